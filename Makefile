@@ -1,0 +1,66 @@
+# Every target installs what it lacks: Debian packages, then Python packages in .venv.
+
+PYTHON ?= python3
+BIN := .venv/bin
+TOOLS := .venv/.tools
+EXTENSION := .venv/.extension
+RUST_SOURCES := $(wildcard Cargo.toml Cargo.lock) $(shell find rust -name target -prune -o -print)
+
+BUILD_PACKAGES := build-essential python3 python3-venv
+PARAVIEW_PACKAGES := paraview python3-paraview xvfb xauth libgl1-mesa-dri
+MPI_PACKAGES := openmpi-bin python3-mpi4py
+
+# One interpreter for maturin and for plain cargo, or each would rebuild the other's PyO3.
+export PYO3_PYTHON := $(CURDIR)/$(BIN)/python
+export MATURIN_NO_MISSING_BUILD_BACKEND_WARNING := 1
+
+.PHONY: help venv develop paraview lint format test demo bench clean
+
+help:
+	@echo "make demo     solve a singular problem, smooth it in ParaView, draw it in build/demo"
+	@echo "make test     format checks, linters and all tests"
+	@echo "make bench    time the filter beside ParaView, VTK, NGSolve and DOLFIN (BENCH=--help)"
+	@echo "make develop  build the extension in place and install it, editable, in .venv"
+	@echo "make format   format all Rust and Python code"
+	@echo "make clean    remove all that was built, and .venv"
+
+venv: $(TOOLS)
+
+$(TOOLS): tools/requirements.txt
+	@tools/apt-install $(BUILD_PACKAGES)
+	@echo "Installing the Python tools in .venv"
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --requirement $<
+	@touch $@
+
+develop: $(EXTENSION)
+
+# The stamp takes the time at which the build began, so an edit made meanwhile is not missed.
+$(EXTENSION): $(TOOLS) pyproject.toml $(RUST_SOURCES)
+	@touch $@.started
+	VIRTUAL_ENV="$(CURDIR)/.venv" $(BIN)/maturin develop --release
+	@mv $@.started $@
+
+# Not fatal: the demo falls back on the VTK wheel, and the tests say what they had to skip.
+paraview:
+	@tools/apt-install $(PARAVIEW_PACKAGES) || echo "ParaView could not be installed."
+
+lint: $(TOOLS)
+	cargo fmt --all --check
+	cargo clippy --workspace --all-targets -- -D warnings
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+
+format: $(TOOLS)
+	cargo fmt --all
+	$(BIN)/ruff check --select I --fix
+	$(BIN)/ruff format
+
+test: lint develop paraview
+	@tools/apt-install $(MPI_PACKAGES) || echo "MPI could not be installed."
+	cargo test --workspace
+	$(BIN)/pytest
+
+clean:
+	rm -rf .venv build dist target python/sisg/_native*.so
