@@ -7,7 +7,7 @@ EXTENSION := .venv/.extension
 RUST_SOURCES := $(wildcard Cargo.toml Cargo.lock) $(shell find rust -name target -prune -o -print)
 
 BUILD_PACKAGES := build-essential python3 python3-venv
-PARAVIEW_PACKAGES := paraview python3-paraview xvfb xauth libgl1-mesa-dri
+PARAVIEW_PACKAGES := paraview python3-paraview python3-numpy xvfb xauth libgl1-mesa-dri
 MPI_PACKAGES := openmpi-bin python3-mpi4py
 
 # One interpreter for maturin and for plain cargo, or each would rebuild the other's PyO3.
@@ -61,6 +61,18 @@ test: lint develop paraview
 	@tools/apt-install $(MPI_PACKAGES) || echo "MPI could not be installed."
 	cargo test --workspace
 	$(BIN)/pytest
+
+demo: develop paraview
+	$(BIN)/python examples/singular/demo.py
+
+bench: develop paraview .venv/.ngsolve
+	@tools/apt-install python3-dolfin || echo "DOLFIN could not be installed."
+	$(BIN)/python benchmarks/run.py $(BENCH)
+
+.venv/.ngsolve: $(TOOLS)
+	@echo "Installing NGSolve in .venv"
+	$(BIN)/pip install --quiet ngsolve
+	@touch $@
 
 clean:
 	rm -rf .venv build dist target python/sisg/_native*.so
