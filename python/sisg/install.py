@@ -92,7 +92,14 @@ def find_paraview(command: str) -> ParaView:
 
 def install(command: str = "paraview") -> Iterator[str]:
     """Have ParaView load the plugin at every start. Yields a line for each thing done."""
-    plugin, paraview = plugin_path(), find_paraview(command)
+    plugin = plugin_path()
+    if unsafe := re.search('[&<"]', str(plugin)):
+        # ParaView writes the path back into XML unescaped, and so spoils its whole list.
+        raise InstallError(
+            f"ParaView cannot remember a plugin with {unsafe[0]} in its path ({plugin}); "
+            "install the package in another folder"
+        )
+    paraview = find_paraview(command)
     version = ".".join(map(str, paraview.version))
     if paraview.needs_cure:
         if paraview.user_site is None:
