@@ -7,7 +7,7 @@ EXTENSION := .venv/.extension
 RUST_SOURCES := $(wildcard Cargo.toml Cargo.lock) $(shell find rust -name target -prune -o -print)
 
 BUILD_PACKAGES := build-essential python3 python3-venv
-PARAVIEW_PACKAGES := paraview python3-paraview python3-numpy xvfb xauth libgl1-mesa-dri
+PARAVIEW_PACKAGES := paraview python3-paraview python3-numpy xvfb xauth libgl1-mesa-dri libqt5svg5
 MPI_PACKAGES := openmpi-bin python3-mpi4py
 
 # One interpreter for maturin and for plain cargo, or each would rebuild the other's PyO3.
