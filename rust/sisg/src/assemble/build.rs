@@ -1,0 +1,200 @@
+//! Integrates the mass matrices of one patch, and notes the cells that are flat or tangled.
+
+use super::batch::{Basis, Batch, for_each_batch, lane_element};
+use super::distortion::Distortion;
+use super::geometry::Geometry;
+use super::kernels::{CellMasses, Kernel};
+use crate::element::lanes::{LANES, Lanes, Matrix, Product, ZERO, add_product, divide};
+use crate::element::{Element, Rule};
+use crate::mesh::Domain;
+use crate::point::{cross, dot, mean, norm, unit};
+use crate::space::Patch;
+
+/// Above this many nodes, forming a matrix costs more than all its uses save.
+const MOST_PACKED_NODES: usize = 56;
+/// A cell thinner than this, relative to its length, is flat but for rounding.
+const FLAT: f64 = 4e-15;
+
+pub struct Assembled {
+    pub masses: CellMasses,
+    /// The least of det J over its mean in any cell: M_e is at least this times an undistorted cell's.
+    pub least_density: f64,
+    pub flat: Vec<u32>,
+    pub tangled: Vec<u32>,
+}
+
+/// The rule for products of a target and a source function on these cells.
+pub fn rule_for(patch: &Patch, domain: &Domain, distortion: Distortion, source_degree: usize) -> Rule {
+    let target = lane_element(&domain.target().kinds[patch.kind]);
+    let other = if distortion == Distortion::Affine { source_degree } else { source_degree.max(target.degree) };
+    Rule::new(target.shape, target.degree + other + distortion.added_degree())
+}
+
+fn packs(element: &Element, points: usize) -> bool {
+    let n = element.len();
+    n <= MOST_PACKED_NODES && (!element.is_product() || n * (n + 1) / 2 <= points)
+}
+
+/// About the memory that [`assemble`] keeps.
+pub fn bytes(patch: &Patch, domain: &Domain, distortion: Distortion) -> f64 {
+    let triangle = |n: usize| n * (n + 1) / 2;
+    let numbers = match domain.target().kinds[patch.kind].element {
+        None => (0..patch.cells.len()).map(|slot| triangle(patch.nodes_of(slot).len())).sum(),
+        Some(_) if distortion == Distortion::Affine => patch.cells.len(),
+        Some(element) => {
+            let points = (element.degree + distortion.added_degree() / 2 + 1).pow(element.dimension() as u32);
+            let tables = if element.is_product() { 0 } else { 2 * points * element.len() };
+            tables + patch.cells.len() * if packs(element, points) { triangle(element.len()) } else { points }
+        }
+    };
+    8.0 * numbers as f64
+}
+
+pub fn assemble(patch: &Patch, domain: &Domain, distortion: Distortion) -> Assembled {
+    let Some(element) = domain.target().kinds[patch.kind].element else { return assemble_polytopes(patch, domain) };
+    let affine = distortion == Distortion::Affine;
+    let rule = if affine { Rule::new(element.shape, 0) } else { rule_for(patch, domain, distortion, 0) };
+    let mut geometry = Geometry::new(&domain.source, patch.kind, distortion, &rule);
+    let corner_rule = Rule::nodes_of(Element::linear(element.shape));
+    let mut at_corners = (!affine).then(|| Geometry::new(&domain.source, patch.kind, distortion, &corner_rule));
+    let mut basis = Basis::new(domain.target(), patch.kind, &rule);
+    let products = (!affine && basis.rational.is_none() && packs(element, rule.len()))
+        .then(|| pair_products(&basis.table.values, element, &rule));
+
+    let (batches, reference_measure) = (patch.cells.len().div_ceil(LANES), rule.weights.iter().sum::<f64>());
+    let stored = products.as_ref().map_or(if affine { 0 } else { rule.len() }, |products| products.0[0].rows);
+    let (mut measures, mut data, mut rational) =
+        (Vec::with_capacity(batches * LANES), Vec::with_capacity(batches * stored), Vec::new());
+    let (mut least_density, mut flat, mut tangled) = (1.0_f64, Vec::new(), Vec::new());
+    let (mut weights, mut packed) = (Vec::new(), Vec::new());
+    for_each_batch(patch, &domain.source, |batch| {
+        geometry.enter(batch);
+        geometry.weights(batch, &rule, &mut weights);
+        let measure = total(&weights);
+        measures.extend(measure);
+        flat.extend(
+            (0..batch.count)
+                .filter(|&lane| is_flat(&geometry, lane, measure[lane]))
+                .map(|lane| batch.cell(lane) as u32),
+        );
+        let Some(at_corners) = &mut at_corners else { return };
+        at_corners.enter(batch);
+        tangled.extend(tangled_lanes([&geometry, at_corners], batch).map(|lane| batch.cell(lane) as u32));
+        basis.enter(batch);
+        if let Some(denominator) = &basis.rational {
+            (0..2).for_each(|_| divide(&mut weights, &denominator.at_points));
+            // Scaled so that the weights still add up to the measure, as the preconditioner assumes.
+            let sum = total(&weights);
+            let excess: Lanes =
+                std::array::from_fn(|lane| if sum[lane] > 0.0 { sum[lane] / measure[lane] } else { 1.0 });
+            weights.chunks_mut(1).for_each(|weight| divide(weight, &[excess]));
+            rational.extend(
+                denominator.at_nodes[0]
+                    .iter()
+                    .map(|w| -> Lanes { std::array::from_fn(|lane| w[lane] * excess[lane].sqrt()) }),
+            );
+        }
+        let mut least = [f64::INFINITY; LANES];
+        for (weight, plain) in weights.iter().zip(&rule.weights) {
+            let inverse = reference_measure / plain;
+            least = std::array::from_fn(|lane| least[lane].min(weight[lane] * inverse));
+        }
+        least_density = (0..batch.count).map(|lane| least[lane] / measure[lane]).fold(least_density, f64::min);
+        if let Some(products) = &products {
+            products.apply(&weights, &mut packed, &mut Vec::new());
+        }
+        data.extend_from_slice(if products.is_some() { &packed } else { &weights });
+    });
+    let kernel = match products {
+        _ if affine && element.is_linear_simplex() => Kernel::Simplex,
+        _ if affine => Kernel::Affine,
+        Some(_) => Kernel::Packed(data),
+        None => Kernel::Weighted {
+            transposed: basis.table.values.map(Matrix::transposed),
+            basis: basis.table.values,
+            weights: data,
+            rational,
+        },
+    };
+    Assembled {
+        masses: CellMasses { kernel, measures, reference: Some(element.reference()) },
+        least_density,
+        flat,
+        tangled,
+    }
+}
+
+fn total(weights: &[Lanes]) -> Lanes {
+    let mut sum = ZERO;
+    weights.iter().for_each(|weight| add_product(&mut sum, weight, &[1.0; LANES]));
+    sum
+}
+
+/// φ_i φ_j, as [lower triangle by rows][point].
+fn pair_products(values: &Product, element: &Element, rule: &Rule) -> Product {
+    let values = Matrix::from_fn(element.len(), rule.len(), |node, q| values.entry(q, node));
+    let pairs: Vec<(usize, usize)> = (0..element.len()).flat_map(|i| (0..=i).map(move |j| (i, j))).collect();
+    Product(vec![Matrix::from_fn(pairs.len(), rule.len(), |pair, q| {
+        values.row(pairs[pair].0)[q] * values.row(pairs[pair].1)[q]
+    })])
+}
+
+#[inline(always)]
+fn is_flat(geometry: &Geometry, lane: usize, measure: f64) -> bool {
+    let [a, b, c] = geometry.tangents(0, lane).map(|tangent| dot(tangent, tangent));
+    let longest = a.max(b).max(c);
+    let middle = a.min(b).max(a.max(b).min(c));
+    let square = match geometry.dimension {
+        0 | 1 => 0.0,
+        2 => longest * longest,
+        _ => longest * longest * middle,
+    };
+    measure * measure <= FLAT * FLAT * square
+}
+
+/// The lanes whose Jacobian changes sign. A surface's sign is taken against its mean normal.
+fn tangled_lanes(samples: [&Geometry; 2], batch: &Batch) -> impl Iterator<Item = usize> {
+    let (mut low, mut high) = (ZERO, ZERO);
+    let mut see = |signed: Lanes| {
+        low = std::array::from_fn(|lane| if signed[lane] < low[lane] { signed[lane] } else { low[lane] });
+        high = std::array::from_fn(|lane| if signed[lane] > high[lane] { signed[lane] } else { high[lane] });
+    };
+    if samples[0].dimension == 2 {
+        let normal = |geometry: &Geometry, q: usize, lane: usize| {
+            let [a, b, _] = geometry.tangents(q, lane);
+            cross(a, b)
+        };
+        let points = |geometry: &Geometry| 0..geometry.determinants.len();
+        let means: [_; LANES] = std::array::from_fn(|lane| {
+            let average = mean(points(samples[0]).map(|q| normal(samples[0], q, lane)));
+            unit(if norm(average) > 0.0 { average } else { normal(samples[0], 0, lane) })
+        });
+        for geometry in samples {
+            points(geometry).for_each(|q| see(std::array::from_fn(|lane| dot(normal(geometry, q, lane), means[lane]))));
+        }
+    } else {
+        samples.iter().flat_map(|geometry| &geometry.determinants).copied().for_each(see);
+    }
+    // Collapsed corners have a Jacobian of zero, give or take the file's rounding.
+    (0..batch.count).filter(move |&lane| high[lane].min(-low[lane]) > 1e-3 * high[lane].max(-low[lane]))
+}
+
+fn assemble_polytopes(patch: &Patch, domain: &Domain) -> Assembled {
+    let (mut factors, mut measures, mut flat, mut tangled) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+    factors.reserve_exact(bytes(patch, domain, Distortion::Affine) as usize / 8);
+    for &cell in &patch.cells {
+        let polytope = domain.source.polytope(cell as usize);
+        measures.push(polytope.measure());
+        let fallback = || polytope.tangled_mass_factor().inspect(|_| tangled.push(cell));
+        match (!polytope.is_flat()).then(|| polytope.mass_factor().or_else(fallback)).flatten() {
+            Some(factor) => factors.extend(factor),
+            None => flat.push(cell),
+        }
+    }
+    Assembled {
+        masses: CellMasses { kernel: Kernel::Factored(factors), measures, reference: None },
+        least_density: 1.0,
+        flat,
+        tangled,
+    }
+}

@@ -1,0 +1,169 @@
+//! Values at Gauss points, and the polynomial through them in each cell.
+
+use faer::Mat;
+
+use super::batch::lane_element;
+use crate::element::lanes::{Matrix, Product};
+use crate::element::{Rule, Shape, catalog};
+use crate::error::{Result, fail};
+use crate::field::{Positions, Scheme};
+use crate::mesh::{Domain, Integers, Kind};
+use crate::point::{Point, step};
+
+/// The most Gauss points in one cell.
+const MAX_POINTS: usize = 1331;
+
+/// The polynomial that fits one kind of cell's values.
+pub struct Fit {
+    pub points: Vec<Point>,
+    /// The highest degree in a simplex factor.
+    pub degree: usize,
+    powers: Vec<[i32; 3]>,
+    /// [monomial][Gauss point]
+    coefficients: Mat<f64>,
+}
+
+pub struct GaussData {
+    /// By kind; `None` where the cell type has no scheme, so that those cells have no values.
+    pub fits: Vec<Option<Fit>>,
+    /// Each input cell's first tuple; `None` if it has none.
+    firsts: Vec<Option<usize>>,
+}
+
+impl GaussData {
+    /// Without `offsets` the cells' tuples follow each other. A negative offset marks a cell without values.
+    pub fn new(domain: &Domain, schemes: &[Scheme], offsets: Option<Integers>, tuples: usize) -> Result<Self> {
+        let cells = &domain.source;
+        let fit = |kind: &Kind| {
+            schemes.iter().find(|scheme| scheme.cell_type == kind.cell_type).map(|scheme| Fit::new(kind, scheme))
+        };
+        let fits = cells.kinds.iter().map(|kind| fit(kind).transpose()).collect::<Result<Vec<_>>>()?;
+        if let Some(offsets) = offsets.filter(|offsets| offsets.len() != domain.input_cells) {
+            fail!(Field, "there are {} Gauss-point offsets for {} cells", offsets.len(), domain.input_cells);
+        }
+        let (mut firsts, mut end) = (vec![None; domain.input_cells], 0);
+        for cell in 0..cells.len() {
+            let source = cells.source(cell);
+            let Some(fit) = fits[usize::from(cells.kind_of[cell])].as_ref().filter(|_| firsts[source].is_none()) else {
+                continue;
+            };
+            firsts[source] = offsets.map_or(Some(end), |offsets| usize::try_from(offsets.get(source)).ok());
+            end = end.max(firsts[source].map_or(0, |first| first.saturating_add(fit.points.len())));
+        }
+        if end > tuples || (end < tuples && offsets.is_none()) {
+            fail!(Field, "it has {tuples} tuples, but the cells' Gauss points need {end}");
+        }
+        Ok(Self { fits, firsts })
+    }
+
+    /// The tuples of a cell of `domain.source`.
+    pub fn tuples(&self, domain: &Domain, cell: usize) -> Option<std::ops::Range<usize>> {
+        let first = self.firsts[domain.source.source(cell)]?;
+        Some(first..first + self.fits[usize::from(domain.source.kind_of[cell])].as_ref()?.points.len())
+    }
+}
+
+impl Fit {
+    /// Interpolates in the largest standard space that the points determine; by least squares if some are spare.
+    fn new(kind: &Kind, scheme: &Scheme) -> Result<Self> {
+        let (shape, points) = (lane_element(kind).shape, positions(kind, scheme)?);
+        // With the rule's own weights the fit keeps the integral that the solver saw.
+        let usable = scheme
+            .weights
+            .filter(|weights| weights.len() == points.len() && weights.iter().all(|w| w.is_finite() && *w > 0.0));
+        let root = |q: usize| usable.map_or(1.0, |weights| (weights[q] / weights[0]).sqrt());
+        let mut spaces = spaces(shape, &points);
+        spaces.retain(|(_, powers)| powers.len() <= points.len());
+        spaces.sort_by_key(|(_, powers)| std::cmp::Reverse(powers.len()));
+        for (degree, powers) in spaces {
+            let matrix = Mat::from_fn(points.len(), powers.len(), |q, k| root(q) * monomial(powers[k], points[q]));
+            let Ok(svd) = matrix.thin_svd() else { continue };
+            if svd.S()[powers.len() - 1] > 1e-9 * svd.S()[0] {
+                let inverse = svd.pseudoinverse();
+                let coefficients = Mat::from_fn(powers.len(), points.len(), |k, q| inverse[(k, q)] * root(q));
+                return Ok(Self { points, degree, powers, coefficients });
+            }
+        }
+        fail!(Field, "the Gauss points of cell type {} determine no polynomial", scheme.cell_type)
+    }
+
+    /// From the values at the Gauss points to those at the rule's points.
+    pub fn table(&self, rule: &Rule) -> Product {
+        let monomials = Mat::from_fn(rule.len(), self.powers.len(), |q, k| monomial(self.powers[k], rule.points[q]));
+        Product(vec![Matrix::from_faer(&(monomials * &self.coefficients))])
+    }
+}
+
+/// Legendre polynomials on [0, 1] span the same spaces as monomials, and stay apart at high degree.
+fn monomial(powers: [i32; 3], at: Point) -> f64 {
+    let legendre = |k: usize| {
+        let next =
+            |(p, before): (f64, f64), n: f64| (((2.0 * n + 1.0) * (2.0 * at[k] - 1.0) * p - n * before) / (n + 1.0), p);
+        (0..powers[k]).map(f64::from).fold((1.0, 0.0), next).0
+    };
+    (0..3).map(legendre).product()
+}
+
+/// Candidate spaces with their degrees: complete polynomials, and products over the shape's factors.
+fn spaces(shape: Shape, points: &[Point]) -> Vec<(usize, Vec<[i32; 3]>)> {
+    let highest = |axis: usize| {
+        let mut values: Vec<f64> = points.iter().map(|at| at[axis]).collect();
+        values.sort_by(f64::total_cmp);
+        values.dedup_by(|a, b| (*a - *b).abs() < 1e-6);
+        (values.len() as i32 - 1).min(10)
+    };
+    let limits = [0, 1, 2].map(|axis| if axis < shape.dimension() { highest(axis) } else { 0 });
+    let all = || {
+        (0..=limits[2]).flat_map(move |k| (0..=limits[1]).flat_map(move |j| (0..=limits[0]).map(move |i| [i, j, k])))
+    };
+    let space = |degree: i32, keep: &dyn Fn([i32; 3]) -> bool| {
+        (degree as usize, all().filter(|&powers| keep(powers)).collect())
+    };
+    let mut spaces = Vec::new();
+    for degree in 0..=limits.into_iter().max().unwrap_or(0) {
+        spaces.push(space(degree, &|[i, j, k]| i + j + k <= degree));
+        match shape {
+            Shape::Quad | Shape::Hex => spaces.push(space(degree, &|[i, j, k]| i.max(j).max(k) <= degree)),
+            Shape::Wedge => spaces.extend((0..=degree).flat_map(|other| {
+                [(degree, other), (other, degree)]
+                    .map(|(base, height)| space(degree, &|[i, j, k]| i + j <= base && k <= height))
+            })),
+            _ => {}
+        }
+    }
+    spaces
+}
+
+fn positions(kind: &Kind, scheme: &Scheme) -> Result<Vec<Point>> {
+    let (cell_type, count) = (scheme.cell_type, scheme.count);
+    if !(1..=MAX_POINTS).contains(&count) {
+        fail!(Field, "cell type {cell_type} has {count} Gauss points; from 1 to {MAX_POINTS} are allowed");
+    }
+    if count == 1 {
+        return Ok(vec![crate::point::mean(lane_element(kind).shape.corners().iter().copied())]);
+    }
+    let Some(element) = kind.element.filter(|_| !catalog::is_chain(cell_type)) else {
+        fail!(
+            Unsupported,
+            "cell type {cell_type} has no reference cell, so it can have only one Gauss point, not {count}"
+        );
+    };
+    let (numbers, each) = match scheme.positions {
+        Positions::Parametric(numbers) => (numbers, 3),
+        Positions::ShapeValues(numbers) => (numbers, element.len()),
+    };
+    if numbers.len() != count * each || numbers.iter().any(|x| !(-1e3..1e3).contains(x)) {
+        fail!(
+            Field,
+            "the scheme of cell type {cell_type} must give {each} finite numbers for each of its {count} points"
+        );
+    }
+    let axis_aligned = matches!(cell_type, catalog::PIXEL | catalog::VOXEL);
+    let position = |row: &[f64]| match scheme.positions {
+        Positions::Parametric(_) => element.shape.reference_point([row[0], row[1], row[2]]),
+        Positions::ShapeValues(_) => (0..each).fold([0.0; 3], |sum, node| {
+            step(sum, row[if axis_aligned { node } else { element.vtk_order[node] }], element.nodes[node])
+        }),
+    };
+    Ok(numbers.chunks_exact(each).map(position).collect())
+}

@@ -1,0 +1,200 @@
+//! VTK's cell types. A new type needs a line in [`describe`] and, if its space is new, one in [`SPANS`].
+
+use super::{Element, Key, MAX_DEGREE, Shape};
+use crate::error::{Result, fail};
+use crate::point::{Point, mean};
+
+pub const VERTEX: u8 = 1;
+pub const LINE: u8 = 3;
+pub const TRIANGLE: u8 = 5;
+pub const POLYGON: u8 = 7;
+pub const PIXEL: u8 = 8;
+pub const QUAD: u8 = 9;
+pub const VOXEL: u8 = 11;
+pub const HEX: u8 = 12;
+pub const PYRAMID: u8 = 14;
+pub const POLYHEDRON: u8 = 42;
+
+/// What a VTK cell is made of.
+#[derive(Clone, Copy)]
+pub enum Form {
+    Empty,
+    /// One element, with nodes in VTK's order.
+    Single(&'static Element),
+    /// One element whose nodes are already in the element's order: a pixel or a voxel.
+    AxisAligned(&'static Element),
+    /// One element whose points and values are Bézier control values.
+    Bezier(&'static Element),
+    /// A simplex at every run of consecutive nodes: poly-vertex, polyline or strip.
+    Chain(&'static Element),
+    Polygon,
+    /// A polygon of four points, which is this quad if it is convex.
+    PolygonOr(&'static Element),
+    /// A polygon that lists its corners, then the middles of its edges.
+    QuadraticPolygon,
+    /// A polygon with this many corners, extruded.
+    Prism(usize),
+    Polyhedron,
+}
+
+/// The form of a cell with `count` nodes. `degrees` is its entry of `HigherOrderDegrees`.
+pub fn describe(cell_type: u8, count: usize, degrees: Option<[i64; 3]>) -> Result<Form> {
+    use Shape::*;
+    let full = |shape, degrees| Form::Single(Element::lagrange(shape, degrees));
+    let span = |shape, count| Form::Single(Element::get(Key::Span(shape, count)));
+    let (name, form) = match cell_type {
+        0 => ("empty cell", Form::Empty),
+        VERTEX => ("vertex", full(Vertex, [1; 3])),
+        2 => ("poly-vertex", Form::Chain(Element::linear(Vertex))),
+        LINE => ("line", full(Line, [1; 3])),
+        4 => ("polyline", Form::Chain(Element::linear(Line))),
+        TRIANGLE => ("triangle", full(Triangle, [1; 3])),
+        6 => ("triangle strip", Form::Chain(Element::linear(Triangle))),
+        POLYGON if count == 3 => ("polygon", full(Triangle, [1; 3])),
+        POLYGON if count == 4 => ("polygon", Form::PolygonOr(Element::linear(Quad))),
+        POLYGON => ("polygon", Form::Polygon),
+        PIXEL => ("pixel", Form::AxisAligned(Element::linear(Quad))),
+        QUAD => ("quad", full(Quad, [1; 3])),
+        10 => ("tetrahedron", full(Tet, [1; 3])),
+        VOXEL => ("voxel", Form::AxisAligned(Element::linear(Hex))),
+        HEX => ("hexahedron", full(Hex, [1; 3])),
+        13 => ("wedge", full(Wedge, [1; 3])),
+        PYRAMID => ("pyramid", span(Pyramid, 5)),
+        15 => ("pentagonal prism", Form::Prism(5)),
+        16 => ("hexagonal prism", Form::Prism(6)),
+        21 => ("quadratic edge", full(Line, [2; 3])),
+        22 => ("quadratic triangle", full(Triangle, [2; 3])),
+        23 => ("quadratic quad", span(Quad, 8)),
+        24 => ("quadratic tetrahedron", full(Tet, [2; 3])),
+        25 => ("quadratic hexahedron", span(Hex, 20)),
+        26 => ("quadratic wedge", span(Wedge, 15)),
+        27 => ("quadratic pyramid", span(Pyramid, 13)),
+        28 => ("biquadratic quad", full(Quad, [2; 3])),
+        29 => ("triquadratic hexahedron", full(Hex, [2; 3])),
+        30 => ("quadratic-linear quad", full(Quad, [2, 1, 0])),
+        31 => ("quadratic-linear wedge", full(Wedge, [2, 1, 0])),
+        32 => ("biquadratic-quadratic wedge", full(Wedge, [2; 3])),
+        33 => ("biquadratic-quadratic hexahedron", span(Hex, 24)),
+        34 => ("biquadratic triangle", span(Triangle, 7)),
+        35 => ("cubic line", full(Line, [3; 3])),
+        36 => ("quadratic polygon", Form::QuadraticPolygon),
+        37 => ("triquadratic pyramid", span(Pyramid, 19)),
+        POLYHEDRON => ("polyhedron", Form::Polyhedron),
+        68..=73 => {
+            let shape = HIGH_ORDER_SHAPES[usize::from(cell_type - 68)];
+            return Ok(match (shape, count) {
+                (Triangle, 7) | (Tet, 15) => span(shape, count as u8),
+                (Wedge, 21) if degrees.is_none_or(|given| given[0] != 1) => span(shape, 21),
+                _ => Form::Single(high_order(shape, count, degrees)?),
+            });
+        }
+        75..=80 => {
+            return Ok(Form::Bezier(high_order(HIGH_ORDER_SHAPES[usize::from(cell_type - 75)], count, degrees)?));
+        }
+        _ => fail!(Unsupported, "VTK cell type {cell_type} is not supported; tetrahedralize the mesh first"),
+    };
+    let needed = match form {
+        Form::Single(element) | Form::AxisAligned(element) => element.len(),
+        Form::Prism(corners) => 2 * corners,
+        Form::QuadraticPolygon => count + count % 2,
+        _ => count,
+    };
+    if count != needed {
+        fail!(Mesh, "it lists {count} points, but a {name} (VTK type {cell_type}) has {needed}");
+    }
+    Ok(form)
+}
+
+const HIGH_ORDER_SHAPES: [Shape; 6] = [Shape::Line, Shape::Triangle, Shape::Quad, Shape::Tet, Shape::Hex, Shape::Wedge];
+
+/// VTK's Lagrange cell type of a shape.
+pub fn lagrange_type(shape: Shape) -> Option<u8> {
+    HIGH_ORDER_SHAPES.iter().position(|&other| other == shape).map(|index| 68 + index as u8)
+}
+
+/// Whether a cell of this type is a run of several simplices.
+pub fn is_chain(cell_type: u8) -> bool {
+    matches!(describe(cell_type, 0, None), Ok(Form::Chain(_)))
+}
+
+pub fn is_bezier(cell_type: u8) -> bool {
+    (75..=80).contains(&cell_type)
+}
+
+/// The Lagrange element with `count` nodes.
+pub fn high_order(shape: Shape, count: usize, degrees: Option<[i64; 3]>) -> Result<&'static Element> {
+    let nodes = |degrees: [u8; 3]| -> usize {
+        let simplex =
+            |(&dimension, degree): (&usize, u8)| (1..=dimension).fold(1, |n, k| n * (usize::from(degree) + k) / k);
+        shape.factors().iter().zip(degrees).map(simplex).product()
+    };
+    // Writers leave zeros for cells that need no degrees.
+    let Some(given) = degrees.filter(|given| !shape.is_simplex() && *given != [0; 3]) else {
+        return match (1..=MAX_DEGREE).find(|&degree| nodes([degree; 3]) == count) {
+            Some(degree) => Ok(Element::lagrange(shape, [degree; 3])),
+            None if count > nodes([MAX_DEGREE; 3]) => {
+                fail!(Unsupported, "its {count} points mean a degree above the limit of {MAX_DEGREE}")
+            }
+            None => fail!(
+                Mesh,
+                "it lists {count} points, which fits no {shape:?} of one degree, and HigherOrderDegrees gives none"
+            ),
+        };
+    };
+    if !given[..shape.dimension()].iter().all(|degree| (1..=i64::from(MAX_DEGREE)).contains(degree)) {
+        fail!(Unsupported, "its degrees are {given:?}, but each must be from 1 to {MAX_DEGREE}");
+    }
+    let degrees = if shape == Shape::Wedge { [given[0], given[2], 0] } else { given }.map(|degree| degree as u8);
+    if nodes(degrees) != count {
+        fail!(Mesh, "it lists {count} points, but a {shape:?} of degrees {given:?} has {}", nodes(degrees));
+    }
+    Ok(Element::lagrange(shape, degrees))
+}
+
+/// A space that is no full Lagrange space.
+pub struct Span {
+    pub shape: Shape,
+    /// The highest degree: in total on simplices, along one factor on the other shapes.
+    pub degree: usize,
+    /// The nodes after the corners, in VTK's order. Each is the mean of the corners named.
+    means: &'static str,
+    /// "120+210" is xy² + x²y. On pyramids the variables are (2x-1)/u, (2y-1)/u and u = 1-z.
+    pub polynomials: &'static str,
+}
+
+#[rustfmt::skip]
+pub const SPANS: [Span; 10] = [
+    Span { shape: Shape::Triangle, degree: 3, means: "01 12 20 012",
+        polynomials: "000 100 010 200 110 020 120+210" },
+    Span { shape: Shape::Quad, degree: 2, means: "01 12 23 30",
+        polynomials: "000 100 010 200 110 020 210 120" },
+    Span { shape: Shape::Tet, degree: 4, means: "01 12 20 03 13 23 012 013 123 023 0123",
+        polynomials: "000 100 010 001 200 110 020 101 011 002 111 120+210 102+201 012+021 112+121+211" },
+    Span { shape: Shape::Hex, degree: 2, means: "01 12 23 30 45 56 67 74 04 15 26 37",
+        polynomials: "000 100 010 001 200 110 020 101 011 002 111 210 120 201 021 102 012 211 121 112" },
+    Span { shape: Shape::Hex, degree: 2, means: "01 12 23 30 45 56 67 74 04 15 26 37 0347 1256 0145 2367",
+        polynomials: "000 100 010 200 110 020 210 120 001 101 011 201 111 021 211 121 002 102 012 202 112 022 212 122" },
+    Span { shape: Shape::Wedge, degree: 2, means: "01 12 20 34 45 53 03 14 25",
+        polynomials: "000 100 010 200 110 020 001 101 011 201 111 021 002 102 012" },
+    Span { shape: Shape::Wedge, degree: 3, means: "01 12 20 34 45 53 03 14 25 012 345 0134 1245 2053 012345",
+        polynomials: "000 100 010 200 110 020 120+210 001 101 011 201 111 021 121+211 002 102 012 202 112 022 122+212" },
+    Span { shape: Shape::Pyramid, degree: 1, means: "",
+        polynomials: "000 001 101 011 111" },
+    Span { shape: Shape::Pyramid, degree: 2, means: "01 12 23 30 04 14 24 34",
+        polynomials: "000 001 101 011 111 002 102 012 112 212 122 022-202 222-221-202+021+201" },
+    Span { shape: Shape::Pyramid, degree: 3, means: "01 12 23 30 04 14 24 34 0123 014 124 234 304 0123012301234444",
+        polynomials: "000 001 101 011 111 002 102 012 112 202 022 212 122 222 221-021-201 023-203 213-013 123-103 223-203" },
+];
+
+pub fn span(shape: Shape, count: u8) -> &'static Span {
+    let fits = |span: &&Span| span.shape == shape && span.nodes().len() == usize::from(count);
+    SPANS.iter().find(fits).expect("the catalog lists every span that it names")
+}
+
+impl Span {
+    pub fn nodes(&self) -> Vec<Point> {
+        let corners = self.shape.corners();
+        let middle = |names: &str| mean(names.bytes().map(|name| corners[usize::from(name - b'0')]));
+        corners.iter().copied().chain(self.means.split_whitespace().map(middle)).collect()
+    }
+}

@@ -1,0 +1,144 @@
+//! Small matrices applied to several cells at once, one cell in each SIMD lane.
+
+use faer::Mat;
+use faer::linalg::solvers::DenseSolveCore;
+
+/// Cells in a batch.
+pub const LANES: usize = 16;
+
+/// One number for each cell of a batch.
+pub type Lanes = [f64; LANES];
+
+pub const ZERO: Lanes = [0.0; LANES];
+
+/// Runs `work` compiled for the widest SIMD that this processor has. Mark it `#[inline(always)]`.
+#[inline(always)]
+pub fn vectorised<R>(work: impl FnOnce() -> R) -> R {
+    pulp::Arch::new().dispatch(work)
+}
+
+/// `sum += a * b` in every lane.
+#[inline(always)]
+pub fn add_product(sum: &mut Lanes, a: &Lanes, b: &Lanes) {
+    for lane in 0..LANES {
+        sum[lane] += a[lane] * b[lane];
+    }
+}
+
+/// `values[k] *= factors[k]` in every lane.
+#[inline(always)]
+pub fn multiply(values: &mut [Lanes], factors: &[Lanes]) {
+    values.as_flattened_mut().iter_mut().zip(factors.as_flattened()).for_each(|(value, factor)| *value *= factor);
+}
+
+/// `values[k] /= divisors[k]` in every lane.
+#[inline(always)]
+pub fn divide(values: &mut [Lanes], divisors: &[Lanes]) {
+    values.as_flattened_mut().iter_mut().zip(divisors.as_flattened()).for_each(|(value, divisor)| *value /= divisor);
+}
+
+/// A dense matrix, stored by rows.
+#[derive(Clone)]
+pub struct Matrix {
+    pub rows: usize,
+    pub columns: usize,
+    entries: Vec<f64>,
+}
+
+impl Matrix {
+    pub fn from_fn(rows: usize, columns: usize, entry: impl Fn(usize, usize) -> f64) -> Self {
+        Self { rows, columns, entries: (0..rows * columns).map(|k| entry(k / columns, k % columns)).collect() }
+    }
+
+    pub fn from_faer(matrix: &Mat<f64>) -> Self {
+        Self::from_fn(matrix.nrows(), matrix.ncols(), |i, j| matrix[(i, j)])
+    }
+
+    pub fn to_faer(&self) -> Mat<f64> {
+        Mat::from_fn(self.rows, self.columns, |i, j| self.row(i)[j])
+    }
+
+    #[inline(always)]
+    pub fn row(&self, index: usize) -> &[f64] {
+        &self.entries[index * self.columns..][..self.columns]
+    }
+
+    pub fn transposed(&self) -> Self {
+        Self::from_fn(self.columns, self.rows, |i, j| self.row(j)[i])
+    }
+
+    pub fn inverse(&self) -> Self {
+        Self::from_faer(&self.to_faer().full_piv_lu().inverse())
+    }
+
+    /// Contracts the fastest index of `input` and makes the new index the slowest of `output`.
+    fn contract(&self, input: &[Lanes], output: &mut Vec<Lanes>) {
+        let others = input.len() / self.columns;
+        output.resize(self.rows * others, ZERO);
+        vectorised(
+            #[inline(always)]
+            || {
+                for (row, output) in self.entries.chunks_exact(self.columns).zip(output.chunks_exact_mut(others)) {
+                    for (input, output) in input.chunks_exact(self.columns).zip(output) {
+                        let mut sum = ZERO;
+                        row.iter().zip(input).for_each(|(&entry, x)| add_product(&mut sum, &[entry; LANES], x));
+                        *output = sum;
+                    }
+                }
+            },
+        );
+    }
+}
+
+/// The Kronecker product of matrices, the first one's index running fastest.
+#[derive(Clone)]
+pub struct Product(pub Vec<Matrix>);
+
+impl Product {
+    pub fn map(&self, change: impl Fn(&Matrix) -> Matrix) -> Self {
+        Self(self.0.iter().map(change).collect())
+    }
+
+    /// Multiplies by sum factorisation: one factor at a time.
+    pub fn apply(&self, input: &[Lanes], output: &mut Vec<Lanes>, scratch: &mut Vec<Lanes>) {
+        let (mut to, mut from) = if self.0.len() % 2 == 1 { (output, scratch) } else { (scratch, output) };
+        self.0[0].contract(input, to);
+        for factor in &self.0[1..] {
+            std::mem::swap(&mut from, &mut to);
+            factor.contract(from, to);
+        }
+    }
+
+    /// One entry: the plain definition of the product.
+    pub fn entry(&self, mut row: usize, mut column: usize) -> f64 {
+        let next = |factor: &Matrix| {
+            let entry = factor.row(row % factor.rows)[column % factor.columns];
+            (row, column) = (row / factor.rows, column / factor.columns);
+            entry
+        };
+        self.0.iter().map(next).product()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn sum_factorisation_equals_the_plain_product() {
+        let factor = |rows, columns| Matrix::from_fn(rows, columns, |i, j| ((3 * i + 7 * j + rows) as f64).sin());
+        for product in
+            [vec![factor(4, 3)], vec![factor(2, 3), factor(5, 4)], vec![factor(3, 2), factor(1, 4), factor(5, 3)]]
+        {
+            let columns = product.iter().map(|factor| factor.columns).product();
+            let input: Vec<Lanes> =
+                (0..columns).map(|k| std::array::from_fn(|lane| ((k * lane) as f64).cos())).collect();
+            let (product, mut output) = (Product(product), Vec::new());
+            product.apply(&input, &mut output, &mut Vec::new());
+            for (row, lanes) in output.iter().enumerate() {
+                let plain: f64 = (0..columns).map(|column| product.entry(row, column) * input[column][5]).sum();
+                assert!((lanes[5] - plain).abs() < 1e-13);
+            }
+        }
+    }
+}

@@ -1,0 +1,160 @@
+//! Shapes, bases and quadrature. Nothing here knows of meshes or ranks.
+
+mod basis;
+pub mod catalog;
+mod facet;
+pub mod lanes;
+mod lattice;
+pub mod polytope;
+mod quadrature;
+mod shape;
+mod table;
+
+use std::collections::BTreeMap;
+use std::sync::{Mutex, OnceLock, PoisonError};
+
+pub use facet::Facet;
+pub use quadrature::Rule;
+use serde::{Deserialize, Serialize};
+pub use shape::Shape;
+pub use table::{Reference, Table};
+
+use crate::point::{Point, distance};
+use basis::Factor;
+
+/// The highest polynomial degree of a cell.
+pub const MAX_DEGREE: u8 = 10;
+
+/// Names an element, also to another rank.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub enum Key {
+    /// The full space of a shape, with a degree for each of its simplex factors.
+    Lagrange(Shape, [u8; 3]),
+    /// The space in [`catalog::SPANS`] with this shape and node count.
+    Span(Shape, u8),
+}
+
+/// A nodal basis on a reference cell: a product of factors, the first factor's index running fastest.
+pub struct Element {
+    pub key: Key,
+    pub shape: Shape,
+    /// The highest degree along any factor.
+    pub degree: usize,
+    pub nodes: Vec<Point>,
+    /// Each node's place in a VTK cell.
+    pub vtk_order: Vec<usize>,
+    /// The node at each corner of the shape.
+    pub corners: Vec<usize>,
+    factors: Vec<Factor>,
+    facets: OnceLock<Vec<Facet>>,
+    reference: OnceLock<Reference>,
+}
+
+impl Element {
+    /// Elements are few, so each is built once and kept.
+    pub fn get(key: Key) -> &'static Self {
+        static BUILT: Mutex<BTreeMap<Key, &'static Element>> = Mutex::new(BTreeMap::new());
+        let mut built = BUILT.lock().unwrap_or_else(PoisonError::into_inner);
+        built.entry(key).or_insert_with(|| Box::leak(Box::new(Self::new(key))))
+    }
+
+    /// `degrees` has an entry for each simplex factor. A pyramid has degree one only.
+    pub fn lagrange(shape: Shape, degrees: [u8; 3]) -> &'static Self {
+        let used = shape.factors().len();
+        Self::get(match shape {
+            Shape::Pyramid => Key::Span(shape, 5),
+            Shape::Vertex => Key::Lagrange(shape, [0; 3]),
+            _ => Key::Lagrange(shape, [0, 1, 2].map(|k| if k < used { degrees[k] } else { 0 })),
+        })
+    }
+
+    pub fn linear(shape: Shape) -> &'static Self {
+        Self::lagrange(shape, [1; 3])
+    }
+
+    fn new(key: Key) -> Self {
+        let (shape, factors, vtk_nodes) = match key {
+            Key::Lagrange(shape, degrees) => {
+                let factors = shape.factors().iter().zip(degrees);
+                let factors = factors.map(|(&dimension, degree)| Factor::simplex(dimension, degree.into()));
+                (shape, factors.collect(), lattice::vtk_nodes(shape, degrees))
+            }
+            Key::Span(shape, count) => {
+                let span = catalog::span(shape, count);
+                (shape, vec![Factor::span(span)], span.nodes())
+            }
+        };
+        let nodes = product_points(factors.iter().map(|factor| (factor.dimension, &factor.nodes[..])));
+        Self {
+            key,
+            shape,
+            degree: factors.iter().map(|factor| factor.degree).max().unwrap_or(0),
+            vtk_order: nodes.iter().map(|&node| position_of(node, &vtk_nodes)).collect(),
+            corners: shape.corners().iter().map(|&corner| position_of(corner, &nodes)).collect(),
+            nodes,
+            factors,
+            facets: OnceLock::new(),
+            reference: OnceLock::new(),
+        }
+    }
+
+    pub fn len(&self) -> usize {
+        self.nodes.len()
+    }
+
+    pub fn dimension(&self) -> usize {
+        self.shape.dimension()
+    }
+
+    pub fn is_linear_simplex(&self) -> bool {
+        self.len() == self.dimension() + 1
+    }
+
+    /// Whether the basis is a product of several factors, so that sum factorisation applies.
+    pub fn is_product(&self) -> bool {
+        self.factors.len() > 1
+    }
+
+    /// Every basis function's value and reference gradient at `at`.
+    pub fn evaluate(&self, at: Point) -> Vec<(f64, Point)> {
+        let (mut product, mut axis) = (vec![(1.0, [0.0; 3])], 0);
+        for factor in &self.factors {
+            let local = [0, 1, 2].map(|k| if k < factor.dimension { at[axis + k] } else { 0.0 });
+            let mut next = Vec::with_capacity(product.len() * factor.nodes.len());
+            for (value, slope) in factor.evaluate(local) {
+                next.extend(product.iter().map(|&(earlier, gradient): &(f64, Point)| {
+                    let along = |k: usize| if k < axis { gradient[k] * value } else { earlier * slope[k - axis] };
+                    (earlier * value, [0, 1, 2].map(along))
+                }));
+            }
+            (product, axis) = (next, axis + factor.dimension);
+        }
+        product
+    }
+
+    pub fn facets(&self) -> &[Facet] {
+        self.facets.get_or_init(|| facet::facets(self))
+    }
+
+    pub fn reference(&self) -> &Reference {
+        self.reference.get_or_init(|| Reference::new(self))
+    }
+}
+
+/// All combinations of the factors' points, given with their dimensions; the first runs fastest.
+fn product_points<'a>(factors: impl Iterator<Item = (usize, &'a [Point])>) -> Vec<Point> {
+    let (mut product, mut axis) = (vec![[0.0; 3]], 0);
+    for (dimension, points) in factors {
+        let place = |mut earlier: Point, point: &Point| {
+            earlier[axis..axis + dimension].copy_from_slice(&point[..dimension]);
+            earlier
+        };
+        product = points.iter().flat_map(|point| product.iter().map(|&earlier| place(earlier, point))).collect();
+        axis += dimension;
+    }
+    product
+}
+
+fn position_of(point: Point, among: &[Point]) -> usize {
+    among.iter().position(|&other| distance(point, other) < 1e-9).expect("the reference node exists")
+}

@@ -1,0 +1,188 @@
+//! The basis of polygons and polyhedra: linear on simplices that join each edge to the mean of its
+//! face and the mean of the cell. The value at a mean is the mean of its nodes' values.
+
+use faer::linalg::solvers::Solve;
+use faer::{Mat, Side};
+use hashbrown::HashMap;
+
+use crate::point::{Point, cross, dot, mean, norm, sub, unit};
+
+/// The most nodes of one polygon or polyhedron. Its mass matrix is dense.
+pub const MAX_NODES: usize = 2048;
+
+pub struct Simplex {
+    /// Indices into the nodes followed by the means. The cell's mean is always the first.
+    pub vertices: [usize; 4],
+    /// Negative where a non-convex cell does not contain its mean's view of the face.
+    pub measure: f64,
+    face: usize,
+}
+
+pub struct Polytope {
+    pub dimension: usize,
+    pub node_count: usize,
+    /// The nodes of each mean; the last is the cell's.
+    pub means: Vec<Vec<u16>>,
+    pub simplices: Vec<Simplex>,
+    /// The nodes, then the means, relative to the first node.
+    points: Vec<Point>,
+}
+
+impl Polytope {
+    /// `faces` are a polygon's edges in order, or a polyhedron's faces in any orientation.
+    pub fn new(nodes: impl Iterator<Item = Point>, faces: &[&[u16]], dimension: usize) -> Self {
+        let mut points: Vec<Point> = nodes.collect();
+        let (node_count, origin) = (points.len(), points[0]);
+        points.iter_mut().for_each(|point| *point = sub(*point, origin));
+        let mut means: Vec<Vec<u16>> = faces.iter().filter(|face| face.len() > 3).map(|face| face.to_vec()).collect();
+        means.push((0..node_count as u16).collect());
+        for members in &means {
+            points.push(mean(members.iter().map(|&node| points[usize::from(node)])));
+        }
+        let (centre, mut face_mean) = (points.len() - 1, node_count);
+        let mut simplices = Vec::new();
+        for (face, ring) in faces.iter().enumerate() {
+            let node = |k: usize| usize::from(ring[k % ring.len()]);
+            if ring.len() > 3 {
+                let fan = (0..ring.len()).map(|k| [centre, node(k), node(k + 1), face_mean]);
+                simplices.extend(fan.map(|vertices| Simplex { vertices, measure: 0.0, face }));
+                face_mean += 1;
+            } else {
+                simplices.push(Simplex { vertices: [centre, node(0), node(1), node(2)], measure: 0.0, face });
+            }
+        }
+        let mut polytope = Self { dimension, node_count, means, simplices, points };
+        polytope.measure_simplices(faces);
+        polytope
+    }
+
+    fn edges(&self, simplex: &Simplex) -> [Point; 3] {
+        [1, 2, 3].map(|k| sub(self.points[simplex.vertices[k]], self.points[simplex.vertices[0]]))
+    }
+
+    fn normal(&self) -> Point {
+        mean(self.simplices.iter().map(|simplex| self.edges(simplex)).map(|[a, b, _]| cross(a, b)))
+    }
+
+    fn measure_simplices(&mut self, faces: &[&[u16]]) {
+        let normal = if self.dimension == 2 { self.normal() } else { [0.0; 3] };
+        for index in 0..self.simplices.len() {
+            let [a, b, c] = self.edges(&self.simplices[index]);
+            let area = cross(a, b);
+            self.simplices[index].measure =
+                if self.dimension == 2 { norm(area).copysign(dot(area, normal)) / 2.0 } else { dot(area, c) / 6.0 };
+        }
+        let has = |sign: f64| self.simplices.iter().any(|simplex| sign * simplex.measure > 0.0);
+        if self.dimension == 3 && has(1.0) && has(-1.0) {
+            match face_signs(faces) {
+                Some(signs) => self.simplices.iter_mut().for_each(|simplex| simplex.measure *= signs[simplex.face]),
+                None => self.simplices.iter_mut().for_each(|simplex| simplex.measure = simplex.measure.abs()),
+            }
+        }
+        let sign = self.measure().signum();
+        self.simplices.iter_mut().for_each(|simplex| simplex.measure *= sign);
+    }
+
+    pub fn measure(&self) -> f64 {
+        self.simplices.iter().map(|simplex| simplex.measure).sum()
+    }
+
+    /// Whether the measure is no more than the rounding error of a flat cell.
+    pub fn is_flat(&self) -> bool {
+        let size =
+            |simplex: &Simplex| self.edges(simplex)[..self.dimension].iter().map(|&edge| norm(edge)).product::<f64>();
+        self.measure() <= f64::EPSILON * self.simplices.iter().map(size).sum::<f64>()
+    }
+
+    /// The Cholesky factor of the mass matrix, packed by rows. `None` if the cell cuts itself.
+    pub fn mass_factor(&self) -> Option<Vec<f64>> {
+        let mass = self.mass(|measure| measure);
+        let inverted = self.simplices.iter().any(|simplex| simplex.measure < 0.0);
+        let definite = !inverted || cholesky(&(&mass - 0.25 * self.mass(f64::abs))).is_some();
+        definite.then(|| cholesky(&mass)).flatten().or_else(|| cholesky(&self.stabilised(&mass)?))
+    }
+
+    /// The factor for a cell that cuts itself: every simplex counts as positive.
+    pub fn tangled_mass_factor(&self) -> Option<Vec<f64>> {
+        cholesky(&self.mass(f64::abs))
+    }
+
+    fn mass(&self, weight: impl Fn(f64) -> f64) -> Mat<f64> {
+        let (n, vertices) = (self.node_count, self.dimension + 1);
+        let mut mass = Mat::<f64>::zeros(self.points.len(), self.points.len());
+        for simplex in &self.simplices {
+            let entry = weight(simplex.measure) / (vertices * (vertices + 1)) as f64;
+            for &i in &simplex.vertices[..vertices] {
+                simplex.vertices[..vertices].iter().for_each(|&j| mass[(j, i)] += entry);
+                mass[(i, i)] += entry;
+            }
+        }
+        // Each mean hands its column to its nodes; after a transpose, its row too.
+        let share = |matrix: faer::MatRef<f64>| {
+            let mut shared = matrix.subcols(0, n).to_owned();
+            for (index, members) in self.means.iter().enumerate() {
+                let column: Vec<f64> = matrix.col(n + index).iter().map(|entry| entry / members.len() as f64).collect();
+                for &node in members {
+                    shared.col_as_slice_mut(node.into()).iter_mut().zip(&column).for_each(|(sum, entry)| *sum += entry);
+                }
+            }
+            shared
+        };
+        share(share(mass.as_ref()).transpose())
+    }
+
+    /// For a cell whose inverted simplices make `mass` indefinite: a definite matrix that acts
+    /// like `mass` on linear fields, as in the virtual element method.
+    fn stabilised(&self, mass: &Mat<f64>) -> Option<Mat<f64>> {
+        let n = self.node_count;
+        let centre = self.points[self.points.len() - 1];
+        let offsets: Vec<Point> = self.points[..n].iter().map(|&point| sub(point, centre)).collect();
+        let longest = offsets.iter().copied().max_by(|&a, &b| norm(a).total_cmp(&norm(b)))?;
+        let axes = match self.dimension {
+            2 => [unit(longest), unit(cross(self.normal(), longest)), [0.0; 3]],
+            _ => [[1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0]],
+        };
+        let linear =
+            Mat::from_fn(n, self.dimension + 1, |i, k| if k == 0 { 1.0 } else { dot(offsets[i], axes[k - 1]) });
+        let moments = linear.transpose() * mass;
+        let coefficients = (&moments * &linear).llt(Side::Lower).ok()?.solve(&moments);
+        let remainder = Mat::<f64>::identity(n, n) - &linear * &coefficients;
+        Some(moments.transpose() * &coefficients + self.measure() / n as f64 * (remainder.transpose() * &remainder))
+    }
+}
+
+/// The lower Cholesky factor, packed by rows; `None` unless clearly positive definite.
+fn cholesky(matrix: &Mat<f64>) -> Option<Vec<f64>> {
+    let factor = matrix.llt(Side::Lower).ok()?;
+    let lower = factor.L();
+    let rows = 0..matrix.nrows();
+    let clear = rows.clone().all(|i| lower[(i, i)].powi(2) > 1e-6 * matrix[(i, i)]);
+    clear.then(|| rows.flat_map(|i| (0..=i).map(move |j| lower[(i, j)])).collect())
+}
+
+/// ±1 for each face, so that neighbours run along their shared edge in opposite directions.
+/// `None` if the faces do not form one closed surface.
+fn face_signs(faces: &[&[u16]]) -> Option<Vec<f64>> {
+    let edges = |face: usize| {
+        let ring = faces[face];
+        let pairs = (0..ring.len()).map(move |k| (ring[k], ring[(k + 1) % ring.len()]));
+        pairs.filter(|(a, b)| a != b).map(|(a, b)| ((a.min(b), a.max(b)), if a < b { 1.0 } else { -1.0 }))
+    };
+    let mut users = HashMap::<(u16, u16), Vec<(usize, f64)>>::new();
+    for face in 0..faces.len() {
+        edges(face).for_each(|(edge, direction)| users.entry(edge).or_default().push((face, direction)));
+    }
+    let (mut signs, mut pending) = (vec![0.0; faces.len()], vec![0]);
+    signs[0] = 1.0;
+    while let Some(face) = pending.pop() {
+        for (edge, direction) in edges(face).filter(|(edge, _)| users[edge].len() == 2) {
+            for &(other, other_direction) in &users[&edge] {
+                if signs[other] == 0.0 {
+                    signs[other] = -signs[face] * direction * other_direction;
+                    pending.push(other);
+                }
+            }
+        }
+    }
+    (!signs.contains(&0.0)).then_some(signs)
+}

@@ -1,0 +1,85 @@
+//! The data to smooth.
+
+use crate::mesh::{Integers, Reals};
+
+/// Where a field's tuples belong.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub enum Location<'a> {
+    /// One for each cell.
+    Cells,
+    /// One for each point. Copies of a point may differ.
+    Points,
+    /// One for each Gauss point of each cell.
+    GaussPoints {
+        /// One for each cell type that has values.
+        schemes: &'a [Scheme<'a>],
+        /// Each cell's first tuple, negative if it has none. `None` if they follow cell by cell.
+        offsets: Option<Integers<'a>>,
+    },
+}
+
+/// The Gauss points of one cell type.
+#[derive(Clone, Copy, Debug)]
+pub struct Scheme<'a> {
+    /// The VTK cell type.
+    pub cell_type: u8,
+    /// The number of points.
+    pub count: usize,
+    /// Where they are. Not read if there is only one.
+    pub positions: Positions<'a>,
+    /// Quadrature weights, for fitting where the points are more than a polynomial needs.
+    pub weights: Option<&'a [f64]>,
+}
+
+/// The positions of Gauss points in their cell.
+#[derive(Clone, Copy, Debug)]
+pub enum Positions<'a> {
+    /// VTK's three parametric coordinates of each point.
+    Parametric(&'a [f64]),
+    /// For each point the value of each node's shape function, as in VTK's quadrature schemes.
+    ShapeValues(&'a [f64]),
+}
+
+/// Values on a mesh. A cell with NaN or infinity in any component is left out.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Field<'a> {
+    /// Where the tuples belong.
+    pub location: Location<'a>,
+    /// Tuple after tuple.
+    pub values: Reals<'a>,
+    /// Numbers in each tuple.
+    pub components: usize,
+}
+
+/// The most components of a field.
+pub const MAX_COMPONENTS: usize = 4096;
+
+impl<'a> Field<'a> {
+    /// A field of `components` numbers in each tuple.
+    pub fn new(location: Location<'a>, values: impl Into<Reals<'a>>, components: usize) -> Self {
+        Self { location, values: values.into(), components }
+    }
+
+    /// The number of tuples, checked against the mesh's cell and point counts.
+    pub(crate) fn tuples(&self, cells: usize, points: usize) -> crate::Result<usize> {
+        use crate::error::fail;
+        let (length, width) = (self.values.len(), self.components);
+        if !(1..=MAX_COMPONENTS).contains(&width) {
+            fail!(Field, "it has {width} components; from 1 to {MAX_COMPONENTS} are allowed");
+        }
+        if !length.is_multiple_of(width) {
+            fail!(Field, "its {length} values do not form tuples of {width} components");
+        }
+        match (self.location, length / width) {
+            (Location::Cells, tuples) if tuples != cells => {
+                fail!(Field, "it has {tuples} tuples, but the mesh has {cells} cells")
+            }
+            (Location::Points, tuples) if tuples != points => {
+                fail!(Field, "it has {tuples} tuples, but the mesh has {points} points")
+            }
+            (_, tuples) => Ok(tuples),
+        }
+    }
+}

@@ -1,0 +1,37 @@
+//! Refuses a step that would not fit in memory, since a failed allocation ends the host process.
+
+use crate::error::{Result, fail};
+
+/// Smaller requests are not worth the system calls.
+const CHECKED_FROM: f64 = 32e6;
+
+/// Fails unless about `bytes` more can be allocated. `purpose` completes "... needs".
+pub fn require(bytes: f64, purpose: &str) -> Result<()> {
+    if bytes < CHECKED_FROM {
+        return Ok(());
+    }
+    // The trial allocation finds address-space limits, and the system's figures find overcommit.
+    let mut trial = Vec::<u8>::new();
+    let granted = trial.try_reserve_exact(bytes as usize).is_ok();
+    std::hint::black_box(&mut trial);
+    if !granted || free_bytes().is_some_and(|free| bytes > free) {
+        fail!(
+            Memory,
+            "out of memory: {purpose} needs about {:.2} GB more; use a lower degree, a smaller mesh or more ranks",
+            bytes / 1e9
+        );
+    }
+    Ok(())
+}
+
+/// Free memory within the machine's and the container's limits, where Linux tells it.
+fn free_bytes() -> Option<f64> {
+    let entry = |path: &str, name: &str| -> Option<f64> {
+        let text = std::fs::read_to_string(path).ok()?;
+        let rest = text.lines().find_map(|line| line.strip_prefix(name))?;
+        rest.split_whitespace().next()?.parse().ok()
+    };
+    let machine = entry("/proc/meminfo", "MemAvailable:")? + entry("/proc/meminfo", "SwapFree:")?;
+    let container = || Some(entry("/sys/fs/cgroup/memory.max", "")? - entry("/sys/fs/cgroup/memory.stat", "anon ")?);
+    Some((1024.0 * machine).min(container().unwrap_or(f64::MAX)))
+}

@@ -1,0 +1,158 @@
+//! The validated mesh. Each cell is one element or one polytope, with nodes in the element's order.
+
+use crate::element::polytope::Polytope;
+use crate::element::{Element, catalog};
+use crate::point::Point;
+
+#[derive(Clone, Copy)]
+pub struct Kind {
+    /// The VTK type of the cell that this came from.
+    pub cell_type: u8,
+    pub dimension: usize,
+    /// `None` for polygons and polyhedra.
+    pub element: Option<&'static Element>,
+}
+
+impl Kind {
+    pub fn of_element(cell_type: u8, element: &'static Element) -> Self {
+        Self { cell_type, dimension: element.dimension(), element: Some(element) }
+    }
+
+    fn identity(&self) -> (u8, Option<crate::element::Key>) {
+        (self.cell_type, self.element.map(|element| element.key))
+    }
+}
+
+#[derive(Clone, Default)]
+pub struct Cells {
+    pub points: Vec<Point>,
+    /// The relative rounding error of the coordinates.
+    pub epsilon: f64,
+    /// The denominator of rational cells at each point. Empty if there are none.
+    pub weights: Vec<f64>,
+    /// Points of different parts (regions, separate blocks) are never joined. Empty if all are 0.
+    pub parts: Vec<u64>,
+    /// Global ids. Empty if there are none.
+    pub ids: Vec<u64>,
+
+    pub kinds: Vec<Kind>,
+    pub kind_of: Vec<u16>,
+    pub offsets: Vec<u32>,
+    pub connectivity: Vec<u32>,
+    /// The input cell that each came from. Empty if they are the input's cells.
+    pub sources: Vec<u32>,
+    /// Ghost and hidden cells. Empty if there are none.
+    pub hidden: Vec<bool>,
+    /// For each polytope, each face's node count and then its nodes' places in the cell.
+    pub faces: Vec<u16>,
+    /// Where each cell starts in `faces`. Empty if there are no polytopes.
+    pub face_offsets: Vec<usize>,
+}
+
+impl Cells {
+    pub fn len(&self) -> usize {
+        self.kind_of.len()
+    }
+
+    #[inline(always)]
+    pub fn nodes(&self, cell: usize) -> &[u32] {
+        &self.connectivity[self.offsets[cell] as usize..self.offsets[cell + 1] as usize]
+    }
+
+    pub fn positions(&self, cell: usize) -> impl Iterator<Item = Point> + Clone {
+        self.nodes(cell).iter().map(|&point| self.points[point as usize])
+    }
+
+    #[inline(always)]
+    pub fn kind(&self, cell: usize) -> &Kind {
+        &self.kinds[usize::from(self.kind_of[cell])]
+    }
+
+    #[inline(always)]
+    pub fn source(&self, cell: usize) -> usize {
+        self.sources.get(cell).map_or(cell, |&source| source as usize)
+    }
+
+    #[inline(always)]
+    pub fn is_hidden(&self, cell: usize) -> bool {
+        self.hidden.get(cell) == Some(&true)
+    }
+
+    #[inline(always)]
+    pub fn part(&self, point: usize) -> u64 {
+        self.parts.get(point).copied().unwrap_or(0)
+    }
+
+    /// Only points with equal tags may be merged.
+    #[inline(always)]
+    pub fn tag(&self, point: usize) -> (u64, u64) {
+        (self.part(point), self.ids.get(point).copied().unwrap_or(0))
+    }
+
+    pub fn is_rational(&self, kind: &Kind) -> bool {
+        !self.weights.is_empty() && catalog::is_bezier(kind.cell_type)
+    }
+
+    /// A polygon's edges or a polyhedron's faces, as places in the cell.
+    pub fn faces(&self, cell: usize) -> impl Iterator<Item = &[u16]> {
+        let mut rest = &self.faces[self.face_offsets[cell]..self.face_offsets[cell + 1]];
+        std::iter::from_fn(move || {
+            let (&count, tail) = rest.split_first()?;
+            let face;
+            (face, rest) = tail.split_at(count.into());
+            Some(face)
+        })
+    }
+
+    pub fn polytope(&self, cell: usize) -> Polytope {
+        Polytope::new(self.positions(cell), &self.faces(cell).collect::<Vec<_>>(), self.kind(cell).dimension)
+    }
+
+    /// The index of `kind`, which is added if it is new.
+    pub fn intern(&mut self, kind: Kind) -> u16 {
+        let known = self.kinds.iter().position(|other| other.identity() == kind.identity());
+        known.unwrap_or_else(|| {
+            self.kinds.push(kind);
+            self.kinds.len() - 1
+        }) as u16
+    }
+
+    /// Adds `other`'s points and cells. Its input cells start at `first_source`.
+    pub fn append(&mut self, other: Self, first_source: usize) {
+        if self.points.is_empty() && first_source == 0 {
+            *self = other;
+            return;
+        }
+        let (points, cells) = ([self.points.len(), other.points.len()], [self.len(), other.len()]);
+        if !(self.sources.is_empty() && other.sources.is_empty() && first_source == self.len()) {
+            self.sources.extend(self.sources.len() as u32..cells[0] as u32);
+            self.sources.extend((0..other.len()).map(|cell| (first_source + other.source(cell)) as u32));
+        }
+        if !(self.face_offsets.is_empty() && other.face_offsets.is_empty()) {
+            self.face_offsets.resize(cells[0] + 1, 0);
+            let end = |cell: usize| self.faces.len() + other.face_offsets.get(cell + 1).unwrap_or(&0);
+            self.face_offsets.extend((0..other.len()).map(end));
+            self.faces.extend(&other.faces);
+        }
+        let kinds: Vec<u16> = other.kinds.iter().map(|&kind| self.intern(kind)).collect();
+        self.kind_of.extend(other.kind_of.iter().map(|&kind| kinds[usize::from(kind)]));
+        let start = self.connectivity.len() as u32;
+        self.offsets.extend(other.offsets[1..].iter().map(|offset| start + offset));
+        self.connectivity.extend(other.connectivity.iter().map(|point| points[0] as u32 + point));
+        self.points.extend(other.points);
+        self.epsilon = self.epsilon.max(other.epsilon);
+        append_optional(&mut self.weights, other.weights, points, 1.0);
+        append_optional(&mut self.parts, other.parts, points, 0);
+        append_optional(&mut self.ids, other.ids, points, 0);
+        append_optional(&mut self.hidden, other.hidden, cells, false);
+    }
+}
+
+/// Joins two arrays of the given lengths, either of which may be empty to mean `default` throughout.
+pub fn append_optional<T: Clone>(first: &mut Vec<T>, second: Vec<T>, lengths: [usize; 2], default: T) {
+    if !(first.is_empty() && second.is_empty()) {
+        first.resize(lengths[0], default.clone());
+        first.extend(second);
+        first.resize(lengths[0] + lengths[1], default);
+    }
+}

@@ -1,0 +1,145 @@
+//! The mesh of Lagrange cells that carries a target of another degree or space.
+
+use hashbrown::HashMap;
+
+use super::layout::require_room;
+use super::transfer::Transfer;
+use super::{Cells, Kind};
+use crate::element::{Element, Key, Shape, catalog};
+use crate::error::{Result, fail};
+use crate::hash::mix_pair;
+use crate::options::{Options, Space};
+use crate::point::distance;
+
+/// Whether cells of this kind cannot carry the target themselves.
+pub fn is_needed(kind: &Kind, options: &Options) -> bool {
+    let has_degree = |degree: u8| match kind.element {
+        Some(element) if element.shape == Shape::Pyramid => degree == 1 && element.degree == 1,
+        Some(element) => element.key == Element::lagrange(element.shape, [degree; 3]).key,
+        None => degree == 1,
+    };
+    options.space != Space::Lagrange || options.degree.is_some_and(|degree| !has_degree(degree))
+}
+
+/// The new cells, and for each new point the nearest point of its source cell.
+pub fn elevate(source: &Cells, options: &Options) -> Result<(Cells, Vec<u32>)> {
+    let kinds = (0..source.kinds.len()).map(|kind| target_kind(source, kind, options)).collect::<Result<Vec<_>>>()?;
+    let size =
+        |cell: usize| kinds[usize::from(source.kind_of[cell])].element.map_or(source.nodes(cell).len(), Element::len);
+    let nodes = (0..source.len()).map(size).sum::<usize>() as f64;
+    require_room(nodes, nodes)?;
+    let templates: Vec<_> =
+        source.kinds.iter().zip(&kinds).map(|(from, to)| Some(template(from.element?, to.element?))).collect();
+    let mut target = Cells {
+        points: Vec::new(),
+        weights: Vec::new(),
+        parts: Vec::new(),
+        ids: Vec::new(),
+        kinds,
+        offsets: vec![0],
+        connectivity: Vec::new(),
+        ..source.clone()
+    };
+    let (mut nearest, mut known) = (Vec::new(), HashMap::<u64, u32>::new());
+    for cell in 0..source.len() {
+        let nodes = source.nodes(cell);
+        let own: Vec<Node>;
+        let template = match &templates[usize::from(source.kind_of[cell])] {
+            Some(template) => template,
+            None => {
+                own = (0..nodes.len()).map(|k| Node { nearest: k, corners: vec![(k, WHOLE)] }).collect();
+                &own
+            }
+        };
+        for node in template {
+            let name = |id: &dyn Fn(usize) -> u64| {
+                node.corners
+                    .iter()
+                    .fold(0, |sum: u64, &(k, share)| sum.wrapping_add(mix_pair(id(nodes[k] as usize), share)))
+            };
+            let next = nearest.len() as u32;
+            let point = match options.space {
+                Space::Discontinuous => next,
+                _ => *known.entry(name(&|point| point as u64)).or_insert(next),
+            };
+            if point == next {
+                nearest.push(nodes[node.nearest]);
+                target.parts.extend(source.parts.get(nodes[0] as usize));
+                target.ids.extend((!source.ids.is_empty()).then(|| name(&|point| source.ids[point])));
+            }
+            target.connectivity.push(point);
+        }
+        target.offsets.push(target.connectivity.len() as u32);
+    }
+    target.points.resize(nearest.len(), [0.0; 3]);
+    let coordinates = Transfer::interpolation(source, &target).carry(source.points.as_flattened(), 3);
+    target.points.as_flattened_mut().copy_from_slice(&coordinates);
+    Ok((target, nearest))
+}
+
+fn target_kind(source: &Cells, index: usize, options: &Options) -> Result<Kind> {
+    let (kind, degree) = (source.kinds[index], options.output_degree());
+    let refuse = |why: &str| -> Result<Kind> {
+        let cell =
+            source.kind_of.iter().position(|&other| usize::from(other) == index).map_or(0, |cell| source.source(cell));
+        fail!(Unsupported, "cell {cell} (VTK type {}) does not fit: {why}", kind.cell_type)
+    };
+    let shape = kind.element.map(|element| element.shape);
+    match (options.space, shape) {
+        (_, Some(Shape::Vertex)) => return Ok(Kind { cell_type: catalog::VERTEX, ..kind }),
+        (Space::Hermite | Space::Argyris, Some(shape)) if shape.is_simplex() => {}
+        (Space::Hermite, _) => return refuse("the Hermite space needs lines, triangles or tetrahedra"),
+        (Space::Argyris, _) => return refuse("the Argyris space needs plane triangles"),
+        _ => {}
+    }
+    match (kind.element.zip(shape.and_then(catalog::lagrange_type)), degree) {
+        (Some((element, cell_type)), _) => {
+            let own = if let Key::Lagrange(_, degrees) = element.key { degrees } else { [element.degree as u8; 3] };
+            Ok(Kind::of_element(cell_type, Element::lagrange(element.shape, degree.map_or(own, |degree| [degree; 3]))))
+        }
+        (None, Some(1)) if kind.element.is_some() => {
+            Ok(Kind::of_element(catalog::PYRAMID, Element::linear(Shape::Pyramid)))
+        }
+        (None, None | Some(1)) => Ok(kind),
+        (None, _) => {
+            refuse("VTK has no Lagrange pyramids, polygons or polyhedra; unset degree, or tetrahedralize first")
+        }
+    }
+}
+
+/// A corner's full share. Shares are multiples of 1/degree³, and so stay apart when rounded.
+const WHOLE: u64 = 1 << 20;
+
+/// A new node. Cells that share it see the same corners with the same shares.
+struct Node {
+    nearest: usize,
+    /// (source node, share)
+    corners: Vec<(usize, u64)>,
+}
+
+fn template(source: &Element, target: &Element) -> Vec<Node> {
+    let linear = Element::linear(source.shape);
+    let shares = |at| -> Vec<(usize, u64)> {
+        let values = linear.evaluate(at);
+        let share = |corner: usize| (values[linear.corners[corner]].0 * WHOLE as f64).round() as u64;
+        source
+            .corners
+            .iter()
+            .enumerate()
+            .map(|(corner, &node)| (node, share(corner)))
+            .filter(|&(_, share)| share > 0)
+            .collect()
+    };
+    let edge_of = |corners: &[(usize, u64)]| if let [a, b] = corners { Some((a.0, b.0)) } else { None };
+    let edges: Vec<_> = source.nodes.iter().map(|&at| edge_of(&shares(at))).collect();
+    let node = |&at| {
+        let mut corners = shares(at);
+        // Two curved edges can join the same corners; their inner nodes tell them apart.
+        if let edge @ Some(_) = edge_of(&corners) {
+            corners.extend((0..source.len()).filter(|&node| edges[node] == edge).map(|node| (node, 0)));
+        }
+        let closer = |&a: &usize, &b: &usize| distance(source.nodes[a], at).total_cmp(&distance(source.nodes[b], at));
+        Node { nearest: (0..source.len()).min_by(closer).unwrap_or(0), corners }
+    };
+    target.nodes.iter().map(node).collect()
+}

@@ -1,0 +1,56 @@
+//! A hash of everything in a mesh that a projector depends on.
+
+use xxhash_rust::xxh3::xxh3_64;
+
+use super::{CellTypes, Faces, Geometry, Mesh};
+use crate::parallel::Threads;
+
+const BLOCK_BYTES: usize = 1 << 20;
+
+/// A projector can be reused while this stays the same. `threads` is as in [`Options`](crate::Options).
+pub fn fingerprint(pieces: &[Mesh], threads: Option<usize>) -> u64 {
+    let (mut words, mut arrays) = (Vec::<u64>::new(), Vec::<&[u8]>::new());
+    for mesh in pieces {
+        match mesh.geometry {
+            Geometry::Unstructured { points, offsets, connectivity, types } => {
+                words.extend([0, points.len() as u64, offsets.len() as u64, connectivity.len() as u64]);
+                arrays.extend([points.bytes(), offsets.bytes(), connectivity.bytes()]);
+                match types {
+                    CellTypes::Uniform(cell_type) => words.push(cell_type.into()),
+                    CellTypes::Each(types) => arrays.push(types),
+                }
+            }
+            Geometry::Curvilinear { dimensions, points } => {
+                words.extend([1].into_iter().chain(dimensions.map(|count| count as u64)));
+                arrays.push(points.bytes());
+            }
+            Geometry::Rectilinear { axes, origin, directions } => {
+                words.extend([2].into_iter().chain(axes.map(|axis| axis.len() as u64)));
+                words.extend(origin.iter().chain(directions.as_flattened()).map(|x| x.to_bits()));
+                arrays.extend(axes.map(|axis| axis.bytes()));
+            }
+        }
+        match mesh.faces {
+            Some(Faces::Stream { stream, locations }) => arrays.extend([stream.bytes(), locations.bytes()]),
+            Some(Faces::Indexed { offsets, connectivity, cell_offsets, cell_faces }) => {
+                arrays.extend([offsets, connectivity, cell_offsets, cell_faces].map(|array| array.bytes()));
+            }
+            None => {}
+        }
+        let integers = [mesh.degrees, mesh.global_ids, mesh.regions].map(|array| array.map(|array| array.bytes()));
+        let others = [mesh.weights.map(|array| array.bytes()), mesh.cell_ghosts, mesh.point_ghosts];
+        for array in integers.into_iter().chain(others) {
+            words.push(array.is_some().into());
+            arrays.extend(array);
+        }
+        words.push(mesh.block);
+    }
+    words.extend(arrays.iter().map(|array| array.len() as u64));
+    let blocks: Vec<&[u8]> = arrays.iter().flat_map(|array| array.chunks(BLOCK_BYTES)).collect();
+    if arrays.iter().map(|array| array.len()).sum::<usize>() < BLOCK_BYTES {
+        words.extend(blocks.into_iter().map(xxh3_64));
+    } else {
+        words.extend(Threads::new(threads).map(blocks.into_iter(), xxh3_64));
+    }
+    xxh3_64(bytemuck::cast_slice(&words))
+}

@@ -1,0 +1,62 @@
+//! Reads the faces of a polyhedron from either of VTK's layouts.
+
+use super::{Faces, Integers};
+use crate::element::polytope::MAX_NODES;
+use crate::error::{Result, fail};
+
+/// Calls `visit` with the points of each face of `cell`. The mesh has `points` points.
+pub fn for_each_face(faces: Option<Faces>, cell: usize, points: usize, mut visit: impl FnMut(&[u32])) -> Result<()> {
+    let read = |array: Integers, index: usize| -> Result<usize> {
+        match (index < array.len()).then(|| usize::try_from(array.get(index))) {
+            Some(Ok(value)) => Ok(value),
+            _ => fail!(Mesh, "the arrays of polyhedron faces are too short or hold a negative entry"),
+        }
+    };
+    let mut ring = Vec::new();
+    let mut face = |array: Integers, start: usize, count: usize| -> Result<()> {
+        if count > MAX_NODES {
+            fail!(Unsupported, "a face has {count} points; the limit is {MAX_NODES}");
+        }
+        ring.clear();
+        for index in start..start.saturating_add(count) {
+            match read(array, index)? {
+                point if point < points => ring.push(point as u32),
+                point => {
+                    fail!(Mesh, "a face uses point id {point}, which is out of range: the mesh has {points} points")
+                }
+            }
+        }
+        visit(&ring);
+        Ok(())
+    };
+    let limited = |count: usize| match count {
+        count if count > 2 * MAX_NODES => fail!(Unsupported, "it has {count} faces; the limit is {}", 2 * MAX_NODES),
+        count => Ok(count),
+    };
+    let span = |offsets: Integers, index: usize| -> Result<(usize, usize)> {
+        let start = read(offsets, index)?;
+        match read(offsets, index + 1)?.checked_sub(start) {
+            Some(count) => Ok((start, count)),
+            None => fail!(Mesh, "the offsets of polyhedron faces fall at entry {index}"),
+        }
+    };
+    match faces {
+        None => fail!(Mesh, "it is a polyhedron, but the mesh has no faces"),
+        Some(Faces::Stream { stream, locations }) => {
+            let mut at = read(locations, cell)?;
+            for _ in 0..limited(read(stream, at)?)? {
+                let count = read(stream, at + 1)?;
+                face(stream, at + 2, count)?;
+                at += count + 1;
+            }
+        }
+        Some(Faces::Indexed { offsets, connectivity, cell_offsets, cell_faces }) => {
+            let (first, count) = span(cell_offsets, cell)?;
+            for index in first..first + limited(count)? {
+                let (start, count) = span(offsets, read(cell_faces, index)?)?;
+                face(connectivity, start, count)?;
+            }
+        }
+    }
+    Ok(())
+}

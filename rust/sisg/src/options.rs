@@ -1,0 +1,145 @@
+//! The choices a caller makes, and their JSON form.
+
+use serde::{Deserialize, Serialize};
+
+use crate::element::MAX_DEGREE;
+use crate::error::{Result, fail};
+
+const MAX_JSON_BYTES: usize = 65_536;
+const MAX_THREADS: usize = 1024;
+const MIN_TOLERANCE: f64 = 1e-15;
+
+/// What is projected: the field itself or one of its derivatives.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Operation {
+    /// The field itself.
+    #[default]
+    Value,
+    /// du_i/dx_j at component 3i + j.
+    Gradient,
+    /// Of a vector (2 or 3 components) or, row by row, of a tensor (6 or 9).
+    Divergence,
+    /// Of a vector.
+    Curl,
+    /// The divergence of the projected gradient.
+    Laplacian,
+    /// The gradient of the projected gradient.
+    Hessian,
+    /// The symmetric part of a vector's gradient, with 9 components.
+    Strain,
+}
+
+/// The space that the result lies in.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Space {
+    /// Continuous polynomials.
+    #[default]
+    Lagrange,
+    /// Cubics whose gradient is continuous at the vertices, on lines, triangles and tets.
+    Hermite,
+    /// Quintics whose gradient is continuous everywhere, on plane triangles.
+    Argyris,
+    /// Polynomials with no tie between cells.
+    Discontinuous,
+}
+
+/// All options. Start from [`Options::default`] or [`Options::from_json`].
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Options {
+    /// What is projected.
+    pub operation: Operation,
+    /// The target space.
+    pub space: Space,
+    /// The target's degree; `None` keeps the mesh's own nodes.
+    pub degree: Option<u8>,
+    /// Whether pieces with different [`block`](crate::Mesh::block) numbers stay apart.
+    pub separate_blocks: bool,
+    /// Whether coincident points become one unknown.
+    pub merge_points: bool,
+    /// The error allowed at any node, relative to the field's range.
+    pub tolerance: f64,
+    /// `None` uses every core that the process may run on.
+    pub threads: Option<usize>,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self {
+            operation: Operation::Value,
+            space: Space::Lagrange,
+            degree: None,
+            separate_blocks: false,
+            merge_points: true,
+            tolerance: 1e-6,
+            threads: None,
+        }
+    }
+}
+
+impl Options {
+    /// Reads a JSON object. Missing options take their defaults; an unknown one is an error.
+    pub fn from_json(text: &str) -> Result<Self> {
+        if text.len() > MAX_JSON_BYTES {
+            fail!(Options, "the options take {} bytes; the limit is {MAX_JSON_BYTES}", text.len());
+        }
+        let value = match serde_json::from_str(text.trim_start_matches('\u{feff}')) {
+            Ok(value @ serde_json::Value::Object(_)) => value,
+            Ok(_) => fail!(Options, "the options must be a JSON object"),
+            Err(error) => fail!(Options, "the options are not valid JSON: {error}"),
+        };
+        let options: Self = match serde_path_to_error::deserialize(value) {
+            Ok(options) => options,
+            Err(error) => {
+                let cause = error.inner().to_string();
+                let cause = cause.replace("field", "option").replace("variant", "value");
+                fail!(Options, "option '{}': {cause}", error.path())
+            }
+        };
+        options.validate()?;
+        Ok(options)
+    }
+
+    pub(crate) fn validate(&self) -> Result<()> {
+        if !(MIN_TOLERANCE..1.0).contains(&self.tolerance) {
+            let given = self.tolerance;
+            fail!(Options, "tolerance is {given:e}; it must be from {MIN_TOLERANCE:e} to below 1");
+        }
+        if let Some(threads) = self.threads.filter(|n| !(1..=MAX_THREADS).contains(n)) {
+            fail!(Options, "threads is {threads}; it must be from 1 to {MAX_THREADS}, or unset");
+        }
+        let (lowest, highest) = match self.space {
+            Space::Lagrange => (1, MAX_DEGREE),
+            Space::Discontinuous => (0, MAX_DEGREE),
+            Space::Hermite => (3, 3),
+            Space::Argyris => (5, 5),
+        };
+        match self.degree.filter(|degree| !(lowest..=highest).contains(degree)) {
+            Some(degree) if lowest == highest => {
+                fail!(Options, "degree is {degree}, but the {:?} space has degree {lowest}", self.space)
+            }
+            Some(degree) => fail!(Options, "degree is {degree}; it must be from {lowest} to {highest}"),
+            None => Ok(()),
+        }
+    }
+
+    /// Whether a projector built with `self` also serves `other`.
+    pub(crate) fn same_space(&self, other: &Self) -> bool {
+        let key = |o: &Self| (o.space, o.degree, o.separate_blocks, o.merge_points);
+        key(self) == key(other)
+    }
+
+    /// The degree of the cells that carry the result, if it is not the mesh's own.
+    pub(crate) fn output_degree(&self) -> Option<u8> {
+        match self.space {
+            Space::Hermite => Some(3),
+            Space::Argyris => Some(5),
+            _ => self.degree.map(|degree| degree.max(1)),
+        }
+    }
+}

@@ -1,0 +1,67 @@
+//! What was done, in numbers. Under MPI every figure covers all ranks.
+
+use serde::Serialize;
+
+use crate::interval::Interval;
+
+/// What set-up found in the mesh.
+#[derive(Clone, Debug, Default, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct MeshReport {
+    /// The highest dimension of a cell that counts.
+    pub dimension: usize,
+    /// The unknowns of the cells of that dimension.
+    pub unknowns: u64,
+    /// Points that were merged into another.
+    pub merged_points: u64,
+    /// Nodes whose values follow from a coarser neighbour.
+    pub hanging_nodes: u64,
+    /// Faces that nearly match a neighbour but could not be tied to it.
+    pub unmatched_faces: u64,
+    /// Ghost and hidden cells, which are left out.
+    pub ghost_cells: u64,
+    /// Cells of no size, which are left out.
+    pub zero_size_cells: u64,
+    /// Further copies of a cell that are not flagged as ghosts. Each counts again.
+    pub repeated_cells: u64,
+    /// Cells below the highest dimension.
+    pub lower_dimension_cells: u64,
+    /// What the user should check.
+    pub warnings: Vec<String>,
+}
+
+/// What became of one field. Lists have an entry for each component of the result.
+#[derive(Clone, Debug, Default, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct FieldReport {
+    /// The most iterations that any component took.
+    pub iterations: usize,
+    /// The bound on the solver's error at any node, relative to the component's range.
+    pub error_bound: f64,
+    /// The integral of what was projected, over the cells of the highest dimension.
+    pub integral_before: Vec<f64>,
+    /// The integral of the result.
+    pub integral_after: Vec<f64>,
+    /// The least and greatest value of what was projected.
+    pub range_before: Vec<[f64; 2]>,
+    /// The least and greatest value of the result.
+    pub range_after: Vec<[f64; 2]>,
+    /// How far the result leaves `range_before`, relative to that range.
+    pub overshoot: f64,
+    /// Cells that were left out for holding NaN or infinity.
+    pub invalid_cells: u64,
+    /// Points that no valid cell reaches. They hold NaN.
+    pub points_without_value: u64,
+    /// Remarks on the result.
+    pub notes: Vec<String>,
+}
+
+impl FieldReport {
+    /// Each argument is an integral and a range.
+    pub(crate) fn add_component(&mut self, before: (f64, Interval), after: (f64, Interval)) {
+        self.integral_before.push(before.0);
+        self.integral_after.push(after.0);
+        self.range_before.push(before.1.ends());
+        self.range_after.push(after.1.ends());
+    }
+}

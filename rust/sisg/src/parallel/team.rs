@@ -1,0 +1,220 @@
+//! The ranks and threads that work on one call, and how they fail together.
+//!
+//! Every collective step first reduces a failure flag. A rank that fails, or panics, leaves its
+//! job and reduces the flag once more; that meets the others' next step, and all return its error.
+//! Only the solver's loop, in which no rank can fail alone, skips the flag.
+
+use std::cell::{Cell, RefCell};
+use std::collections::BTreeMap;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use super::{Communicator, Host, Message, Reduction, Threads};
+use crate::error::{Error, ErrorKind, Result, fail};
+use crate::interval::Interval;
+use crate::point::Bounds;
+
+pub struct Team<'a> {
+    pub threads: Threads,
+    pub rank: usize,
+    pub size: usize,
+    host: &'a Host,
+    /// The lowest rank that failed, once this rank has heard of it.
+    failed_rank: Cell<Option<usize>>,
+    cancelled: Cell<bool>,
+    /// The stage's name and its share of the progress bar.
+    stage: RefCell<(&'static str, f64, f64)>,
+}
+
+impl<'a> Team<'a> {
+    /// Runs `job` on every rank. If it fails on any, all return the same error.
+    pub fn run<T>(host: &'a Host, threads: Option<usize>, job: impl FnOnce(&Team) -> Result<T>) -> Result<T> {
+        let (rank, size) = host.communicator.as_ref().map_or((0, 1), |c| (c.rank(), c.size()));
+        if rank >= size {
+            fail!(Communication, "the communicator gives rank {rank} of {size}");
+        }
+        let team = Team {
+            threads: Threads::new(threads),
+            rank,
+            size,
+            host,
+            failed_rank: Cell::new(None),
+            cancelled: Cell::new(false),
+            stage: RefCell::new(("", 0.0, 1.0)),
+        };
+        let result = catch_unwind(AssertUnwindSafe(|| job(&team)));
+        let result = result.unwrap_or_else(|payload| Err(Error::from_panic(&*payload)));
+        if size == 1 || result.as_ref().is_err_and(|error| error.kind() == ErrorKind::Communication) {
+            return result;
+        }
+        if team.failed_rank.get().is_none() {
+            team.vote(result.is_err())?;
+        }
+        let Some(failed) = team.failed_rank.get() else { return result };
+        let error: Error = team.broadcast(failed, result.err().as_ref())?;
+        Err(error.at(format_args!("rank {failed}")))
+    }
+
+    pub fn is_parallel(&self) -> bool {
+        self.size > 1
+    }
+
+    /// Starts a stage that fills the progress bar from `start` to `end`.
+    pub fn begin(&self, name: &'static str, start: f64, end: f64) -> Result<()> {
+        *self.stage.borrow_mut() = (name, start, end);
+        self.advance(0.0)
+    }
+
+    /// Reports the fraction of the stage that is done.
+    pub fn advance(&self, fraction: f64) -> Result<()> {
+        let (name, start, end) = *self.stage.borrow();
+        if let Some(progress) = &self.host.progress
+            && !progress(start + fraction.clamp(0.0, 1.0) * (end - start), name)
+        {
+            self.cancelled.set(true);
+        }
+        if self.is_parallel() { Ok(()) } else { self.check() }
+    }
+
+    /// Collective: fails if any rank has failed.
+    pub fn check(&self) -> Result<()> {
+        if self.cancelled.get() {
+            fail!(Cancelled, "cancelled");
+        }
+        if self.is_parallel() && self.vote(false)? {
+            fail!(Internal, "another rank failed");
+        }
+        Ok(())
+    }
+
+    fn vote(&self, failed: bool) -> Result<bool> {
+        let mut flag = [if failed { (self.size - self.rank) as f64 } else { 0.0 }];
+        self.reduce_unchecked(&mut flag, Reduction::Max)?;
+        self.failed_rank.set((flag[0] > 0.0).then(|| self.size - flag[0] as usize));
+        Ok(flag[0] > 0.0)
+    }
+
+    fn call(&self, action: impl FnOnce(&dyn Communicator) -> std::result::Result<(), String>) -> Result<()> {
+        match self.host.communicator.as_deref().filter(|_| self.is_parallel()).map(action) {
+            Some(Err(cause)) => fail!(Communication, "rank {}: communication failed: {cause}", self.rank),
+            _ => Ok(()),
+        }
+    }
+
+    /// For steps that follow a [`check`](Self::check) with nothing fallible in between.
+    pub fn reduce_unchecked(&self, values: &mut [f64], reduction: Reduction) -> Result<()> {
+        self.call(|communicator| communicator.all_reduce(values, reduction))
+    }
+
+    /// For steps that follow a [`check`](Self::check) with nothing fallible in between.
+    pub fn exchange_unchecked(&self, messages: &mut [Message<'_>]) -> Result<()> {
+        self.call(|communicator| communicator.exchange(messages))
+    }
+
+    pub fn reduce<const N: usize>(&self, mut values: [f64; N], reduction: Reduction) -> Result<[f64; N]> {
+        self.check()?;
+        self.reduce_unchecked(&mut values, reduction)?;
+        Ok(values)
+    }
+
+    pub fn sum(&self, value: f64) -> Result<f64> {
+        Ok(self.reduce([value], Reduction::Sum)?[0])
+    }
+
+    pub fn max(&self, value: f64) -> Result<f64> {
+        Ok(self.reduce([value], Reduction::Max)?[0])
+    }
+
+    pub fn count(&self, value: usize) -> Result<u64> {
+        Ok(self.sum(value as f64)? as u64)
+    }
+
+    pub fn any(&self, value: bool) -> Result<bool> {
+        Ok(self.max(f64::from(value))? > 0.0)
+    }
+
+    pub fn hull(&self, interval: Interval) -> Result<Interval> {
+        let [low, high] = self.reduce([-interval.low, interval.high], Reduction::Max)?;
+        Ok(Interval { low: -low, high })
+    }
+
+    /// The value of the lowest rank that has one.
+    pub fn first<T: Serialize + DeserializeOwned>(&self, value: Option<T>) -> Result<Option<(usize, T)>> {
+        let lead = self.max(if value.is_some() { (self.size - self.rank) as f64 } else { 0.0 })?;
+        if lead == 0.0 {
+            return Ok(None);
+        }
+        let root = self.size - lead as usize;
+        Ok(Some((root, self.broadcast(root, value.as_ref())?)))
+    }
+
+    fn broadcast<T: Serialize + DeserializeOwned>(&self, root: usize, value: Option<&T>) -> Result<T> {
+        let bytes = value.filter(|_| self.rank == root).map(encode).unwrap_or_default();
+        let mut length = [bytes.len() as f64];
+        self.reduce_unchecked(&mut length, Reduction::Max)?;
+        let mut numbers: Vec<f64> = bytes.into_iter().map(f64::from).collect();
+        numbers.resize(length[0] as usize, 0.0);
+        self.reduce_unchecked(&mut numbers, Reduction::Max)?;
+        decode(&numbers.into_iter().map(|byte| byte as u8).collect::<Vec<_>>())
+    }
+
+    /// The other ranks whose boxes meet this rank's, with their boxes.
+    pub fn neighbours(&self, own: Bounds) -> Result<Vec<(usize, Bounds)>> {
+        self.check()?;
+        let mut boxes = vec![[[0.0; 3]; 2]; self.size];
+        boxes[self.rank] = [own.low, own.high];
+        self.reduce_unchecked(boxes.as_flattened_mut().as_flattened_mut(), Reduction::Sum)?;
+        let boxes = boxes.into_iter().map(|[low, high]| Bounds { low, high }).enumerate();
+        Ok(boxes.filter(|(rank, bounds)| *rank != self.rank && bounds.meets(&own)).collect())
+    }
+
+    /// Delivers each item to its rank. Returns what arrived, with the senders, in rank order.
+    pub fn post<T: Serialize + DeserializeOwned>(
+        &self,
+        items: impl IntoIterator<Item = (usize, T)>,
+    ) -> Result<Vec<(usize, T)>> {
+        let mut parcels = BTreeMap::<usize, Vec<T>>::new();
+        items.into_iter().for_each(|(rank, item)| parcels.entry(rank).or_default().push(item));
+        let mut arrived = BTreeMap::from([(self.rank, parcels.remove(&self.rank).unwrap_or_default())]);
+        let mut outgoing = vec![Vec::new(); self.size];
+        parcels.into_iter().for_each(|(rank, parcel)| outgoing[rank] = encode(&parcel));
+        let mut lengths: Vec<u64> = outgoing.iter().map(|bytes| bytes.len() as u64).collect();
+        self.check()?;
+        self.call(|communicator| communicator.all_to_all(&mut lengths))?;
+        let mut incoming: Vec<Vec<u8>> = lengths.iter().map(|&length| vec![0; length as usize]).collect();
+        let mut messages: Vec<Message> = (outgoing.iter().zip(&mut incoming).enumerate())
+            .map(|(peer, (send, receive))| Message { peer, send, receive })
+            .filter(|message| message.send.len() + message.receive.len() > 0)
+            .collect();
+        self.exchange_unchecked(&mut messages)?;
+        for (rank, bytes) in incoming.iter().enumerate().filter(|(_, bytes)| !bytes.is_empty()) {
+            arrived.insert(rank, decode(bytes)?);
+        }
+        Ok(arrived.into_iter().flat_map(|(rank, parcel)| parcel.into_iter().map(move |item| (rank, item))).collect())
+    }
+
+    /// Posts questions, and returns the answers that their ranks give.
+    pub fn ask<Q, A>(
+        &self,
+        questions: impl IntoIterator<Item = (usize, Q)>,
+        mut answer: impl FnMut(Q) -> Option<A>,
+    ) -> Result<Vec<A>>
+    where
+        Q: Serialize + DeserializeOwned,
+        A: Serialize + DeserializeOwned,
+    {
+        let asked = self.post(questions)?;
+        let answers = self.post(asked.into_iter().filter_map(|(rank, question)| Some((rank, answer(question)?))))?;
+        Ok(answers.into_iter().map(|(_, answer)| answer).collect())
+    }
+}
+
+fn encode<T: Serialize>(value: &T) -> Vec<u8> {
+    postcard::to_stdvec(value).expect("plain data always encodes")
+}
+
+fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Result<T> {
+    postcard::from_bytes(bytes).or_else(|cause| fail!(Internal, "a message from another rank is damaged: {cause}"))
+}

@@ -1,0 +1,86 @@
+//! The one threaded loop that the library uses.
+
+use std::ops::Range;
+use std::sync::{Mutex, OnceLock, PoisonError};
+
+use rayon::{ThreadPool, ThreadPoolBuilder};
+
+/// Entries of a vector in one work item. It is fixed, so sums do not depend on the thread count.
+pub const CHUNK: usize = 16_384;
+
+/// The calling thread and its helpers. The helpers live for one call of the library, so none
+/// lingers in a simulation or is lost in a fork.
+pub struct Threads {
+    count: usize,
+    helpers: OnceLock<Option<ThreadPool>>,
+}
+
+impl Threads {
+    pub fn new(count: Option<usize>) -> Self {
+        let count = count.unwrap_or_else(|| std::thread::available_parallelism().map_or(1, usize::from));
+        Self { count, helpers: OnceLock::new() }
+    }
+
+    pub fn count(&self) -> usize {
+        self.count
+    }
+
+    /// Applies `work` to every item and returns the results in the items' order.
+    pub fn map<I, R>(&self, items: I, work: impl Fn(I::Item) -> R + Sync) -> Vec<R>
+    where
+        I: Iterator + Send,
+        R: Send,
+    {
+        let wanted = items.size_hint().1.unwrap_or(usize::MAX).min(self.count);
+        let build = || ThreadPoolBuilder::new().num_threads(self.count - 1).build().ok();
+        let Some(pool) = (wanted > 1).then(|| self.helpers.get_or_init(build).as_ref()).flatten() else {
+            return items.map(work).collect();
+        };
+        let (queue, done) = (Mutex::new(items.enumerate()), Mutex::new(Vec::new()));
+        let next = || queue.lock().unwrap_or_else(PoisonError::into_inner).next();
+        let drain = || {
+            let results: Vec<_> = std::iter::from_fn(next).map(|(index, item)| (index, work(item))).collect();
+            done.lock().unwrap_or_else(PoisonError::into_inner).extend(results);
+        };
+        pool.in_place_scope(|scope| {
+            (1..wanted).for_each(|_| scope.spawn(|_| drain()));
+            drain();
+        });
+        let mut done = done.into_inner().unwrap_or_else(PoisonError::into_inner);
+        done.sort_unstable_by_key(|(index, _)| *index);
+        done.into_iter().map(|(_, result)| result).collect()
+    }
+
+    /// Applies `work` to consecutive ranges of `step` indices that cover `0..count`.
+    pub fn map_ranges<R: Send>(&self, count: usize, step: usize, work: impl Fn(Range<usize>) -> R + Sync) -> Vec<R> {
+        self.map((0..count).step_by(step.max(1)), |start| work(start..count.min(start + step)))
+    }
+
+    /// Applies `work` to each chunk of `values`, with the chunk's range.
+    pub fn map_chunks<T: Send, R: Send>(
+        &self,
+        values: &mut [T],
+        work: impl Fn(Range<usize>, &mut [T]) -> R + Sync,
+    ) -> Vec<R> {
+        self.map(values.chunks_mut(CHUNK).enumerate(), |(index, chunk)| {
+            work(index * CHUNK..index * CHUNK + chunk.len(), chunk)
+        })
+    }
+
+    /// Sets each entry to `value` of its index.
+    pub fn fill<T: Send>(&self, values: &mut [T], value: impl Fn(usize) -> T + Sync) {
+        self.map_chunks(values, |range, chunk| range.zip(chunk).for_each(|(index, entry)| *entry = value(index)));
+    }
+
+    /// The vector of `value` at `0..count`.
+    pub fn collect<T: Send + Clone + Default>(&self, count: usize, value: impl Fn(usize) -> T + Sync) -> Vec<T> {
+        let mut values = vec![T::default(); count];
+        self.fill(&mut values, value);
+        values
+    }
+
+    /// The first index below `count` that passes `test`.
+    pub fn position(&self, count: usize, test: impl Fn(usize) -> bool + Sync) -> Option<usize> {
+        self.map_ranges(count, 4 * CHUNK, |mut range| range.find(|&index| test(index))).into_iter().flatten().next()
+    }
+}

@@ -1,0 +1,109 @@
+//! Puts what set-up and smoothing found into words.
+
+use super::stack::Stack;
+use crate::error::Result;
+use crate::mesh::{Cells, Domain};
+use crate::output::{FieldReport, MeshReport};
+use crate::parallel::Team;
+use crate::point::Point;
+use crate::space::Merged;
+
+/// An overshoot above this share of the range is remarked on.
+pub const NOTICEABLE_OVERSHOOT: f64 = 0.01;
+
+/// The input cells that have a marked element.
+pub fn count_input_cells(cells: &Cells, marked: &[bool]) -> usize {
+    let mut last = None;
+    (0..marked.len()).filter(|&cell| marked[cell] && last.replace(cells.source(cell)) != last).count()
+}
+
+fn place([x, y, z]: Point) -> String {
+    format!("({}, {}, {})", x as f32, y as f32, z as f32)
+}
+
+/// Collective.
+pub fn describe_mesh(domain: &Domain, merged: &Merged, stack: &Stack, team: &Team) -> Result<MeshReport> {
+    let (cells, top) = (domain.target(), stack.solvers.first());
+    let dimension = top.map_or(0, |solver| solver.system.dimension);
+    let mixed = cells.kinds.iter().any(|kind| kind.dimension < dimension);
+    let lower: Vec<bool> =
+        (0..if mixed { cells.len() } else { 0 }).map(|cell| cells.kind(cell).dimension < dimension).collect();
+    let unknowns = top.map_or(0, |top| match &top.direct {
+        Some(direct) => direct.unknown_count(),
+        None => top.system.scale.iter().filter(|&&scale| scale > 0.0).count(),
+    });
+    let unmatched = top.and_then(|solver| solver.system.nodes.unmatched);
+    let mut report = MeshReport {
+        dimension,
+        unknowns: team.count(unknowns)?,
+        merged_points: merged.merged_points,
+        hanging_nodes: top.map_or(0, |solver| solver.system.nodes.hanging_count),
+        unmatched_faces: unmatched.map_or(0, |unmatched| unmatched.count),
+        ghost_cells: team.count(count_input_cells(cells, &cells.hidden))?,
+        zero_size_cells: team.count(count_input_cells(cells, &stack.left_out) + domain.empty_cells)?,
+        repeated_cells: merged.repeated_cells,
+        lower_dimension_cells: team.count(count_input_cells(cells, &lower))?,
+        warnings: Vec::new(),
+    };
+
+    let tangled = || stack.solvers.iter().flat_map(|solver| &solver.system.tangled);
+    let tangled_count = team.count(tangled().count())?;
+    if let Some((rank, cell)) = team.first(tangled().min().map(|&cell| domain.name_cell(cell as usize)))? {
+        let rank = if team.is_parallel() { format!(" on rank {rank}") } else { String::new() };
+        report.warnings.push(format!(
+            "the Jacobian changes sign inside {cell}{rank} (tangled cells in all: {tangled_count}); its size is used, so check the node order"
+        ));
+    }
+    if let Some(at) = merged.closed_crack {
+        report.warnings.push(format!(
+            "merging coincident points closed what looks like a crack near {}; turn merge_points off to keep it open",
+            place(at)
+        ));
+    }
+    if let Some(unmatched) = unmatched {
+        report.warnings.push(format!(
+            "unmatched interface near {}: {} faces nearly meet a neighbour but do not fit it, so the result may jump there",
+            place(unmatched.example),
+            unmatched.count
+        ));
+    }
+    if report.repeated_cells > 0 {
+        report.warnings.push(format!(
+            "{} repeated cells count more than once; mark the copies as ghost cells",
+            report.repeated_cells
+        ));
+    }
+    let patches = || top.iter().flat_map(|solver| &solver.system.nodes.patches.0);
+    let cell_count = team.count(patches().map(|patch| patch.cells.len()).sum())?;
+    let places = team.count(patches().map(|patch| patch.nodes.len()).sum())?;
+    let nodes = team.count(top.map_or(0, |top| top.system.scale.iter().filter(|&&scale| scale > 0.0).count()))?;
+    if merged.continuous && dimension > 0 && cell_count > 1 && nodes == places {
+        report.warnings.push(
+            "no two cells share a node, so nothing was smoothed across cells; check merge_points and the global ids"
+                .into(),
+        );
+    }
+    Ok(report)
+}
+
+pub fn remark_on_field(report: &mut FieldReport) {
+    let size = report.range_before.iter().flatten().fold(0.0, |size: f64, end| size.max(end.abs()));
+    for (before, after) in report.range_before.iter().zip(&report.range_after) {
+        let excess = (before[0] - after[0]).max(after[1] - before[1]);
+        // A component that is constant but for rounding cannot overshoot.
+        if excess > 1e-9 * size {
+            report.overshoot = report.overshoot.max(excess / (before[1] - before[0]));
+        }
+    }
+    if report.overshoot > NOTICEABLE_OVERSHOOT {
+        report
+            .notes
+            .push(format!("the result is out of the input's range by {:.1}% of that range", 100.0 * report.overshoot));
+    }
+    if report.invalid_cells > 0 {
+        report.notes.push(format!("{} cells without finite values were left out", report.invalid_cells));
+    }
+    if report.points_without_value > 0 {
+        report.notes.push(format!("{} points have no valid cell and hold NaN", report.points_without_value));
+    }
+}

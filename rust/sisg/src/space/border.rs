@@ -1,0 +1,102 @@
+//! The points on faces that belong to one cell only. No others can hang or have near copies.
+
+use super::Selection;
+use crate::element::{Facet, Shape};
+use crate::hash::mix;
+use crate::mesh::Cells;
+use crate::parallel::{CHUNK, Threads};
+
+/// Each worker needs its own array over all points.
+const MAX_WORKERS: usize = 4;
+
+#[derive(Clone)]
+pub struct Border {
+    /// By representative point.
+    pub open: Vec<bool>,
+    /// The selected cells that have an open point.
+    pub cells: Vec<u32>,
+}
+
+impl Border {
+    /// Every face XORs its hash into its points, so the faces that two cells share cancel.
+    pub fn new(selection: Selection, representative: &[u32], threads: &Threads) -> Self {
+        let cells = selection.cells;
+        let share = cells.len().div_ceil(threads.count().min(MAX_WORKERS)).max(CHUNK);
+        let hashes = threads.collect(representative.len(), |point| mix(point as u64));
+        let sums = threads.map_ranges(cells.len(), share, |range| {
+            let mut sums = vec![0_u64; representative.len()];
+            for cell in range.filter(|&cell| selection.has(cell)) {
+                let nodes = cells.nodes(cell);
+                let point = |place: usize| representative[nodes[place] as usize] as usize;
+                match (cells.kind(cell).element, selection.dimension, nodes.len()) {
+                    (Some(_), 2, 3) => simplex::<3>(point, &hashes, &mut sums),
+                    (Some(_), 3, 4) => simplex::<4>(point, &hashes, &mut sums),
+                    (Some(element), ..) => {
+                        element
+                            .facets()
+                            .iter()
+                            .for_each(|facet| face(facet.nodes.iter().map(|&k| point(k)), &hashes, &mut sums));
+                    }
+                    (None, ..) => cells
+                        .faces(cell)
+                        .for_each(|ring| face(ring.iter().map(|&k| point(k.into())), &hashes, &mut sums)),
+                }
+            }
+            sums
+        });
+        let open =
+            threads.collect(representative.len(), |point| sums.iter().fold(0, |all, sums| all ^ sums[point]) != 0);
+        let touches =
+            |cell: usize| cells.nodes(cell).iter().any(|&point| open[representative[point as usize] as usize]);
+        let near = threads.map_ranges(cells.len(), CHUNK, |range| {
+            range.filter(|&cell| touches(cell) && selection.has(cell)).map(|cell| cell as u32).collect::<Vec<_>>()
+        });
+        Self { open, cells: near.concat() }
+    }
+}
+
+/// Sums of hashes can cancel between different faces under XOR; a multiplication in between prevents that.
+#[inline(always)]
+fn scramble(sum: u64) -> u64 {
+    (sum ^ sum >> 32).wrapping_mul(0x9e37_79b9_7f4a_7c15)
+}
+
+#[inline(always)]
+fn face(points: impl Iterator<Item = usize> + Clone, hashes: &[u64], sums: &mut [u64]) {
+    let hash = scramble(points.clone().fold(0, |sum: u64, point| sum.wrapping_add(hashes[point])));
+    points.for_each(|point| sums[point] ^= hash);
+}
+
+/// [`face`] for all faces of a linear simplex at once: each point is on all but the opposite one.
+#[inline(always)]
+fn simplex<const N: usize>(point: impl Fn(usize) -> usize, hashes: &[u64], sums: &mut [u64]) {
+    let points: [usize; N] = std::array::from_fn(point);
+    let own = points.map(|point| hashes[point]);
+    let total = own.iter().fold(0, |sum: u64, &hash| sum.wrapping_add(hash));
+    let opposite = own.map(|hash| scramble(total.wrapping_sub(hash)));
+    let all = opposite.iter().fold(0, |all, hash| all ^ hash);
+    points.iter().zip(opposite).for_each(|(&point, hash)| sums[point] ^= all ^ hash);
+}
+
+/// Calls `visit` for each side of a cell with its points.
+pub fn for_each_side(cells: &Cells, cell: usize, mut visit: impl FnMut(Side, &mut dyn Iterator<Item = u32>)) {
+    let nodes = cells.nodes(cell);
+    match cells.kind(cell).element {
+        Some(element) => {
+            for facet in element.facets() {
+                visit(Side::Facet(facet), &mut facet.nodes.iter().map(|&k| nodes[k]));
+            }
+        }
+        None => cells.faces(cell).for_each(|ring| {
+            visit(Side::Ring(Shape::of_side(ring.len())), &mut ring.iter().map(|&k| nodes[usize::from(k)]))
+        }),
+    }
+}
+
+#[derive(Clone, Copy)]
+pub enum Side {
+    /// The points are in the order of the facet's element.
+    Facet(&'static Facet),
+    /// The points are in order around the face.
+    Ring(Option<Shape>),
+}

@@ -1,0 +1,251 @@
+//! Finds the points that are copies of one another.
+
+use std::collections::BTreeMap;
+
+use hashbrown::HashTable;
+use hashbrown::hash_table::Entry;
+use rstar::RTree;
+use rstar::primitives::GeomWithData;
+use xxhash_rust::xxh3::xxh3_64_with_seed;
+
+use super::border::Border;
+use super::{Key, Selection, audit, home, key, share};
+use crate::error::Result;
+use crate::mesh::Cells;
+use crate::options::{Options, Space};
+use crate::parallel::{CHUNK, Team, Threads};
+use crate::point::{Bounds, Point, distance, dot, magnitude, sub};
+
+/// Copies may differ by this share of the distance to the next node, or by their rounding error.
+const RELATIVE_RADIUS: f64 = 1e-5;
+const ROUNDING_UNITS: f64 = 4.0;
+/// But never by so much that two nodes of a cell could meet.
+const LARGEST_RADIUS: f64 = 0.3;
+
+pub struct Merged {
+    /// The point that stands for each point and its copies on this rank.
+    pub representative: Vec<u32>,
+    /// The representatives that other ranks have too.
+    pub shared: BTreeMap<u32, Key>,
+    /// Whether cells are tied together at all.
+    pub continuous: bool,
+    /// Whether coincident points can be apart on purpose.
+    pub allows_cracks: bool,
+    /// The highest dimension on any rank, and the border of the visible cells of that dimension.
+    pub dimension: usize,
+    pub(super) border: Border,
+    /// Counts over all ranks.
+    pub merged_points: u64,
+    pub repeated_cells: u64,
+    /// Where merging joined two sides of a connected mesh.
+    pub closed_crack: Option<Point>,
+    rank: usize,
+}
+
+impl Merged {
+    pub fn new(cells: &Cells, options: &Options, team: &Team) -> Result<Self> {
+        let visible = |dimension: usize| {
+            cells.kinds.iter().any(|kind| kind.dimension == dimension)
+                && Selection { cells, dimension, left_out: &[] }.iter().next().is_some()
+        };
+        let dimension = team.max((1..=3).rev().find(|&dimension| visible(dimension)).unwrap_or(0) as f64)? as usize;
+        let (selection, threads) = (Selection { cells, dimension, left_out: &[] }, &team.threads);
+        let continuous = options.space != Space::Discontinuous;
+        let merges = continuous && (options.merge_points || !cells.ids.is_empty());
+        let mut representative = if merges { merge_equal(cells) } else { (0..cells.points.len() as u32).collect() };
+        let mut border = Border::new(selection, &representative, threads);
+        if merges
+            && merge_near(
+                cells,
+                &loose_points(selection, &representative, &border, !team.is_parallel(), threads),
+                &mut representative,
+                threads,
+            )
+        {
+            border = Border::new(selection, &representative, threads);
+        }
+        let mut shared = BTreeMap::new();
+        if continuous && team.is_parallel() {
+            shared = share::shared_points(selection, &representative, &border, team)?;
+            if share::unify(&mut shared, &mut representative) {
+                border = Border::new(selection, &representative, threads);
+            }
+        }
+        let copies = representative.iter().enumerate().filter(|&(point, &first)| first as usize != point).count();
+        let mut merged = Self {
+            merged_points: team.count(copies + shared.values().filter(|&&key| home(key) != team.rank).count())?,
+            representative,
+            shared,
+            continuous,
+            allows_cracks: team.any(!options.merge_points || !cells.ids.is_empty())?,
+            dimension,
+            border,
+            repeated_cells: 0,
+            closed_crack: None,
+            rank: team.rank,
+        };
+        merged.repeated_cells = audit::repeated_cells(selection, &merged, copies > 0, team)?;
+        // Where copies are everywhere they are the writer's habit, not a feature of the mesh.
+        let habit = copies > 100 && 5 * copies > cells.points.len();
+        let crack = (copies > 0 && !habit && cells.ids.is_empty())
+            .then(|| audit::closed_crack(selection, &merged.representative));
+        merged.closed_crack = team.first(crack.flatten())?.map(|(_, at)| at);
+        Ok(merged)
+    }
+
+    pub fn key(&self, point: u32) -> Key {
+        let first = self.representative[point as usize];
+        self.shared.get(&first).copied().unwrap_or(key(self.rank, first as usize))
+    }
+
+    /// Collective: whether `value` differs by more than `threshold` between copies of a point in visible cells.
+    pub fn differs(&self, cells: &Cells, value: impl Fn(usize) -> f64, threshold: f64, team: &Team) -> Result<bool> {
+        let (mut seen, mut differs) = (vec![f64::NAN; self.representative.len()], false);
+        let mut compare = |seen: &mut f64, value: f64| {
+            differs |= (*seen - value).abs() > threshold;
+            *seen = if seen.is_finite() { *seen } else { value };
+        };
+        let selection = Selection { cells, dimension: self.dimension, left_out: &[] };
+        for &point in selection.iter().flat_map(|cell| cells.nodes(cell)) {
+            compare(&mut seen[self.representative[point as usize] as usize], value(point as usize));
+        }
+        let copies = self.shared.iter().map(|(&point, &key)| (home(key), (key as u32, seen[point as usize])));
+        for (_, (point, value)) in team.post(copies)? {
+            compare(&mut seen[point as usize], value);
+        }
+        team.any(differs)
+    }
+}
+
+/// Each point's first copy with exactly the same coordinates and tag.
+fn merge_equal(cells: &Cells) -> Vec<u32> {
+    let hash = |point: usize| {
+        // Adding zero turns -0 into +0.
+        let (coordinates, (part, id)) = (cells.points[point].map(|x| x + 0.0), cells.tag(point));
+        xxh3_64_with_seed(bytemuck::cast_slice(&coordinates), part.wrapping_add(id))
+    };
+    let mut seen = HashTable::<u32>::with_capacity(cells.points.len());
+    let first = |point: usize| {
+        let same = |&other: &u32| {
+            cells.points[other as usize] == cells.points[point] && cells.tag(other as usize) == cells.tag(point)
+        };
+        match seen.entry(hash(point), same, |&other| hash(other as usize)) {
+            Entry::Occupied(entry) => *entry.get(),
+            Entry::Vacant(entry) => *entry.insert(point as u32).get(),
+        }
+    };
+    (0..cells.points.len()).map(first).collect()
+}
+
+/// The representatives that may have a copy nearby, with their radii: those on the border, and those
+/// of unselected cells. Curves can cross anywhere.
+pub(super) fn loose_points(
+    selection: Selection,
+    representative: &[u32],
+    border: &Border,
+    search_inside: bool,
+    threads: &Threads,
+) -> Vec<(u32, f64)> {
+    let cells = selection.cells;
+    if selection.is_everything() && selection.dimension > 1 {
+        return radii(cells, representative, &border.open, Some(&border.cells), threads);
+    }
+    let mut wanted = border.open.clone();
+    for cell in (0..cells.len()).filter(|&cell| selection.dimension <= 1 || !selection.has(cell)) {
+        cells.nodes(cell).iter().for_each(|&point| wanted[representative[point as usize] as usize] = true);
+    }
+    // A point that only hidden cells use may have its copy deep inside the visible ones.
+    if search_inside && !cells.hidden.is_empty() {
+        let mut stray = wanted.clone();
+        selection
+            .iter()
+            .flat_map(|cell| cells.nodes(cell))
+            .for_each(|&point| stray[representative[point as usize] as usize] = false);
+        let around = Bounds::of(cells.points.iter().zip(stray).filter(|(_, stray)| *stray).map(|(&point, _)| point));
+        let around = around.grown(ROUNDING_UNITS * cells.epsilon * magnitude(around.low).max(magnitude(around.high)));
+        wanted.iter_mut().zip(&cells.points).for_each(|(wanted, &point)| *wanted |= around.contains(point));
+    }
+    radii(cells, representative, &wanted, None, threads)
+}
+
+/// The distance within which each wanted representative takes another point for its copy.
+pub(super) fn radii(
+    cells: &Cells,
+    representative: &[u32],
+    wanted: &[bool],
+    among: Option<&[u32]>,
+    threads: &Threads,
+) -> Vec<(u32, f64)> {
+    let found = threads.map_ranges(among.map_or(cells.len(), <[u32]>::len), CHUNK / 8, |range| {
+        let mut found = Vec::new();
+        for cell in range.map(|index| among.map_or(index, |among| among[index] as usize)) {
+            for first in cells
+                .nodes(cell)
+                .iter()
+                .map(|&point| representative[point as usize])
+                .filter(|&first| wanted[first as usize])
+            {
+                let at = cells.points[first as usize];
+                let others = cells.nodes(cell).iter().filter(|&&other| representative[other as usize] != first);
+                let squares =
+                    others.map(|&other| sub(cells.points[other as usize], at)).map(|offset| dot(offset, offset));
+                // The nodes of a collapsed edge are copies of each other, not neighbours.
+                let noise = (16.0 * f64::EPSILON * magnitude(at)).powi(2);
+                found.push((first, squares.filter(|&square| square > noise).fold(f64::INFINITY, f64::min)));
+            }
+        }
+        found
+    });
+    let mut nearest = vec![f64::NAN; representative.len()];
+    found.iter().flatten().for_each(|&(point, square)| nearest[point as usize] = square.min(nearest[point as usize]));
+    let radius = |(point, square): (usize, &f64)| {
+        let (spacing, rounding) = (square.sqrt(), ROUNDING_UNITS * cells.epsilon * magnitude(cells.points[point]));
+        let radius = if spacing.is_finite() {
+            rounding.max(RELATIVE_RADIUS * spacing).min(LARGEST_RADIUS * spacing)
+        } else {
+            rounding
+        };
+        (point as u32, radius)
+    };
+    nearest.iter().enumerate().filter(|(_, square)| !square.is_nan()).map(radius).collect()
+}
+
+/// Merges the loose points that are within each other's radius. Returns whether there were any.
+fn merge_near(cells: &Cells, loose: &[(u32, f64)], representative: &mut [u32], threads: &Threads) -> bool {
+    let mut loose = loose.to_vec();
+    loose.sort_by_key(|&(point, _)| cells.tag(point as usize));
+    let mut any = false;
+    for group in
+        loose.chunk_by(|a, b| cells.tag(a.0 as usize) == cells.tag(b.0 as usize)).filter(|group| group.len() > 1)
+    {
+        let position = |point: u32| cells.points[point as usize];
+        let tree = RTree::bulk_load(group.iter().map(|&entry| GeomWithData::new(position(entry.0), entry)).collect());
+        let copies = |(point, radius): (u32, f64)| {
+            let near =
+                tree.locate_in_envelope(Bounds::around(position(point), radius).envelope()).map(|entry| entry.data);
+            near.filter(move |&(other, reach)| {
+                other != point && distance(position(other), position(point)) <= radius.min(reach)
+            })
+        };
+        let crowded = threads.map(group.chunks(CHUNK / 4), |chunk| {
+            chunk.iter().copied().filter(|&entry| copies(entry).next().is_some()).collect::<Vec<_>>()
+        });
+        // The first point of a cluster claims the rest, so a large cluster costs one search.
+        for entry @ (point, _) in crowded.into_iter().flatten() {
+            if representative[point as usize] == point {
+                for (other, _) in copies(entry).filter(|&(other, _)| other > point) {
+                    (representative[other as usize], any) = (point, true);
+                }
+            }
+        }
+    }
+    flatten(representative);
+    any
+}
+
+/// Follows chains of representatives, each of which comes before the point that it stands for.
+pub(super) fn flatten(representative: &mut [u32]) {
+    for point in 0..representative.len() {
+        representative[point] = representative[representative[point] as usize];
+    }
+}

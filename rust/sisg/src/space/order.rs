@@ -1,0 +1,67 @@
+//! Orders cells so that those close in the list are close in space, whatever the input's order.
+
+use super::Selection;
+use crate::hash::mix;
+use crate::parallel::Threads;
+use crate::point::{Bounds, Point};
+
+/// Nodes of cells in one box, at most about.
+const BOX_SIZE: usize = 16_384;
+const SAMPLES_PER_BOX: usize = 16;
+
+/// The selected cells by kind, then by box, then as given.
+pub fn cell_order(selection: Selection, threads: &Threads) -> Vec<u32> {
+    let cells = selection.cells;
+    let mut order: Vec<u32> = if selection.is_everything() {
+        (0..cells.len() as u32).collect()
+    } else {
+        selection.iter().map(|cell| cell as u32).collect()
+    };
+    let first_point = |cell: u32| cells.connectivity[cells.offsets[cell as usize] as usize] as usize;
+    let boxes = (cells.connectivity.len() / cells.len().max(1) * order.len() / BOX_SIZE).next_power_of_two();
+    if boxes > 4 {
+        let pick = |sample: usize| order[(mix(sample as u64) % order.len() as u64) as usize];
+        let mut samples: Vec<Point> =
+            (0..boxes * SAMPLES_PER_BOX).map(|sample| cells.points[first_point(pick(sample))]).collect();
+        let mut cuts = vec![(0, 0.0); boxes];
+        halve(&mut samples, 1, &mut cuts);
+        let box_of = threads.collect(cells.points.len(), |point| {
+            let descend = |node: usize, _| 2 * node + usize::from(cells.points[point][cuts[node].0] >= cuts[node].1);
+            ((0..boxes.ilog2()).fold(1, descend) - boxes) as u32
+        });
+        let keys = threads.collect(order.len(), |index| box_of[first_point(order[index])]);
+        order = counting_sort(&order, boxes, |index| keys[index] as usize);
+    }
+    if cells.kinds.len() > 1 {
+        order = counting_sort(&order, cells.kinds.len(), |index| cells.kind_of[order[index] as usize].into());
+    }
+    order
+}
+
+/// Cuts at the median of the widest axis. `cuts` is a binary heap of (axis, position).
+fn halve(samples: &mut [Point], node: usize, cuts: &mut [(usize, f64)]) {
+    if node >= cuts.len() {
+        return;
+    }
+    let Bounds { low, high } = Bounds::of(samples.iter().copied());
+    let axis = (0..3).max_by(|&a, &b| (high[a] - low[a]).total_cmp(&(high[b] - low[b]))).unwrap_or(0);
+    let middle = samples.len() / 2;
+    cuts[node] = (axis, samples.select_nth_unstable_by(middle, |a, b| a[axis].total_cmp(&b[axis])).1[axis]);
+    let (below, above) = samples.split_at_mut(middle);
+    halve(below, 2 * node, cuts);
+    halve(above, 2 * node + 1, cuts);
+}
+
+/// A stable sort by `key` of each item's index.
+fn counting_sort(items: &[u32], keys: usize, key: impl Fn(usize) -> usize) -> Vec<u32> {
+    let mut starts = vec![0; keys + 1];
+    (0..items.len()).for_each(|index| starts[key(index) + 1] += 1);
+    (0..keys).for_each(|k| starts[k + 1] += starts[k]);
+    let mut sorted = vec![0; items.len()];
+    for (index, &item) in items.iter().enumerate() {
+        let start = &mut starts[key(index)];
+        sorted[*start] = item;
+        *start += 1;
+    }
+    sorted
+}
