@@ -1,0 +1,96 @@
+//! Fields going in.
+
+use std::mem::offset_of;
+
+use sisg_core::{Field, Location, Positions, Result, Scheme};
+
+use crate::array::{SisgArray, versioned};
+use crate::status::bad_argument;
+
+/// A tuple for each cell.
+pub const SISG_CELLS: i32 = 0;
+/// A tuple for each point. Copies of a point may differ.
+pub const SISG_POINTS: i32 = 1;
+/// A tuple for each Gauss point of each cell.
+pub const SISG_GAUSS_POINTS: i32 = 2;
+
+/// The Gauss points of one cell type. The arrays are SISG_FLOAT64.
+#[repr(C)]
+pub struct SisgScheme {
+    pub struct_size: usize,
+    pub cell_type: i32,
+    /// The number of points.
+    pub count: usize,
+    /// VTK's three parametric coordinates of each point.
+    pub points: SisgArray,
+    /// Instead of points: for each point, the value of each node's shape function.
+    pub shape_values: SisgArray,
+    /// Optional quadrature weights.
+    pub weights: SisgArray,
+}
+
+/// The values of all pieces, one piece after another. Cells with NaN or infinity are left out.
+#[repr(C)]
+pub struct SisgField {
+    pub struct_size: usize,
+    /// SISG_CELLS, SISG_POINTS or SISG_GAUSS_POINTS.
+    pub location: i32,
+    /// Numbers in each tuple.
+    pub components: usize,
+    /// Tuple after tuple.
+    pub values: SisgArray,
+    /// Gauss points: each cell's first tuple, negative for none. Absent if they follow cell by cell.
+    pub offsets: SisgArray,
+    /// Gauss points: a scheme for each cell type that has values.
+    pub schemes: *const SisgScheme,
+    pub scheme_count: usize,
+}
+
+/// A checked field, and the schemes that it borrows.
+pub(crate) struct ReadField<'a> {
+    pub raw: SisgField,
+    schemes: Vec<Scheme<'a>>,
+}
+
+impl ReadField<'_> {
+    pub unsafe fn new(field: *const SisgField) -> Result<Self> {
+        unsafe {
+            let raw =
+                versioned(field, 1, offset_of!(SisgField, scheme_count) + size_of::<usize>(), "the field")?.remove(0);
+            let schemes = versioned(
+                raw.schemes,
+                raw.scheme_count,
+                offset_of!(SisgScheme, weights) + size_of::<SisgArray>(),
+                "a scheme",
+            )?;
+            let read = |scheme: &SisgScheme| {
+                Ok(Scheme {
+                    cell_type: u8::try_from(scheme.cell_type)
+                        .map_err(|_| bad_argument("a scheme's cell_type is above 255 or negative"))?,
+                    count: scheme.count,
+                    positions: match scheme.shape_values.optional("shape_values", SisgArray::doubles)? {
+                        Some(values) => Positions::ShapeValues(values),
+                        None => Positions::Parametric(scheme.points.doubles("a scheme's points")?),
+                    },
+                    weights: scheme.weights.optional("a scheme's weights", SisgArray::doubles)?,
+                })
+            };
+            Ok(Self { schemes: schemes.iter().map(read).collect::<Result<_>>()?, raw })
+        }
+    }
+
+    pub unsafe fn field(&self) -> Result<Field<'_>> {
+        unsafe {
+            let location = match self.raw.location {
+                SISG_CELLS => Location::Cells,
+                SISG_POINTS => Location::Points,
+                SISG_GAUSS_POINTS => Location::GaussPoints {
+                    schemes: &self.schemes,
+                    offsets: self.raw.offsets.optional("the field's offsets", SisgArray::integers)?,
+                },
+                other => return Err(bad_argument(format!("the field has the unknown location {other}"))),
+            };
+            Ok(Field::new(location, self.raw.values.reals("values")?, self.raw.components))
+        }
+    }
+}

@@ -1,0 +1,20 @@
+//! The C ABI. `include/sisg.h` is generated from these modules and states the rules for callers.
+
+// The header gives the contract of all functions in one place.
+#![allow(clippy::missing_safety_doc)]
+
+#[cfg(target_os = "linux")]
+mod allocator;
+mod array;
+mod field;
+mod host;
+mod mesh;
+mod projector;
+mod status;
+
+pub use array::*;
+pub use field::*;
+pub use host::*;
+pub use mesh::*;
+pub use projector::*;
+pub use status::*;

@@ -1,0 +1,216 @@
+//! The projector handle and its functions.
+
+use std::ffi::{CStr, CString, c_char, c_void};
+use std::sync::{Mutex, MutexGuard, TryLockError};
+
+use sisg_core::{Error, ErrorKind, Field, FieldReport, Options, Projector, Result};
+
+use crate::array::{SisgArray, place, slice, versioned};
+use crate::field::{ReadField, SisgField};
+use crate::host::{SisgHost, read_host};
+use crate::mesh::{SisgMesh, SisgOutputMesh, read_pieces};
+use crate::status::{bad_argument, c_string, guard};
+
+/// Everything that depends only on the mesh.
+pub struct SisgProjector(Mutex<State>);
+
+struct State {
+    projector: Projector,
+    last_field: Option<FieldReport>,
+    report: CString,
+}
+
+unsafe fn lock<'a>(projector: *const SisgProjector) -> Result<MutexGuard<'a, State>> {
+    match unsafe { slice(projector, 1, "the projector") }?[0].0.try_lock() {
+        Ok(state) => Ok(state),
+        Err(TryLockError::Poisoned(poisoned)) => Ok(poisoned.into_inner()),
+        Err(TryLockError::WouldBlock) => Err(bad_argument("the projector is in use by another call")),
+    }
+}
+
+unsafe fn read_options(json: *const c_char) -> Result<Options> {
+    if json.is_null() {
+        return Ok(Options::default());
+    }
+    match unsafe { CStr::from_ptr(json) }.to_str() {
+        Ok(text) if text.trim().is_empty() => Ok(Options::default()),
+        Ok(text) => Options::from_json(text),
+        Err(_) => Err(Error::new(ErrorKind::Options, "the options are not valid UTF-8")),
+    }
+}
+
+/// Checks options without using them. They are a JSON object such as {"tolerance": 1e-8}; null or
+/// an empty string means the defaults.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn sisg_options_check(options: *const c_char) -> i32 {
+    guard(|| unsafe { read_options(options) }.map(drop))
+}
+
+/// Sets up for count pieces, which form one mesh with those of all other ranks. host may be null.
+/// On failure *projector is null. Collective.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn sisg_projector_create(
+    pieces: *const SisgMesh,
+    count: usize,
+    options: *const c_char,
+    host: *const SisgHost,
+    projector: *mut *mut SisgProjector,
+) -> i32 {
+    guard(|| unsafe {
+        let handle = place(projector, "the place for the projector").map(|handle| {
+            *handle = std::ptr::null_mut();
+            handle
+        });
+        let host = read_host(host)?;
+        let arguments = || Ok((handle?, read_pieces(pieces, count)?, read_options(options)?));
+        let (handle, pieces, options) = arguments().map_err(|error| host.fail_together(error))?;
+        let state = State {
+            projector: Projector::with_host(&pieces, &options, host)?,
+            last_field: None,
+            report: CString::default(),
+        };
+        *handle = Box::into_raw(Box::new(SisgProjector(Mutex::new(state))));
+        Ok(())
+    })
+}
+
+/// Frees a projector. Null is accepted. Not collective.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn sisg_projector_destroy(projector: *mut SisgProjector) {
+    if !projector.is_null() {
+        // SAFETY: the pointer came from sisg_projector_create.
+        drop(unsafe { Box::from_raw(projector) });
+    }
+}
+
+/// Replaces the options. *fits is false, and nothing changes, if they need a new projector: that
+/// is, if space, degree, separate_blocks or merge_points differ. Not collective.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn sisg_projector_configure(
+    projector: *mut SisgProjector,
+    options: *const c_char,
+    fits: *mut bool,
+) -> i32 {
+    guard(|| unsafe {
+        let fits = place(fits, "fits")?;
+        *fits = lock(projector)?.projector.configure(&read_options(options)?)?;
+        Ok(())
+    })
+}
+
+/// The shape of the result for a field of so many components. Not collective.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn sisg_projector_output_shape(
+    projector: *const SisgProjector,
+    components: usize,
+    output_points: *mut usize,
+    output_components: *mut usize,
+) -> i32 {
+    guard(|| unsafe {
+        let projector = &lock(projector)?.projector;
+        *place(output_points, "output_points")? = projector.output_points();
+        *place(output_components, "output_components")? = projector.output_components(components)?;
+        Ok(())
+    })
+}
+
+/// The mesh of one piece that results live on. Set mesh->struct_size first. Not collective.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn sisg_projector_output_mesh(
+    projector: *const SisgProjector,
+    piece: usize,
+    mesh: *mut SisgOutputMesh,
+) -> i32 {
+    guard(|| unsafe {
+        let struct_size = versioned(mesh, 1, size_of::<SisgOutputMesh>(), "the output mesh")?[0].struct_size;
+        mesh.write(SisgOutputMesh { struct_size, ..std::mem::zeroed() });
+        if let Some(meshes) = lock(projector)?.projector.output_meshes() {
+            (*mesh).show(meshes.get(piece).ok_or_else(|| bad_argument(format!("there is no piece {piece}")))?);
+        }
+        Ok(())
+    })
+}
+
+/// Smooths a field into output: length numbers of dtype SISG_FLOAT32 or SISG_FLOAT64, point after
+/// point. Collective.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn sisg_projector_smooth(
+    projector: *mut SisgProjector,
+    field: *const SisgField,
+    output: *mut c_void,
+    length: usize,
+    dtype: i32,
+) -> i32 {
+    guard(|| unsafe {
+        let state = &mut *lock(projector)?;
+        state.last_field = None;
+        let output = |raw: &SisgField| SisgArray { data: output, length, dtype }.output(&raw.values);
+        state.last_field = Some(collective(&mut state.projector, field, output, |projector, field, output| {
+            projector.smooth_into(field, output)
+        })?);
+        Ok(())
+    })
+}
+
+/// Carries point data to the output's points without smoothing it. Not collective.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn sisg_projector_interpolate(
+    projector: *const SisgProjector,
+    field: *const SisgField,
+    output: *mut c_void,
+    length: usize,
+    dtype: i32,
+) -> i32 {
+    guard(|| unsafe {
+        let field = ReadField::new(field)?;
+        let output = SisgArray { data: output, length, dtype }.output(&field.raw.values)?;
+        lock(projector)?.projector.interpolate_into(&field.field()?, output)
+    })
+}
+
+/// Whether point data differs, by more than rounding, between points that were merged. Collective.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn sisg_projector_jumps(
+    projector: *mut SisgProjector,
+    field: *const SisgField,
+    jumps: *mut bool,
+) -> i32 {
+    guard(|| unsafe {
+        collective(
+            &mut lock(projector)?.projector,
+            field,
+            |_| place(jumps, "jumps"),
+            |projector, field, jumps| {
+                *jumps = projector.jumps(field)?;
+                Ok(())
+            },
+        )
+    })
+}
+
+/// The JSON object {"mesh": ..., "field": ...}: what set-up found, and what became of the last
+/// field (null before the first). The text is valid until this is called again. Not collective.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn sisg_projector_report(projector: *mut SisgProjector, json: *mut *const c_char) -> i32 {
+    guard(|| unsafe {
+        let state = &mut *lock(projector)?;
+        state.report =
+            c_string(serde_json::json!({"mesh": state.projector.report(), "field": state.last_field}).to_string());
+        *place(json, "json")? = state.report.as_ptr();
+        Ok(())
+    })
+}
+
+/// Makes a collective call on a field, so that bad arguments on one rank fail it on all.
+unsafe fn collective<Place, T>(
+    projector: &mut Projector,
+    field: *const SisgField,
+    output: impl FnOnce(&SisgField) -> Result<Place>,
+    call: impl FnOnce(&mut Projector, &Field, Place) -> Result<T>,
+) -> Result<T> {
+    let read = unsafe { ReadField::new(field) };
+    let arguments =
+        read.as_ref().map_err(Error::clone).and_then(|read| Ok((unsafe { read.field() }?, output(&read.raw)?)));
+    let (field, output) = arguments.map_err(|error| projector.host().fail_together(error))?;
+    call(projector, &field, output)
+}
