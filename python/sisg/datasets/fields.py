@@ -1,0 +1,51 @@
+"""Joins one array of all blocks into a field for the library."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .. import abi
+from ..abi import Array, Struct
+from ..errors import SisgError
+from . import gauss
+from .arrays import data_of, view
+from .composite import Leaf
+from .selection import Choice
+
+
+def gather(leaves: list[Leaf], pieces: list[Struct], choice: Choice) -> Struct:
+    """The members of `SisgField`."""
+    if choice.kind == "field":
+        return gauss.gather(leaves, pieces, choice.name, choice.entry.components)
+    dtype = np.float32 if choice.entry.is_single else np.float64
+    return abi.field(
+        choice.kind, joined(leaves, choice.kind, choice.name, choice.entry.components, dtype)
+    )
+
+
+def joined(leaves: list[Leaf], kind: str, name: str, components: int, dtype: Any) -> Array:
+    """[tuple][component], with NaN for the blocks that lack the array."""
+    parts = []
+    for leaf in leaves:
+        count = (
+            leaf.dataset.GetNumberOfCells() if kind == "cell" else leaf.dataset.GetNumberOfPoints()
+        )
+        array = data_of(leaf.dataset, kind).GetArray(name)
+        if (
+            array is None
+            or array.GetNumberOfComponents() != components
+            or leaf.dataset.GetNumberOfPoints() == 0
+        ):
+            parts.append(np.full((count, components), np.nan, dtype))
+        elif array.GetNumberOfTuples() == count:
+            parts.append(np.require(view(array), dtype, ["C", "A"]).reshape(count, components))
+        else:
+            where = f"block '{leaf.name}'" if leaf.name else "the mesh"
+            raise SisgError(
+                f"it has {array.GetNumberOfTuples()} tuples, but {where} has {count} {kind}s"
+            )
+    return (
+        parts[0] if len(parts) == 1 else np.concatenate([np.empty((0, components), dtype), *parts])
+    )

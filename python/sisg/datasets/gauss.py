@@ -1,0 +1,150 @@
+"""Field arrays that hold values at Gauss points, by VTK's quadrature schemes or OpenGeoSys's."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from vtkmodules.vtkCommonDataModel import vtkQuadratureSchemeDefinition, vtkXMLDataElement
+
+from .. import abi
+from ..abi import Array, Struct
+from ..errors import SisgError
+from . import geometry, opengeosys
+from .arrays import view
+from .composite import Leaf
+
+
+def fault_of(dataset: Any, array: Any) -> tuple[str | None, bool]:
+    """Why a field array cannot be smoothed, and whether it was meant to hold Gauss-point values."""
+    if (
+        _offsets_name(array) is None
+        and opengeosys.integration_order(dataset, array.GetName()) is None
+    ):
+        return (
+            "neither a VTK quadrature scheme nor OpenGeoSys metadata says where its values lie",
+            False,
+        )
+    try:
+        _layout(dataset, geometry.describe(Leaf(dataset, 0, ""), None, False), array)
+    except SisgError as error:
+        return str(error), True
+    return None, False
+
+
+def gather(leaves: list[Leaf], pieces: list[Struct], name: str, components: int) -> Struct:
+    """The members of `SisgField`, for all blocks together."""
+    values, offsets = [np.empty((0, components), np.float32)], [np.empty(0, np.int64)]
+    schemes: dict[int, Struct] = {}
+    start = 0
+    for leaf, piece in zip(leaves, pieces):
+        fields, count = leaf.dataset.GetFieldData(), leaf.dataset.GetNumberOfCells()
+        array = fields.GetArray(name) if fields is not None and count else None
+        if array is None:
+            offsets.append(np.full(count, -1, np.int64))
+            continue
+        own_offsets, own_schemes = _layout(leaf.dataset, piece, array)
+        for cell_type, scheme in own_schemes.items():
+            known = schemes.setdefault(cell_type, scheme)
+            if known.keys() != scheme.keys() or not all(
+                np.array_equal(known[key], scheme[key]) for key in scheme
+            ):
+                raise SisgError(f"the blocks have different Gauss points for cell type {cell_type}")
+        values.append(abi.reals(view(array), name).reshape(-1, components))
+        offsets.append(np.where(own_offsets < 0, -1, own_offsets + start))
+        start += len(values[-1])
+    joined = values[1] if len(values) == 2 else np.concatenate(values)
+    return {
+        **abi.field("field", joined),
+        "offsets": np.concatenate(offsets),
+        "schemes": list(schemes.values()),
+    }
+
+
+def _offsets_name(array: Any) -> str | None:
+    key = vtkQuadratureSchemeDefinition.QUADRATURE_OFFSET_ARRAY_NAME()
+    return array.GetInformation().Get(key) if array.HasInformation() else None
+
+
+def _layout(dataset: Any, piece: Struct, array: Any) -> tuple[Array, dict[int, Struct]]:
+    """Each cell's first tuple, and the members of `SisgScheme` by cell type."""
+    types = geometry.cell_types(piece, dataset.GetNumberOfCells())
+    offsets_name = _offsets_name(array)
+    offsets_array = dataset.GetCellData().GetArray(offsets_name) if offsets_name else None
+    if offsets_name and offsets_array is None:
+        raise SisgError(f"the cell array '{offsets_name}', which holds its offsets, is missing")
+    order = opengeosys.integration_order(dataset, array.GetName())
+    schemes, counts = {}, np.zeros(256, np.int64)
+    for cell_type in np.flatnonzero(np.bincount(types)).tolist():
+        own_types = (
+            [cell_type]
+            if dataset.IsA("vtkUnstructuredGrid")
+            else _own_types(dataset, types, cell_type)
+        )
+        if len(own_types) > 1:
+            raise SisgError("Gauss points on mixed cells need an unstructured grid, not polydata")
+        scheme = (
+            _vtk_scheme(offsets_array, own_types[0])
+            if offsets_name
+            else opengeosys.scheme(own_types[0], order)
+        )
+        if scheme is not None:
+            if own_types[0] in (8, 11) and cell_type != own_types[0]:
+                # The library numbers a grid's corners around each face, and VTK by axes.
+                scheme["shape_values"] = np.ascontiguousarray(
+                    scheme["shape_values"][:, [0, 1, 3, 2, 4, 5, 7, 6][: 2 ** (own_types[0] // 3)]]
+                )
+            schemes[cell_type], counts[cell_type] = (
+                {**scheme, "cell_type": cell_type},
+                scheme["count"],
+            )
+    sizes = counts[types]
+    if not schemes:
+        raise SisgError("no cell type of the mesh has a quadrature scheme")
+    offsets = np.cumsum(sizes) - sizes
+    # Filters that drop cells keep the whole array, so scattered offsets may leave tuples unused.
+    in_order = True
+    if offsets_array is not None:
+        given = abi.labels(view(offsets_array), f"array '{offsets_name}'")
+        if given.shape != offsets.shape or np.any(given[sizes > 0] < 0):
+            raise SisgError(
+                f"the cell array '{offsets_name}' does not hold an offset for each cell"
+            )
+        offsets, in_order = given, np.array_equal(given, offsets)
+    needed, tuples = int((offsets + sizes)[sizes > 0].max()), array.GetNumberOfTuples()
+    if tuples < needed or (tuples > needed and in_order):
+        raise SisgError(
+            f"it has {tuples} tuples, but the Gauss points of the {len(types)} cells need {needed}"
+        )
+    return np.where(sizes > 0, offsets, -1).astype(np.int64), schemes
+
+
+def _own_types(dataset: Any, types: Array, cell_type: int) -> list[int]:
+    """VTK's types for the cells of polydata or a grid that the library knows as `cell_type`."""
+    cells = np.flatnonzero(types == cell_type)
+    return sorted(
+        {
+            dataset.GetCellType(cell)
+            for cell in (cells if dataset.IsA("vtkPolyData") else cells[:1]).tolist()
+        }
+    )
+
+
+def _vtk_scheme(offsets: Any, cell_type: int) -> Struct | None:
+    key, information = vtkQuadratureSchemeDefinition.DICTIONARY(), offsets.GetInformation()
+    definition = (
+        key.Get(information, cell_type)
+        if information.Has(key) and cell_type < key.Size(information)
+        else None
+    )
+    if definition is None:
+        return None
+    # Python reaches the weights only through the saved state.
+    state = vtkXMLDataElement()
+    definition.SaveState(state)
+    shape_values, weights = (
+        np.array(state.FindNestedElementWithName(name).GetCharacterData().split(), float)
+        for name in ("ShapeFunctionWeights", "QuadratureWeights")
+    )
+    count = definition.GetNumberOfQuadraturePoints()
+    return {"count": count, "shape_values": shape_values.reshape(count, -1), "weights": weights}

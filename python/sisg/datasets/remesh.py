@@ -1,0 +1,118 @@
+"""Builds the dataset for a mesh that regions, a degree or a space have changed."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from vtkmodules.vtkCommonCore import vtkPoints
+from vtkmodules.vtkCommonDataModel import vtkCellArray, vtkPolyData, vtkUnstructuredGrid
+
+from ..abi import Array
+from .arrays import DEGREES, WEIGHTS, each_array, from_numpy, id_array, take
+from .geometry import POLYDATA_LISTS
+
+_POLYHEDRON = 42
+
+
+def build(
+    source: Any, mesh: dict[str, Array], keep_polydata: bool, interpolated: dict[str, Any]
+) -> Any:
+    """`mesh` holds the members of `SisgOutputMesh`; `interpolated` replaces point arrays."""
+    elevated = len(mesh["degrees"]) > 0
+    output = _polydata(source, mesh) if keep_polydata else _unstructured(mesh)
+    points = vtkPoints()
+    if elevated or not source.IsA("vtkPointSet") or source.GetPoints() is None:
+        points.SetData(from_numpy(mesh["points"].reshape(-1, 3)))
+    else:
+        points.SetData(take(source.GetPoints().GetData(), mesh["point_sources"]))
+    output.SetPoints(points)
+    if source.GetFieldData() is not None:
+        output.GetFieldData().ShallowCopy(source.GetFieldData())
+
+    cell_data, point_data = source.GetCellData(), source.GetPointData()
+    if np.array_equal(mesh["cell_sources"], np.arange(source.GetNumberOfCells())):
+        output.GetCellData().ShallowCopy(cell_data)
+    else:
+        _carry(cell_data, output.GetCellData(), mesh["cell_sources"], source.GetNumberOfCells(), {})
+    _carry(
+        point_data,
+        output.GetPointData(),
+        mesh["point_sources"],
+        source.GetNumberOfPoints(),
+        interpolated,
+    )
+    if elevated:
+        degrees = from_numpy(mesh["degrees"].reshape(-1, 3).astype(np.int32))
+        degrees.SetName(DEGREES)
+        output.GetCellData().SetHigherOrderDegrees(degrees)
+        # These belong to the old points alone.
+        for array in (
+            point_data.GetRationalWeights(),
+            point_data.GetGlobalIds(),
+            point_data.GetArray(WEIGHTS),
+        ):
+            if array is not None and array.GetName():
+                output.GetPointData().RemoveArray(array.GetName())
+    return output
+
+
+def _carry(source: Any, target: Any, indices: Array, count: int, replaced: dict[str, Any]) -> None:
+    for array in each_array(source):
+        if array.GetNumberOfTuples() < count:
+            continue
+        index = target.AddArray(
+            replaced[array.GetName()] if array.GetName() in replaced else take(array, indices)
+        )
+        for role in range(source.NUM_ATTRIBUTES):
+            if source.GetAbstractAttribute(role) is array:
+                target.SetActiveAttribute(index, role)
+
+
+def _cell_array(offsets: Array, connectivity: Array) -> Any:
+    cells = vtkCellArray()
+    # Given id arrays, older VTK borrows their memory without keeping them.
+    cells.SetData(id_array(offsets), id_array(connectivity))
+    owned = vtkCellArray()
+    owned.DeepCopy(cells)
+    return owned
+
+
+def _polydata(source: Any, mesh: dict[str, Array]) -> Any:
+    output, first = vtkPolyData(), 0
+    for name in POLYDATA_LISTS:
+        count = getattr(source, f"GetNumberOf{name}")()
+        offsets = mesh["offsets"][first : first + count + 1]
+        getattr(output, f"Set{name}")(
+            _cell_array(offsets - offsets[0], mesh["connectivity"][offsets[0] : offsets[-1]])
+        )
+        first += count
+    return output
+
+
+def _unstructured(mesh: dict[str, Array]) -> Any:
+    output, types = vtkUnstructuredGrid(), from_numpy(mesh["cell_types"])
+    cells = _cell_array(mesh["offsets"], mesh["connectivity"])
+    face_offsets, face_points, of_cells = (
+        mesh["face_offsets"],
+        mesh["face_connectivity"],
+        mesh["cell_face_offsets"],
+    )
+    if len(face_points) == 0:
+        output.SetCells(types, cells)
+    elif hasattr(output, "SetPolyhedralCells"):
+        locations = _cell_array(of_cells, np.arange(of_cells[-1]))
+        output.SetPolyhedralCells(types, cells, locations, _cell_array(face_offsets, face_points))
+    else:
+        polyhedra = mesh["cell_types"] == _POLYHEDRON
+        stream = np.insert(face_points, face_offsets[:-1], np.diff(face_offsets))
+        starts = (face_offsets + np.arange(len(face_offsets)))[of_cells[:-1][polyhedra]]
+        locations = np.full(len(polyhedra), -1)
+        locations[polyhedra] = starts + np.arange(len(starts))
+        output.SetCells(
+            types,
+            cells,
+            id_array(locations),
+            id_array(np.insert(stream, starts, np.diff(of_cells)[polyhedra])),
+        )
+    return output

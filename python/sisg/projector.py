@@ -1,0 +1,110 @@
+"""Smoothing on NumPy arrays, without VTK."""
+
+from __future__ import annotations
+
+import json
+import warnings
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _native, abi
+from .abi import Array
+from .errors import SisgError, SisgWarning
+from .options import library_options
+from .parallel import Ranks
+
+_MESH_ARRAYS = {
+    "regions": abi.labels,
+    "cell_ghosts": abi.small_integers,
+    "point_ghosts": abi.small_integers,
+    "global_ids": abi.labels,
+    "degrees": abi.labels,
+    "weights": abi.reals,
+    "face_offsets": abi.integers,
+    "face_connectivity": abi.integers,
+    "cell_face_offsets": abi.integers,
+    "cell_faces": abi.integers,
+}
+
+
+class Projector:
+    """Everything that depends only on the mesh, reused for every field.
+
+    The mesh is in VTK's layout: `points` is [point][1 to 3], cell `c` has the points
+    `connectivity[offsets[c]:offsets[c + 1]]`, and `cell_types` is one VTK type or one a cell.
+    Keywords are the options of `sisg.smooth`, with `regions` as an array, and the optional arrays
+    `cell_ghosts`, `point_ghosts`, `global_ids`, `degrees`, `weights` and, for polyhedra,
+    `face_offsets`, `face_connectivity`, `cell_face_offsets` and `cell_faces`.
+    """
+
+    def __init__(
+        self,
+        points: ArrayLike,
+        offsets: ArrayLike,
+        connectivity: ArrayLike,
+        cell_types: ArrayLike,
+        **options: Any,
+    ) -> None:
+        self._ranks = Ranks(options.get("comm"))
+        with self._ranks.together():
+            settings = {
+                "threads": self._ranks.threads,
+                **library_options(options, [*_MESH_ARRAYS, "comm"]),
+            }
+            mesh = {
+                "points": _in_three_dimensions(abi.reals(points, "points")),
+                "offsets": abi.integers(offsets, "offsets"),
+                "connectivity": abi.integers(connectivity, "connectivity"),
+                "cell_types": abi.small_integers(cell_types, "cell_types"),
+            }
+            if np.ndim(cell_types) == 0:
+                mesh["cell_types"] = np.repeat(mesh["cell_types"], max(mesh["offsets"].size - 1, 0))
+            for name, convert in _MESH_ARRAYS.items():
+                if options.get(name) is not None:
+                    mesh[name] = convert(options[name], name)
+        self._native = _native.Projector([mesh], json.dumps(settings), self._ranks, lambda *_: None)
+        for message in self.report["mesh"]["warnings"]:
+            warnings.warn(message, SisgWarning, stacklevel=2)
+
+    def smooth(
+        self, cell_values: ArrayLike | None = None, *, point_values: ArrayLike | None = None
+    ) -> Array:
+        """The result at the output's points, from values of shape [cell] or [cell][component].
+
+        Give `point_values` instead for discontinuous point data, or to differentiate point data.
+        """
+        with self._ranks.together():
+            if cell_values is not None and point_values is None:
+                location, values = "cell", abi.reals(cell_values, "cell_values")
+            elif point_values is not None and cell_values is None:
+                location, values = "point", abi.reals(point_values, "point_values")
+            else:
+                raise SisgError("give either cell_values or point_values")
+            field = abi.field(location, values)
+            points, components = self._native.output_shape(field["components"])
+            output = np.empty((points, components), values.dtype)
+        self._native.smooth(field, output)
+        if components == field["components"]:
+            return output.reshape(points, *values.shape[1:])
+        return output.reshape(points) if components == 1 else output
+
+    @property
+    def report(self) -> dict[str, Any]:
+        """What set-up found ("mesh") and what became of the last field ("field")."""
+        return json.loads(self._native.report())
+
+    @property
+    def output_mesh(self) -> dict[str, Array] | None:
+        """The arrays of the mesh that results live on; None if that is the input's own."""
+        mesh = self._native.output_mesh(0)
+        return mesh and {**mesh, "points": mesh["points"].reshape(-1, 3)}
+
+
+def _in_three_dimensions(points: Array) -> Array:
+    if points.size and (points.ndim != 2 or points.shape[1] > 3):
+        raise SisgError(f"points must have the shape (n, 1), (n, 2) or (n, 3), not {points.shape}")
+    if points.size == 0 or points.shape[1] == 3:
+        return points
+    return np.ascontiguousarray(np.pad(points, ((0, 0), (0, 3 - points.shape[1]))))
