@@ -19,6 +19,8 @@ from integrals import Integrator
 PLUGIN = Path(__file__).resolve().parent.parent / "plugin" / "SISGSmooth.py"
 # Relative to the integral of the magnitude.
 ALLOWED_DRIFT = {VTK_FLOAT: 1e-6, VTK_DOUBLE: 1e-9}
+# Where det J changes sign in a cell, |det J| has a kink and no two quadrature rules agree.
+ALLOWED_DRIFT_IF_TANGLED = 1e-4
 
 
 class Failure(Exception):
@@ -36,12 +38,12 @@ def leaves(data):
     return found
 
 
-def run_filter(create_filter, path):
+def run_filter(path):
     """The input's leaves, the output's leaves, and what the filter said."""
     reader = simple.OpenDataFile(str(path))
     time = float(np.max(np.append(getattr(reader, "TimestepValues", None) or [], 0)))
     reader.UpdatePipeline(time)
-    smoothed = create_filter(Input=reader)
+    smoothed = simple.SISGSmooth(Input=reader)
     console, window = vtkOutputWindow.GetInstance(), vtkStringOutputWindow()
     vtkOutputWindow.SetInstance(window)
     smoothed.UpdatePipeline(time)
@@ -82,7 +84,9 @@ def check_integrals(inputs, outputs):
             for name, array, on_cells, result in arrays:
                 pair = np.array([integrate(array, on_cells), integrate(result, False)])
                 totals[name] = totals.get(name, 0) + pair
-                allowed[name] = ALLOWED_DRIFT[result.GetDataType()]
+                drift = ALLOWED_DRIFT[result.GetDataType()]
+                drift = ALLOWED_DRIFT_IF_TANGLED if integrate.tangled else drift
+                allowed[name] = max(allowed.get(name, 0), drift)
     drifts = {}
     for name, ((old, magnitude), (new, _)) in totals.items():
         drifts[name] = np.abs(new - old).max() / (magnitude.max() or 1)
@@ -91,8 +95,17 @@ def check_integrals(inputs, outputs):
     return drifts
 
 
-def check(create_filter, path, to_be_refused):
-    inputs, outputs, said = run_filter(create_filter, path)
+def gauss_point_results(inputs, outputs):
+    return {
+        name
+        for before, after in zip(inputs, outputs)
+        for name in floating_arrays(before.GetFieldData())
+        if after.GetPointData().HasArray(name) and not before.GetPointData().HasArray(name)
+    }
+
+
+def check(path, to_be_refused):
+    inputs, outputs, said = run_filter(path)
     if not inputs:
         raise Failure("ParaView read no cells")
     if to_be_refused:
@@ -101,11 +114,14 @@ def check(create_filter, path, to_be_refused):
         return "refused"
     if len(outputs) != len(inputs):
         raise Failure(f"refused: {said.strip()}")
+    found = []
     if drifts := check_integrals(inputs, outputs):
-        return f"{len(drifts)} arrays smoothed, integrals within {max(drifts.values()):.0e}"
-    if "SISG Smooth:" not in said:
+        found.append(f"{len(drifts)} arrays smoothed, integrals within {max(drifts.values()):.0e}")
+    if names := gauss_point_results(inputs, outputs):
+        found.append(f"{len(names)} Gauss-point arrays smoothed, integrals not checked")
+    if not found and "nothing to smooth" not in said:
         raise Failure("nothing was smoothed, and no note says so")
-    return "passed on with a note"
+    return "; ".join(found) or "passed on with a note"
 
 
 def main():
@@ -118,13 +134,12 @@ def main():
 
     # Lets ParaView 5.11 load Python plugins, without touching the user's settings.
     vars(inspect).setdefault("getargspec", inspect.getfullargspec)
-    plugin = {}
-    simple.LoadPlugin(str(PLUGIN), ns=plugin)
+    simple.LoadPlugin(str(PLUGIN), ns=vars(simple))
 
     failed = 0
     for path in arguments.files:
         try:
-            detail = check(plugin["SISGSmooth"], path, path.name in arguments.refused)
+            detail = check(path, path.name in arguments.refused)
             print(f"ok   {path.name}: {detail}")
         except Failure as failure:
             failed += 1

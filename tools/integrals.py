@@ -84,15 +84,17 @@ def measures(tangents):
 
 
 def shape_integrals(cell):
-    """The integral over the cell of each node's shape function."""
+    """The integral over the cell of each node's shape function, and whether a solid is tangled."""
     name = cell.GetClassName()
     x = np.array([cell.GetPoints().GetPoint(i) for i in range(cell.GetNumberOfPoints())])
     x -= x[0]
     if (corners := simplices(cell, name)) is not None:
         sizes = measures((corners[:, 1:] - corners[:, :1]) @ x)
-        return sizes @ corners.mean(axis=1) / np.prod(range(1, corners.shape[1]))
+        return sizes @ corners.mean(axis=1) / np.prod(range(1, corners.shape[1])), False
     weights, shapes, slopes = tabulate(cell, name)
-    return weights * measures(slopes @ x) @ shapes
+    tangents = slopes @ x
+    tangled = cell.GetCellDimension() == 3 and np.ptp(np.sign(np.linalg.det(tangents))) == 2
+    return weights * measures(tangents) @ shapes, tangled
 
 
 class Integrator:
@@ -101,12 +103,14 @@ class Integrator:
     def __init__(self, dataset, dimension):
         self.cell_weights = np.zeros(dataset.GetNumberOfCells())
         self.point_weights = np.zeros(dataset.GetNumberOfPoints())
+        self.tangled = False
         ghosts = dataset.GetCellGhostArray()
         for index in range(dataset.GetNumberOfCells()):
             cell = dataset.GetCell(index)
             visible = ghosts is None or not ghosts.GetValue(index) & LEFT_OUT
             if visible and cell.GetCellDimension() == dimension:
-                integrals = shape_integrals(cell)
+                integrals, tangled = shape_integrals(cell)
+                self.tangled |= tangled
                 self.cell_weights[index] = integrals.sum()
                 np.add.at(self.point_weights, point_ids(cell), integrals)
 
