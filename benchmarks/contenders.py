@@ -1,0 +1,263 @@
+"""The programs that are timed. To add one, subclass `Contender` and list it in CONTENDERS.
+
+They run under different interpreters, so each imports its library only when it is created.
+"""
+
+import inspect
+import os
+import sys
+
+import numpy as np
+
+from meshes import HEXAHEDRON, TETRA, TRIANGLE
+
+THREADS = 2
+# A solver is timed at the first of these that meets the nodal error.
+TOLERANCES = [10 ** (-half_decades / 2) for half_decades in range(8, 31)]
+
+
+class Contender:
+    """Only `set_up` and `apply` are timed: each starts from its own mesh and field in memory."""
+
+    label: str
+    interpreter = sys.executable
+    needs: str  # the module that the interpreter must have
+    cell_types = None  # None: any
+    projects = True  # then its nodal error is checked
+
+    def settings(self):
+        """The keyword arguments that `set_up` can take, cheapest first."""
+        return [{}]
+
+    def load(self, field):
+        """Take a new cell field."""
+        raise NotImplementedError
+
+    def set_up(self):
+        """Begin a first application: keep nothing that was computed from the mesh."""
+        raise NotImplementedError
+
+    def apply(self):
+        raise NotImplementedError
+
+    def result(self):
+        """The values at the mesh's points."""
+        raise NotImplementedError
+
+
+def to_vtk(mesh):
+    from vtkmodules.util.numpy_support import numpy_to_vtk, numpy_to_vtkIdTypeArray
+    from vtkmodules.vtkCommonCore import vtkPoints
+    from vtkmodules.vtkCommonDataModel import vtkCellArray, vtkUnstructuredGrid
+
+    points, cells, grid = vtkPoints(), vtkCellArray(), vtkUnstructuredGrid()
+    points.SetData(numpy_to_vtk(mesh.points, deep=True))
+    offsets = np.arange(0, mesh.cells.size + 1, mesh.cells.shape[1])
+    cells.SetData(*(numpy_to_vtkIdTypeArray(a, deep=True) for a in (offsets, mesh.cells.ravel())))
+    grid.SetPoints(points)
+    grid.SetCells(numpy_to_vtk(np.full(len(mesh.cells), mesh.cell_type, "u1"), deep=True), cells)
+    return grid
+
+
+def set_cell_field(grid, field):
+    from vtkmodules.util.numpy_support import numpy_to_vtk
+
+    array = numpy_to_vtk(field, deep=True)
+    array.SetName("u")
+    grid.GetCellData().AddArray(array)
+    grid.Modified()
+
+
+def point_field(grid):
+    from vtkmodules.util.numpy_support import vtk_to_numpy
+
+    return vtk_to_numpy(grid.GetPointData().GetArray("u"))
+
+
+class ParaViewFilter(Contender):
+    """A filter at its defaults, in a real ParaView pipeline."""
+
+    interpreter = "pvpython"
+    needs = "paraview"
+
+    def __init__(self, mesh):
+        from paraview import simple
+
+        self.simple, self.grid, self.filter = simple, to_vtk(mesh), None
+        self.source = simple.TrivialProducer()
+        self.source.GetClientSideObject().SetOutput(self.grid)
+
+    def create_filter(self):
+        raise NotImplementedError
+
+    def load(self, field):
+        set_cell_field(self.grid, field)
+        self.source.MarkModified(self.source)
+        self.source.UpdatePipeline()
+        self.source.GetDataInformation()  # as the GUI has done before a filter is chosen
+
+    def set_up(self):
+        self.filter = self.create_filter()
+
+    def apply(self):
+        self.filter.UpdatePipeline()
+
+    def result(self):
+        return point_field(self.filter.GetClientSideObject().GetOutputDataObject(0))
+
+
+class SisgSmooth(ParaViewFilter):
+    label = "SISG Smooth in ParaView"
+
+    def __init__(self, mesh):
+        super().__init__(mesh)
+        # Lets ParaView 5.11 load Python plugins, without touching the user's settings.
+        vars(inspect).setdefault("getargspec", inspect.getfullargspec)
+        self.simple.LoadPlugin(os.environ["SISG_PLUGIN"], ns=vars(self.simple))
+
+    def create_filter(self):
+        return self.simple.SISGSmooth(Input=self.source)
+
+
+class ParaViewAverage(ParaViewFilter):
+    label = "Cell Data to Point Data, ParaView"
+    projects = False
+
+    def create_filter(self):
+        return self.simple.CellDatatoPointData(Input=self.source)
+
+
+class VtkAverage(Contender):
+    label = "Cell Data to Point Data, threaded VTK"
+    needs = "vtkmodules"
+    projects = False
+
+    def __init__(self, mesh):
+        from vtkmodules.vtkCommonCore import vtkSMPTools
+        from vtkmodules.vtkFiltersCore import vtkCellDataToPointData
+
+        vtkSMPTools.SetBackend("STDThread")
+        vtkSMPTools.Initialize(THREADS)
+        self.grid, self.filter_class = to_vtk(mesh), vtkCellDataToPointData
+
+    def load(self, field):
+        set_cell_field(self.grid, field)
+
+    def set_up(self):
+        self.filter = self.filter_class()
+        self.filter.SetInputData(self.grid)
+
+    def apply(self):
+        self.filter.Update()
+
+    def result(self):
+        return point_field(self.filter.GetOutput())
+
+
+class NGSolve(Contender):
+    """Jacobi CG. The mass matrix is kept for the next field."""
+
+    label = "NGSolve"
+    needs = "ngsolve"
+
+    def __init__(self, mesh):
+        import netgen.meshing
+        import ngsolve
+
+        ngsolve.SetNumThreads(THREADS)
+        ngsolve.ngsglobals.msg_level = 0
+        built = netgen.meshing.Mesh(dim=mesh.dimension)
+        built.AddPoints(mesh.points)
+        region = built.AddRegion("domain", dim=mesh.dimension)
+        built.AddElements(mesh.dimension, region, mesh.cells.astype(np.int32), base=0)
+        self.ngsolve, self.mesh = ngsolve, ngsolve.Mesh(built)
+        self.field = ngsolve.GridFunction(ngsolve.L2(self.mesh, order=0))
+        # Its default rule is exact on affine cells only.
+        self.extra_degree = 2 if mesh.cell_type == HEXAHEDRON else 0
+
+    def settings(self):
+        return [{"tolerance": tolerance} for tolerance in TOLERANCES]
+
+    def load(self, field):
+        self.field.vec.FV().NumPy()[:] = field
+
+    def set_up(self, tolerance):
+        ng = self.ngsolve
+        with ng.TaskManager():
+            space = ng.H1(self.mesh, order=1)
+            trial, test = space.TnT()
+            dx = ng.dx(bonus_intorder=self.extra_degree)
+            self.mass = ng.BilinearForm(trial * test * dx).Assemble()
+            self.load_form = ng.LinearForm(self.field * test * dx)
+            self.jacobi = self.mass.mat.CreateSmoother()
+            self.solver = ng.CGSolver(
+                self.mass.mat, self.jacobi, printrates=False, tol=tolerance, maxiter=1000
+            )
+            self.solution = ng.GridFunction(space)
+
+    def apply(self):
+        with self.ngsolve.TaskManager():
+            self.solution.vec.data = self.solver * self.load_form.Assemble().vec
+
+    def result(self):
+        return self.solution.vec.FV().NumPy()
+
+
+class Dolfin(Contender):
+    """What `project` does with Jacobi CG, but the mass matrix is kept for the next field."""
+
+    label = "DOLFIN"
+    interpreter = "/usr/bin/python3"  # Debian's package is for Debian's Python
+    needs = "dolfin"
+    cell_types = (TRIANGLE, TETRA)
+
+    def __init__(self, mesh):
+        import dolfin
+
+        self.dolfin, self.mesh = dolfin, dolfin.Mesh()
+        editor, dimension = dolfin.MeshEditor(), mesh.dimension
+        editor.open(self.mesh, {2: "triangle", 3: "tetrahedron"}[dimension], dimension, dimension)
+        editor.init_vertices(len(mesh.points))
+        editor.init_cells(len(mesh.cells))
+        for index, point in enumerate(mesh.points[:, :dimension]):
+            editor.add_vertex(index, point)
+        for index, cell in enumerate(mesh.cells.astype(np.uintp)):
+            editor.add_cell(index, cell)
+        editor.close()
+        constants = dolfin.FunctionSpace(self.mesh, "DG", 0)
+        self.field = dolfin.Function(constants)
+        self.dof_of_cell = np.array(constants.dofmap().entity_dofs(self.mesh, dimension))
+
+    def settings(self):
+        return [{"tolerance": tolerance} for tolerance in TOLERANCES]
+
+    def load(self, field):
+        values = np.empty_like(field)
+        values[self.dof_of_cell] = field
+        self.field.vector()[:] = values
+
+    def set_up(self, tolerance):
+        df = self.dolfin
+        space = df.FunctionSpace(self.mesh, "CG", 1)
+        trial, test = df.TrialFunction(space), df.TestFunction(space)
+        self.load_form = df.Form(self.field * test * df.dx)
+        self.solver = df.PETScKrylovSolver("cg", "jacobi")
+        self.solver.set_operator(df.assemble(trial * test * df.dx))
+        self.solver.parameters["relative_tolerance"] = tolerance
+        self.solver.parameters["absolute_tolerance"] = 0.0
+        self.solution = df.Function(space)
+
+    def apply(self):
+        self.solver.solve(self.solution.vector(), self.dolfin.assemble(self.load_form))
+
+    def result(self):
+        return self.solution.compute_vertex_values()
+
+
+CONTENDERS = {
+    "sisg": SisgSmooth,
+    "paraview": ParaViewAverage,
+    "vtk": VtkAverage,
+    "ngsolve": NGSolve,
+    "dolfin": Dolfin,
+}
