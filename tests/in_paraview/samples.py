@@ -1,0 +1,21 @@
+"""The small mesh that the tests share, and its projection worked by hand."""
+
+import numpy as np
+import pyvista
+
+# Lines of lengths 1 and 2 hold p = 0 and 6. Then 6 M = [[2, 1, 0], [1, 6, 2], [0, 2, 4]] and
+# 6 b = [0, 36, 36]. Averaging would give 0, 3, 6.
+SMOOTHED_P = [-2, 4, 7]
+SMOOTHED_Q = [8, 2, -1]  # q = 6 - p
+
+
+def write_lines(path, x=(0, 1, 3), cells=((0, 1), (1, 2)), **cell_data):
+    points = np.outer(x, [1.0, 0, 0])
+    grid = pyvista.UnstructuredGrid({pyvista.CellType.LINE: np.array(cells)}, points)
+    grid.cell_data.update(cell_data or {"p": [0.0, 6.0], "q": [6.0, 0.0], "material": [1, 2]})
+    grid.save(path)
+    return path
+
+
+def assert_values(actual, expected):
+    np.testing.assert_allclose(actual, expected, atol=1e-5)

@@ -1,0 +1,198 @@
+"""What the tests do inside ParaView. `User.play` runs one function and gets what it returns."""
+
+import json
+import os
+import sys
+from pathlib import Path
+
+import numpy as np
+from paraview import servermanager, simple
+from vtkmodules.util.numpy_support import numpy_to_vtk, vtk_to_numpy
+from vtkmodules.vtkCommonCore import vtkPoints
+from vtkmodules.vtkCommonDataModel import VTK_LINE, vtkMultiBlockDataSet, vtkUnstructuredGrid
+
+
+def add_arrays(attributes, arrays):
+    for name, values in arrays.items():
+        array = numpy_to_vtk(np.asarray(values), deep=True)
+        array.SetName(name)
+        attributes.AddArray(array)
+
+
+def lines(x=(0, 1, 3), cells=((0, 1), (1, 2)), point_data=(), **cell_data):
+    grid, points = vtkUnstructuredGrid(), vtkPoints()
+    for position in x:
+        points.InsertNextPoint(position, 0, 0)
+    grid.SetPoints(points)
+    for cell in cells:
+        grid.InsertNextCell(VTK_LINE, len(cell), cell)
+    add_arrays(grid.GetCellData(), cell_data)
+    add_arrays(grid.GetPointData(), dict(point_data))
+    return grid
+
+
+def two_lines():
+    return lines(p=[0.0, 6.0], q=[6.0, 0.0], material=[1, 2], point_data={"x": [0.0, 1.0, 3.0]})
+
+
+def source_of(dataset):
+    source = simple.TrivialProducer()
+    source.GetClientSideObject().SetOutput(dataset)
+    source.UpdatePipeline()
+    return source
+
+
+def smooth(source, **properties):
+    return simple.SISGSmooth(Input=source, **properties)
+
+
+def describe(dataset):
+    """Its class, and its points and point arrays or its blocks."""
+    found = {"class": dataset.GetClassName()}
+    if dataset.IsA("vtkMultiBlockDataSet"):
+        blocks = map(dataset.GetBlock, range(dataset.GetNumberOfBlocks()))
+        return {**found, "blocks": [describe(block) for block in blocks]}
+    data = dataset.GetPointData()
+    arrays = map(data.GetArray, range(data.GetNumberOfArrays()))
+    return {
+        **found,
+        "x": [dataset.GetPoint(i)[0] for i in range(dataset.GetNumberOfPoints())],
+        "arrays": {array.GetName(): vtk_to_numpy(array).tolist() for array in arrays},
+    }
+
+
+def output_of(proxy, time=None):
+    proxy.UpdatePipeline(time)
+    return describe(proxy.GetClientSideObject().GetOutputDataObject(0))
+
+
+def with_properties(cases):
+    """The filter's output on named inputs: {case: [input, properties]}."""
+    blocks = vtkMultiBlockDataSet()
+    blocks.SetBlock(0, lines((0, 1), [(0, 1)], p=[0.0]))
+    blocks.SetBlock(1, lines((1, 3), [(0, 1)], p=[6.0]))
+    repeated = lines((0, 1, 1, 3), [(0, 1), (2, 3)], {"p": [0.0, 0.0, 6.0, 6.0]})
+    inputs = {"lines": two_lines(), "blocks": blocks, "repeated points": repeated}
+    return {
+        case: output_of(smooth(source_of(inputs[name]), **properties))
+        for case, (name, properties) in cases.items()
+    }
+
+
+def defaults():
+    return output_of(smooth(source_of(two_lines())))
+
+
+def change_properties():
+    proxy = smooth(source_of(two_lines()), ProcessAllArrays=0)
+    outputs = []
+    for names in (["p"], ["q"], []):
+        proxy.CellArrays = names
+        outputs.append(output_of(proxy))
+    return outputs
+
+
+def image():
+    """Integrals by ParaView's own filter, and the output's class before and after a change."""
+    source = simple.PointDatatoCellData(Input=simple.Wavelet(WholeExtent=[0, 6, 0, 5, 0, 4]))
+    proxy = smooth(source)
+    integrals = servermanager.Fetch(simple.IntegrateVariables(Input=proxy))
+    classes = [output_of(proxy)["class"]]
+    proxy.Degree = 2
+    raised = output_of(proxy)
+    return {
+        "before": integrals.GetCellData().GetArray("RTData").GetValue(0),
+        "after": integrals.GetPointData().GetArray("RTData").GetValue(0),
+        "classes": [*classes, raised["class"]],
+        "points of degree 2": len(raised["x"]),
+    }
+
+
+def time_series(files):
+    reader = simple.OpenDataFile(files)
+    proxy = smooth(reader)
+    return [output_of(proxy, time) for time in reader.TimestepValues]
+
+
+def progress():
+    proxy, seen = smooth(source_of(two_lines())), []
+    proxy.GetClientSideObject().AddObserver(
+        "ProgressEvent", lambda f, _: seen.append([f.GetProgress(), f.GetProgressText()])
+    )
+    proxy.UpdatePipeline()
+    return seen
+
+
+def help_texts():
+    proxy = smooth(source_of(two_lines()))
+    properties = {name: proxy.SMProxy.GetProperty(name) for name in proxy.ListProperties()}
+    return {
+        name: [found.GetPanelVisibility(), found.GetDocumentation().GetDescription()]
+        for name, found in properties.items()
+        if name != "Input"
+    }
+
+
+def bad_input(fault):
+    """The output on faulty input, and that of the same filter once the fault is mended."""
+    faulty = {
+        "point id": lambda: lines(cells=[(0, 1), (1, 7)], p=[0.0, 6.0]),
+        "node count": lambda: lines(cells=[(0, 1), (0, 1, 2)], p=[0.0, 6.0]),
+        "coordinate": lambda: lines(x=(0, 1, np.nan), p=[0.0, 6.0]),
+        "array length": lambda: lines(pressure=[0.0, 6.0, 1.0]),
+    }.get(fault, two_lines)()
+    properties = {
+        "array name": {"ProcessAllArrays": 0, "CellArrays": ["presure"]},
+        "field array": {"ProcessAllArrays": 0, "FieldArrays": ["stress"]},
+        "tolerance": {"Tolerance": -1},
+        "threads": {"Threads": -1},
+        "operation": {"Operation": "Sharpen"},
+    }.get(fault, {})
+    proxy = smooth(source_of(faulty), **properties)
+    failed = output_of(proxy)
+    proxy.Input = source_of(two_lines())
+    for name in properties:
+        proxy.SMProxy.GetProperty(name).ResetToXMLDefaults()
+    proxy.UpdateVTKObjects()
+    return failed, output_of(proxy)
+
+
+def empty_input():
+    empties = vtkUnstructuredGrid(), vtkMultiBlockDataSet()
+    return [output_of(smooth(source_of(empty))) for empty in empties]
+
+
+def parallel():
+    proxy = smooth(simple.PointDatatoCellData(Input=simple.Wavelet()))
+    proxy.UpdatePipeline()
+    return proxy.GetDataInformation().GetNumberOfPoints()
+
+
+def save_state(data, state, properties):
+    proxy = smooth(simple.OpenDataFile(data), registrationName="smoothed", **properties)
+    output = output_of(proxy)
+    simple.SaveState(state)
+    return output
+
+
+def elements(vector_property):
+    return [vector_property.GetElement(i) for i in range(vector_property.GetNumberOfElements())]
+
+
+def load_state(state, names):
+    simple.LoadState(state)
+    proxy = simple.FindSource("smoothed")
+    return output_of(proxy), {name: elements(proxy.SMProxy.GetProperty(name)) for name in names}
+
+
+def library_folder():
+    """Where the plugin found its library, and the output that it gave."""
+    output = defaults()
+    return str(Path(sys.modules["sisg"].__file__).parent), output
+
+
+if __name__ == "__main__":
+    plugin, result, scenario, arguments = json.loads(os.environ["SISG_SCENARIO"])
+    if plugin:
+        simple.LoadPlugin(plugin, ns=vars(simple))
+    Path(result).write_text(json.dumps(globals()[scenario](*arguments)))

@@ -1,0 +1,192 @@
+"""The filter in pvpython and pvbatch."""
+
+import os
+
+import numpy as np
+import pytest
+
+from .samples import SMOOTHED_P, SMOOTHED_Q, assert_values, write_lines
+from .user import require
+
+CHOSEN = {"ProcessAllArrays": 0}
+CASES = {
+    "defaults": ["lines", {}],
+    "list ignored": ["lines", {"CellArrays": ["q"]}],
+    "integer array": ["lines", {**CHOSEN, "CellArrays": ["material"]}],
+    "gradient": ["lines", {**CHOSEN, "PointArrays": ["x"], "Operation": "Gradient"}],
+    "degree": ["lines", {"Degree": 2}],
+    "hermite": ["lines", {"Space": "Hermite"}],
+    "discontinuous": ["lines", {"Space": "Discontinuous"}],
+    "regions": ["lines", {"Regions": "material"}],
+    "advanced": ["lines", {"Tolerance": 1e-12, "Threads": 1}],
+    "blocks": ["blocks", {}],
+    "separate blocks": ["blocks", {"SeparateBlocks": 1}],
+    "merged": ["repeated points", {}],
+    "not merged": ["repeated points", {**CHOSEN, "PointArrays": ["p"], "MergePoints": 0}],
+}
+
+
+@pytest.fixture(scope="module")
+def outputs(user):
+    """One pvpython plays all of CASES, since it is slow to start."""
+    outcome = user.play("with_properties", CASES)
+    assert "ERR" not in outcome.output
+    return outcome.result
+
+
+def sorted_pairs(output, name):
+    return sorted(zip(output["x"], np.round(output["arrays"][name], 5)))
+
+
+@pytest.mark.parametrize("case", ["defaults", "list ignored"])
+def test_all_floating_point_cell_arrays_are_projected(outputs, case):
+    arrays = outputs[case]["arrays"]
+    assert sorted(arrays) == ["p", "q", "x"]
+    assert_values(arrays["p"], SMOOTHED_P)
+    assert_values(arrays["q"], SMOOTHED_Q)
+
+
+def test_a_chosen_integer_array_is_projected_alone(outputs):
+    arrays = outputs["integer array"]["arrays"]
+    assert sorted(arrays) == ["material", "x"]
+    assert_values(arrays["material"], 1 + np.array(SMOOTHED_P) / 6)
+
+
+def test_operation(outputs):
+    assert_values(outputs["gradient"]["arrays"]["x_gradient"], [[1, 0, 0]] * 3)
+
+
+def test_degree(outputs):
+    assert sorted(outputs["degree"]["x"]) == [0, 0.5, 1, 2, 3]
+
+
+def test_hermite_space_comes_back_as_cubic_cells(outputs):
+    assert_values(np.unique(outputs["hermite"]["x"]), np.array([0, 1, 2, 3, 5, 7, 9]) / 3)
+
+
+@pytest.mark.parametrize("case", ["regions", "discontinuous", "not merged"])
+def test_the_jump_stays_sharp(outputs, case):
+    assert sorted_pairs(outputs[case], "p") == [(0, 0), (1, 0), (1, 6), (3, 6)]
+
+
+def test_tolerance(outputs):
+    np.testing.assert_allclose(outputs["advanced"]["arrays"]["p"], SMOOTHED_P, atol=1e-11, rtol=0)
+
+
+def test_repeated_points_are_merged(outputs):
+    assert_values(outputs["merged"]["arrays"]["p"], np.repeat(SMOOTHED_P, [1, 2, 1]))
+
+
+@pytest.mark.parametrize(
+    ("case", "expected"),
+    [("blocks", [SMOOTHED_P[:2], SMOOTHED_P[1:]]), ("separate blocks", [[0, 0], [6, 6]])],
+)
+def test_blocks(outputs, case, expected):
+    assert_values([block["arrays"]["p"] for block in outputs[case]["blocks"]], expected)
+
+
+def test_a_changed_list_takes_effect(user):
+    outputs = user.play("change_properties").result
+    assert [sorted(output["arrays"]) for output in outputs] == [["p", "x"], ["q", "x"], ["x"]]
+
+
+def test_an_image_keeps_its_integral_and_its_class_follows_the_options(user):
+    outcome = user.play("image")
+    assert outcome.problems() == []
+    assert outcome.result["after"] == pytest.approx(outcome.result["before"], rel=1e-6)
+    assert outcome.result["classes"] == ["vtkImageData", "vtkUnstructuredGrid"]
+    assert outcome.result["points of degree 2"] == 13 * 11 * 9
+
+
+def test_each_time_step_is_smoothed_and_a_moved_mesh_is_noticed(user, tmp_path):
+    files = [
+        write_lines(tmp_path / "step0.vtu", p=[0.0, 6.0]),
+        write_lines(tmp_path / "step1.vtu", p=[6.0, 0.0]),
+        write_lines(tmp_path / "step2.vtu", x=(0, 2, 3), p=[6.0, 0.0]),
+    ]
+    steps = [output["arrays"]["p"] for output in user.play("time_series", files).result]
+    assert_values(steps, [SMOOTHED_P, SMOOTHED_Q, SMOOTHED_P[::-1]])
+
+
+def test_a_warning_is_shown_once_in_a_time_series(user, tmp_path):
+    apart = {"x": (0, 1, 2, 3), "cells": [(0, 1), (2, 3)]}
+    files = [write_lines(tmp_path / f"step{i}.vtu", **apart, p=[0.0, i + 1]) for i in range(3)]
+    outcome = user.play("time_series", files)
+    assert_values([output["arrays"]["p"][-1] for output in outcome.result], [1, 2, 3])
+    assert len(outcome.messages("WARN")) == len(outcome.output.splitlines()) == 1
+
+
+def test_progress_is_reported_with_a_text(user):
+    fractions, texts = zip(*user.play("progress").result)
+    assert list(fractions) == sorted(fractions)
+    assert any(0 < fraction < 1 for fraction in fractions)
+    assert any(text.startswith("SISG Smooth: ") for text in texts if text)
+
+
+def test_every_property_has_help_and_the_rare_ones_are_advanced(user):
+    properties = user.play("help_texts").result
+    assert all(len(text.split()) > 5 for _, text in properties.values())
+    advanced = {name for name, (where, _) in properties.items() if where == "advanced"}
+    assert advanced == {"Tolerance", "Threads", "MergePoints"}
+
+
+@pytest.mark.parametrize(
+    ("fault", "named"),
+    [
+        ("point id", "cell 1"),
+        ("node count", "cell 1"),
+        ("coordinate", "point 2"),
+        ("array length", "pressure"),
+        ("array name", "presure"),
+        ("field array", "stress"),
+        ("tolerance", "tolerance"),
+        ("threads", "threads"),
+        ("operation", "sharpen"),
+    ],
+)
+def test_bad_input_is_one_message_and_paraview_lives_on(user, fault, named):
+    outcome = user.play("bad_input", fault)
+    failed, mended = outcome.result
+    (problem,) = outcome.problems()
+    assert "ERR| SISG Smooth:" in problem
+    assert named in problem
+    assert failed["x"] == []
+    assert_values(mended["arrays"]["p"], SMOOTHED_P)
+
+
+def test_empty_input_passes_through(user):
+    outcome = user.play("empty_input")
+    assert outcome.result == [
+        {"class": "vtkUnstructuredGrid", "x": [], "arrays": {}},
+        {"class": "vtkMultiBlockDataSet", "blocks": []},
+    ]
+    assert outcome.problems() == []
+
+
+def test_a_parallel_run_is_refused_once(user):
+    require("mpiexec", "pvbatch")
+    as_root = ["--allow-run-as-root"] if os.geteuid() == 0 else []
+    shared_memory_only = ["--mca", "btl", "self,vader"]
+    launcher = ["mpiexec", *as_root, *shared_memory_only, "--oversubscribe", "-n", "2", "pvbatch"]
+    outcome = user.play("parallel", launcher=launcher)
+    assert outcome.result == 0
+    assert len(outcome.messages()) == len(outcome.messages("2 MPI ranks")) == 1
+
+
+def test_a_saved_state_reloads(user, tmp_path):
+    properties = {
+        "ProcessAllArrays": [0],
+        "CellArrays": ["q", "p"],
+        "Operation": ["Gradient"],
+        "Space": ["Discontinuous"],
+        "Degree": [2],
+        "Regions": ["material"],
+        "SeparateBlocks": [1],
+        "Tolerance": [1e-9],
+        "Threads": [1],
+        "MergePoints": [0],
+    }
+    data, state = write_lines(tmp_path / "lines.vtu"), tmp_path / "state.pvsm"
+    saved = user.play("save_state", data, state, properties).result
+    assert {"p_gradient", "q_gradient"} <= set(saved["arrays"])
+    assert user.play("load_state", state, list(properties)).result == [saved, properties]

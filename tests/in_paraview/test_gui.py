@@ -1,0 +1,67 @@
+"""The real GUI under Xvfb, driven by ParaView's own player of recorded events."""
+
+import json
+from xml.sax.saxutils import quoteattr
+
+from .samples import SMOOTHED_P, assert_values, write_lines
+from .user import copy_package, require
+
+NO_WELCOME = "[General]\nGeneralSettings.ShowWelcomeDialog=false\n"  # it would wait for a click
+APPLY = ("propertiesDock/propertiesPanel/Accept", "activate", "")
+CHOOSE_FILTER = [
+    ("menubar", "activate", "menuFilters"),
+    ("menubar/menuFilters/SISG", "activate", "SISGSmooth"),
+]
+SAVE_WHAT_IS_SHOWN = """
+import json
+from paraview import servermanager, simple
+values = servermanager.Fetch(simple.GetActiveSource()).GetPointData().GetArray("p")
+with open("shown.json", "w") as file:
+    colour = list(simple.GetDisplayProperties().ColorArrayName)
+    json.dump([colour, [values.GetValue(i) for i in range(values.GetNumberOfValues())]], file)
+"""
+
+
+def run_script(path):
+    return [
+        ("menubar", "activate", "menu_View"),
+        ("menubar/menu_View", "activate", "Python Shell"),
+        (
+            "pythonShellDock/pythonShell/consoleWidget",
+            "executeCommand",
+            f"exec(open('{path}').read())",
+        ),
+    ]
+
+
+def play_in_gui(user, events, status=0):
+    require("xvfb-run")
+    data, script = write_lines(user.home / "lines.vtu"), user.home / "events.xml"
+    xml = "".join(
+        f'<pqevent object="pqClientMainWindow/{widget}" command="{command}" '
+        f"arguments={quoteattr(argument)}/>"
+        for widget, command, argument in events
+    )
+    script.write_text(f"<pqevents>{xml}</pqevents>")
+    xvfb = ["xvfb-run", "--auto-servernum", "--server-args=-screen 0 1400x1000x24"]
+    gui = ["paraview", f"--data={data}", f"--test-script={script}", "--exit"]
+    return user.run(*xvfb, *gui, status=status)
+
+
+def test_the_filter_is_in_the_menu_from_install_to_uninstall(new_user, tmp_path):
+    folder = copy_package(tmp_path / "mes données")
+    assert folder in new_user.sisg("install", PYTHONPATH=folder)
+    (settings,) = new_user.home.glob(".config/ParaView/ParaView*.ini")
+    settings.write_text(settings.read_text() + NO_WELCOME)
+
+    (new_user.home / "save.py").write_text(SAVE_WHAT_IS_SHOWN)
+    play_in_gui(new_user, [APPLY, *CHOOSE_FILTER, APPLY, *run_script("save.py")])
+    colour, values = json.loads((new_user.home / "shown.json").read_text())
+    assert colour == ["POINTS", "p"]
+    assert_values(values, SMOOTHED_P)
+
+    # ParaView has by now rewritten the list in its own way.
+    play_in_gui(new_user, [APPLY, *CHOOSE_FILTER])
+    new_user.sisg("uninstall")
+    assert "SISGSmooth.py" not in settings.read_text()
+    assert "SISG" in play_in_gui(new_user, [APPLY, *CHOOSE_FILTER], status=1)
