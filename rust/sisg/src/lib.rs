@@ -29,6 +29,8 @@ mod projector;
 mod solve;
 mod space;
 mod vector;
+#[cfg(feature = "vtkio")]
+pub mod vtk;
 
 pub use error::{Error, ErrorKind, Result};
 pub use field::{Field, Location, Positions, Scheme};

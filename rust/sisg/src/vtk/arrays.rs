@@ -1,0 +1,120 @@
+//! The named arrays of pieces, joined into one field and split again.
+
+use vtkio::model::{Attribute, DataArray, ElementType, IOBuffer, Scalar};
+
+use crate::error::{Result, fail};
+
+pub const DEGREES: &str = "HigherOrderDegrees";
+pub const WEIGHTS: &str = "RationalWeights";
+pub const GHOSTS: &str = "vtkGhostType";
+
+/// The cell or point arrays of one piece.
+pub struct Table {
+    pub arrays: Vec<DataArray>,
+    pub tuples: usize,
+}
+
+impl Table {
+    pub fn new(attributes: &[Attribute], tuples: usize) -> Result<Self> {
+        let mut arrays = Vec::new();
+        for attribute in attributes {
+            match attribute {
+                Attribute::DataArray(array) if array.elem == ElementType::LookupTable => {}
+                Attribute::DataArray(array) => arrays.push(array.clone()),
+                Attribute::Field { data_array, .. } => arrays.extend(
+                    data_array.iter().map(|array| DataArray::new(&array.name, array.elem).with_buf(array.data.clone())),
+                ),
+            }
+        }
+        // Bits are packed, so their length says nothing.
+        let misfit = |array: &&DataArray| {
+            !matches!(array.data, IOBuffer::Bit(_)) && Some(array.len()) != tuples.checked_mul(array.num_comp())
+        };
+        if let Some(array) = arrays.iter().find(misfit) {
+            let (name, length, width) = (&array.name, array.len(), array.num_comp());
+            fail!(Field, "array '{name}' has {length} values, but needs {tuples} tuples of {width}");
+        }
+        Ok(Self { arrays, tuples })
+    }
+
+    pub fn find(&self, name: &str) -> Option<&DataArray> {
+        self.arrays.iter().find(|array| array.name == name)
+    }
+
+    pub fn values<T: Scalar>(&self, name: &str) -> Result<Option<Vec<T>>> {
+        self.find(name).map(|array| cast(&array.data, name)).transpose()
+    }
+}
+
+pub fn cast<T: Scalar>(buffer: &IOBuffer, name: &str) -> Result<Vec<T>> {
+    match buffer.cast_into() {
+        Some(values) => Ok(values),
+        None => fail!(Field, "array '{name}' cannot be read as {}", std::any::type_name::<T>()),
+    }
+}
+
+pub fn is_floating_point(buffer: &IOBuffer) -> bool {
+    matches!(buffer, IOBuffer::F32(_) | IOBuffer::F64(_))
+}
+
+/// Without those that describe the mesh.
+pub fn floating_point_names(tables: &[&Table]) -> Vec<String> {
+    let mut names = Vec::new();
+    for array in tables.iter().flat_map(|table| &table.arrays) {
+        if is_floating_point(&array.data) && ![DEGREES, WEIGHTS].contains(&&*array.name) && !names.contains(&array.name)
+        {
+            names.push(array.name.clone());
+        }
+    }
+    names
+}
+
+/// One array over all pieces. Those that lack it hold NaN, which leaves their cells out.
+pub struct Joined {
+    pub values: Vec<f64>,
+    pub components: usize,
+    single_precision: bool,
+}
+
+impl Joined {
+    pub fn in_own_precision(&self, values: &[f64]) -> IOBuffer {
+        match self.single_precision {
+            true => IOBuffer::F32(values.iter().map(|&value| value as f32).collect()),
+            false => IOBuffer::F64(values.to_vec()),
+        }
+    }
+}
+
+pub fn join(tables: &[&Table], name: &str) -> Result<Joined> {
+    let present: Vec<&DataArray> = tables.iter().filter_map(|table| table.find(name)).collect();
+    let Some(components) = present.first().map(|array| array.num_comp()) else {
+        let known: Vec<&String> = tables.iter().take(1).flat_map(|table| &table.arrays).map(|a| &a.name).collect();
+        fail!(Field, "there is no array '{name}' at that location, only {known:?}");
+    };
+    if present.iter().any(|array| array.num_comp() != components) {
+        fail!(Field, "array '{name}' has different numbers of components in different pieces");
+    }
+    let mut values = Vec::new();
+    for table in tables {
+        values.extend(table.values(name)?.unwrap_or_else(|| vec![f64::NAN; table.tuples * components]));
+    }
+    let single_precision = present.iter().all(|array| matches!(array.data, IOBuffer::F32(_)));
+    Ok(Joined { values, components, single_precision })
+}
+
+/// The values of each piece, which has `counts` tuples of `width`.
+pub fn split<'a>(mut values: &'a [f64], counts: &'a [usize], width: usize) -> impl Iterator<Item = &'a [f64]> {
+    counts.iter().map_while(move |count| values.split_off(..count * width))
+}
+
+/// Adds `array` in place of any of its name.
+pub fn replace(attributes: &mut Vec<Attribute>, array: DataArray) {
+    attributes.retain_mut(|attribute| match attribute {
+        Attribute::DataArray(old) => old.name != array.name,
+        Attribute::Field { data_array, .. } => {
+            data_array.retain(|old| old.name != array.name);
+            !data_array.is_empty()
+        }
+    });
+    attributes.push(Attribute::DataArray(array));
+}

@@ -1,0 +1,106 @@
+//! Smooths the datasets of the [`vtkio`] crate. [`Vtk::export`] writes the result.
+
+mod arrays;
+mod piece;
+mod remesh;
+
+use std::collections::BTreeMap;
+
+pub use vtkio;
+use vtkio::model::{DataArray, IOBuffer, Vtk};
+
+use crate::error::{Result, fail};
+use crate::{Field, FieldReport, Location, MeshReport, Operation, Options, Projector};
+use arrays::Table;
+use piece::Piece;
+
+/// The arrays to smooth. With none named: every floating-point cell array, and every
+/// floating-point point array that jumps between merged points or whose derivative is asked for.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Selection {
+    /// Names of cell arrays.
+    pub cell_arrays: Vec<String>,
+    /// Names of point arrays.
+    pub point_arrays: Vec<String>,
+    /// An integer cell array. Nothing is smoothed across different values.
+    pub regions: Option<String>,
+}
+
+/// What [`smooth`] did.
+#[derive(Clone, Debug, serde::Serialize)]
+#[non_exhaustive]
+pub struct Report {
+    /// What set-up found.
+    pub mesh: MeshReport,
+    /// What became of each array, by the name of its result.
+    pub arrays: BTreeMap<String, FieldReport>,
+}
+
+/// A copy of `input` with a point array for each smoothed array, named `<name>` or
+/// `<name>_<operation>`. All pieces form one mesh. Where regions, a degree or a space change the
+/// mesh, the copy is an unstructured grid.
+pub fn smooth(input: &Vtk, selection: &Selection, options: &Options) -> Result<(Vtk, Report)> {
+    let mut output = input.clone();
+    if let Err(cause) = output.load_all_pieces() {
+        fail!(Mesh, "a piece of the dataset cannot be loaded: {cause}");
+    }
+    let pieces = Piece::read_all(&output.data, selection.regions.as_deref())?;
+    let meshes: Vec<_> = pieces.iter().map(Piece::mesh).collect();
+    let mut projector = Projector::with_host(&meshes, options, Default::default())?;
+    let mut report = Report { mesh: projector.report().clone(), arrays: BTreeMap::new() };
+
+    let point_counts: Vec<usize> = match projector.output_meshes() {
+        Some(meshes) => meshes.iter().map(|mesh| mesh.point_sources.len()).collect(),
+        None => pieces.iter().map(|piece| piece.point_data.tuples).collect(),
+    };
+    if projector.output_meshes().is_some() {
+        output.data = remesh::remeshed(&pieces, &projector)?;
+    }
+    let mut attributes = piece::attributes_mut(&mut output.data);
+
+    let cell_data: Vec<&Table> = pieces.iter().map(|piece| &piece.cell_data).collect();
+    let point_data: Vec<&Table> = pieces.iter().map(|piece| &piece.point_data).collect();
+    let automatic = selection.cell_arrays.is_empty() && selection.point_arrays.is_empty();
+    for (location, tables, named) in
+        [(Location::Cells, cell_data, &selection.cell_arrays), (Location::Points, point_data, &selection.point_arrays)]
+    {
+        for name in if automatic { arrays::floating_point_names(&tables) } else { named.clone() } {
+            let joined = arrays::join(&tables, &name)?;
+            let field = Field::new(location, &joined.values[..], joined.components);
+            let result_name = result_name(&name, options.operation);
+            let taken = report.arrays.contains_key(&result_name);
+            if automatic && (taken || !needs_smoothing(&mut projector, &field, options.operation)?) {
+                continue;
+            }
+            if taken {
+                fail!(Field, "two results would be called '{result_name}'; name only one of their arrays");
+            }
+            let at_array = |error: crate::Error| error.at(format_args!("array '{name}'"));
+            let (values, field_report) = projector.smooth(&field).map_err(at_array)?;
+            let width = projector.output_components(field.components)?;
+            for (attributes, part) in attributes.iter_mut().zip(arrays::split(&values, &point_counts, width)) {
+                let data: IOBuffer = joined.in_own_precision(part);
+                arrays::replace(&mut attributes.point, DataArray::new(&result_name, width as u32).with_buf(data));
+            }
+            report.arrays.insert(result_name, field_report);
+        }
+    }
+    Ok((output, report))
+}
+
+/// Whether an array that nobody named is smoothed.
+fn needs_smoothing(projector: &mut Projector, field: &Field, operation: Operation) -> Result<bool> {
+    match (field.location, operation) {
+        (Location::Points, Operation::Value) => projector.jumps(field),
+        // The curl of a scalar, say, does not exist.
+        _ => Ok(projector.output_components(field.components).is_ok()),
+    }
+}
+
+fn result_name(name: &str, operation: Operation) -> String {
+    match operation {
+        Operation::Value => name.into(),
+        _ => format!("{name}_{}", format!("{operation:?}").to_lowercase()),
+    }
+}

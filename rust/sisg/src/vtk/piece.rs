@@ -1,0 +1,229 @@
+//! The pieces of a dataset, in the layouts that a [`Mesh`] borrows.
+
+use vtkio::model::{self, Attributes, CellType, DataSet, Extent, IOBuffer, PolyDataPiece, VertexNumbers};
+
+use super::arrays::{DEGREES, GHOSTS, Table, WEIGHTS, cast, is_floating_point};
+use crate::error::{Result, fail};
+use crate::{Geometry, Mesh, Reals};
+
+pub struct Piece {
+    shape: Shape,
+    pub cell_data: Table,
+    pub point_data: Table,
+    degrees: Option<Vec<i64>>,
+    weights: Option<Vec<f64>>,
+    cell_ghosts: Option<Vec<u8>>,
+    point_ghosts: Option<Vec<u8>>,
+    regions: Option<Vec<i64>>,
+}
+
+enum Shape {
+    Unstructured(Coordinates, Cells),
+    Curvilinear(Coordinates, [usize; 3]),
+    Rectilinear([Coordinates; 3]),
+}
+
+/// Single precision is kept, since it sets how near two points must be to merge.
+enum Coordinates {
+    Single(Vec<f32>),
+    Double(Vec<f64>),
+}
+
+struct Cells {
+    offsets: Vec<i64>,
+    connectivity: Vec<i64>,
+    types: Vec<u8>,
+}
+
+impl Piece {
+    pub fn read_all(dataset: &DataSet, regions: Option<&str>) -> Result<Vec<Self>> {
+        let new = |shape, attributes| Self::new(shape, attributes, regions);
+        match dataset {
+            DataSet::UnstructuredGrid { pieces, .. } => read_each(pieces, |piece| {
+                let mut cells = Cells::new();
+                cells.append(&piece.cells.cell_verts)?;
+                cells.types = piece.cells.types.iter().map(|&cell_type| cell_type as u8).collect();
+                new(Shape::Unstructured(Coordinates::new(&piece.points)?, cells), &piece.data)
+            }),
+            DataSet::PolyData { pieces, .. } => read_each(pieces, |piece| {
+                new(Shape::Unstructured(Coordinates::new(&piece.points)?, Cells::of_poly_data(piece)?), &piece.data)
+            }),
+            DataSet::StructuredGrid { pieces, .. } => read_each(pieces, |piece| {
+                let dimensions = piece.extent.clone().into_dims().map(|count| count as usize);
+                new(Shape::Curvilinear(Coordinates::new(&piece.points)?, dimensions), &piece.data)
+            }),
+            DataSet::RectilinearGrid { pieces, .. } => read_each(pieces, |piece| {
+                let [x, y, z] = [&piece.coords.x, &piece.coords.y, &piece.coords.z].map(Coordinates::new);
+                new(Shape::Rectilinear([x?, y?, z?]), &piece.data)
+            }),
+            DataSet::ImageData { pieces, origin, spacing, .. } => read_each(pieces, |piece| {
+                new(Shape::Rectilinear(image_axes(&piece.extent, *origin, *spacing)), &piece.data)
+            }),
+            DataSet::Field { name, .. } => fail!(Mesh, "the dataset '{name}' holds only arrays, and no mesh"),
+        }
+    }
+
+    fn new(shape: Shape, attributes: &Attributes, regions: Option<&str>) -> Result<Self> {
+        let [cells, points] = shape.counts();
+        let (cell_data, point_data) = (Table::new(&attributes.cell, cells)?, Table::new(&attributes.point, points)?);
+        let regions = regions.map(|name| match cell_data.find(name) {
+            Some(array) if !is_floating_point(&array.data) => cast(&array.data, name),
+            None if cells == 0 => Ok(Vec::new()),
+            _ => fail!(Field, "regions must name an integer cell array of every piece, and '{name}' is not one"),
+        });
+        Ok(Self {
+            degrees: cell_data.values(DEGREES)?,
+            weights: point_data.values(WEIGHTS)?,
+            cell_ghosts: cell_data.values(GHOSTS)?,
+            point_ghosts: point_data.values(GHOSTS)?,
+            regions: regions.transpose()?,
+            shape,
+            cell_data,
+            point_data,
+        })
+    }
+
+    pub fn mesh(&self) -> Mesh<'_> {
+        let mut mesh = match &self.shape {
+            Shape::Unstructured(points, cells) => {
+                Mesh::unstructured(points.reals(), &cells.offsets[..], &cells.connectivity[..], &cells.types)
+            }
+            Shape::Curvilinear(points, dimensions) => {
+                Mesh::new(Geometry::Curvilinear { dimensions: *dimensions, points: points.reals() })
+            }
+            Shape::Rectilinear(axes) => Mesh::new(Geometry::Rectilinear {
+                axes: axes.each_ref().map(Coordinates::reals),
+                origin: [0.0; 3],
+                directions: [[1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0]],
+            }),
+        };
+        mesh.degrees = self.degrees.as_deref().map(Into::into);
+        mesh.weights = self.weights.as_deref().map(Into::into);
+        mesh.cell_ghosts = self.cell_ghosts.as_deref();
+        mesh.point_ghosts = self.point_ghosts.as_deref();
+        mesh.regions = self.regions.as_deref().map(Into::into);
+        mesh
+    }
+}
+
+fn read_each<'a, P>(pieces: &'a [model::Piece<P>], read: impl Fn(&'a P) -> Result<Piece>) -> Result<Vec<Piece>> {
+    let read_one = |piece: &'a model::Piece<P>| match piece {
+        model::Piece::Inline(piece) => read(piece),
+        _ => fail!(Mesh, "a piece of the dataset is not loaded"),
+    };
+    pieces.iter().map(read_one).collect()
+}
+
+/// The arrays of each piece, in the order of [`Piece::read_all`].
+pub fn attributes_mut(dataset: &mut DataSet) -> Vec<&mut Attributes> {
+    fn of<P>(pieces: &mut [model::Piece<P>], data: fn(&mut P) -> &mut Attributes) -> Vec<&mut Attributes> {
+        let inline = pieces.iter_mut().filter_map(|piece| match piece {
+            model::Piece::Inline(piece) => Some(&mut **piece),
+            _ => None,
+        });
+        inline.map(data).collect()
+    }
+    match dataset {
+        DataSet::UnstructuredGrid { pieces, .. } => of(pieces, |piece| &mut piece.data),
+        DataSet::PolyData { pieces, .. } => of(pieces, |piece| &mut piece.data),
+        DataSet::StructuredGrid { pieces, .. } => of(pieces, |piece| &mut piece.data),
+        DataSet::RectilinearGrid { pieces, .. } => of(pieces, |piece| &mut piece.data),
+        DataSet::ImageData { pieces, .. } => of(pieces, |piece| &mut piece.data),
+        DataSet::Field { .. } => Vec::new(),
+    }
+}
+
+fn image_axes(extent: &Extent, origin: [f32; 3], spacing: [f32; 3]) -> [Coordinates; 3] {
+    let counts = extent.clone().into_dims();
+    let first = extent.clone().into_ranges().map(|range| f64::from(*range.start()));
+    [0, 1, 2].map(|axis| {
+        let at = |index: u32| f64::from(origin[axis]) + f64::from(spacing[axis]) * (first[axis] + f64::from(index));
+        Coordinates::Double((0..counts[axis]).map(at).collect())
+    })
+}
+
+impl Shape {
+    /// Cells and points.
+    fn counts(&self) -> [usize; 2] {
+        let dimensions = match self {
+            Self::Unstructured(points, cells) => return [cells.offsets.len() - 1, points.reals().len() / 3],
+            Self::Curvilinear(_, dimensions) => *dimensions,
+            Self::Rectilinear(axes) => axes.each_ref().map(|axis| axis.reals().len()),
+        };
+        let cells = dimensions.map(|points| if points > 1 { points - 1 } else { points });
+        [cells, dimensions].map(|counts| counts.into_iter().fold(1, usize::saturating_mul))
+    }
+}
+
+impl Coordinates {
+    fn new(buffer: &IOBuffer) -> Result<Self> {
+        match buffer {
+            IOBuffer::F32(values) => Ok(Self::Single(values.clone())),
+            _ => cast(buffer, "Points").map(Self::Double),
+        }
+    }
+
+    fn reals(&self) -> Reals<'_> {
+        match self {
+            Self::Single(values) => Reals::F32(values),
+            Self::Double(values) => Reals::F64(values),
+        }
+    }
+}
+
+impl Cells {
+    fn new() -> Self {
+        Self { offsets: vec![0], connectivity: Vec::new(), types: Vec::new() }
+    }
+
+    /// Numbers beyond `i64` turn negative, which the mesh's own checks refuse.
+    fn append(&mut self, numbers: &VertexNumbers) -> Result<()> {
+        match numbers {
+            VertexNumbers::XML { connectivity, offsets } => {
+                let start = self.connectivity.len() as i64;
+                self.offsets.extend(offsets.iter().map(|&end| start.wrapping_add(end as i64)));
+                self.connectivity.extend(connectivity.iter().map(|&point| point as i64));
+            }
+            VertexNumbers::Legacy { vertices, .. } => {
+                let mut rest = &vertices[..];
+                while let Some(&count) = rest.split_off_first() {
+                    let Some(points) = rest.split_off(..count as usize) else {
+                        fail!(
+                            Mesh,
+                            "cell {} has {count} points, but the list ends before them",
+                            self.offsets.len() - 1
+                        );
+                    };
+                    self.connectivity.extend(points.iter().map(|&point| i64::from(point)));
+                    self.offsets.push(self.connectivity.len() as i64);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// In VTK's order, with the types that VTK gives them.
+    fn of_poly_data(piece: &PolyDataPiece) -> Result<Self> {
+        use CellType::*;
+        let mut cells = Self::new();
+        for (numbers, general) in [
+            (&piece.verts, PolyVertex),
+            (&piece.lines, PolyLine),
+            (&piece.polys, Polygon),
+            (&piece.strips, TriangleStrip),
+        ] {
+            let Some(numbers) = numbers else { continue };
+            cells.append(numbers)?;
+            let cell_type = |ends: &[i64]| match (general, ends[1].wrapping_sub(ends[0])) {
+                (PolyVertex, 1) => Vertex,
+                (PolyLine, 2) => Line,
+                (Polygon, 3) => Triangle,
+                (Polygon, 4) => Quad,
+                _ => general,
+            };
+            let added = cells.offsets[cells.types.len()..].windows(2);
+            cells.types.extend(added.map(|ends| cell_type(ends) as u8));
+        }
+        Ok(cells)
+    }
+}
