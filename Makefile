@@ -9,6 +9,7 @@ RUST_SOURCES := $(wildcard Cargo.toml Cargo.lock) $(shell find rust -name target
 BUILD_PACKAGES := build-essential python3 python3-venv
 PARAVIEW_PACKAGES := paraview python3-paraview python3-numpy xvfb xauth libgl1-mesa-dri libqt5svg5
 MPI_PACKAGES := openmpi-bin python3-mpi4py
+NATIVE_PACKAGES := cmake gfortran pkg-config libopenmpi-dev valgrind
 
 # One interpreter for maturin and for plain cargo, or each would rebuild the other's PyO3.
 export PYO3_PYTHON := $(CURDIR)/$(BIN)/python
@@ -59,6 +60,7 @@ format: $(TOOLS)
 
 test: lint develop paraview
 	@tools/apt-install $(MPI_PACKAGES) || echo "MPI could not be installed."
+	@tools/apt-install $(NATIVE_PACKAGES) || echo "The tools for C, C++ and Fortran could not be installed."
 	cargo test --workspace
 	$(BIN)/pytest
 
