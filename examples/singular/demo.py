@@ -7,12 +7,9 @@ from pathlib import Path
 
 import numpy as np
 import pyvista
-from matplotlib import colormaps
-from matplotlib.colors import BoundaryNorm
-from matplotlib.figure import Figure
-from matplotlib.tri import Triangulation
 
 import sisg
+from drawing import draw
 from singular_problem import solve_adaptively
 from sisg.install import plugin_path
 
@@ -25,26 +22,6 @@ def smooth_file(source, target):
         return "in ParaView"
     pyvista.wrap(sisg.smooth(pyvista.read(source))).save(target)
     return "on the VTK wheel, since pvpython was not found"
-
-
-def draw(grid, path):
-    """Matplotlib draws, so that the demo needs no display and no OpenGL."""
-    mesh = Triangulation(*grid.points.T[:2], grid.cells_dict[pyvista.CellType.TRIANGLE])
-    levels = np.linspace(-1.25, 0.05, 14)  # 0, the value on a whole edge, is inside a band
-    colours = {"cmap": colormaps["Spectral"]}
-    colours["norm"] = BoundaryNorm(levels, colours["cmap"].N, extend="both")
-
-    figure = Figure(figsize=(10, 4.9), layout="constrained")
-    before, after = figure.subplots(1, 2, sharex=True, sharey=True)
-    cells = before.tripcolor(mesh, facecolors=grid.cell_data["u_x"], **colours)
-    after.tricontourf(mesh, grid.point_data["u_x"], levels, extend="both", **colours)
-    before.set_title("Before: one value in each cell")
-    after.set_title("After SISG Smooth: continuous, same integral")
-    for axes in (before, after):
-        axes.triplot(mesh, color="black", linewidth=0.3, alpha=0.3)
-        axes.set(aspect="equal", xlim=(-0.5, 0.5), ylim=(0, 1), xticks=[], yticks=[])
-    figure.colorbar(cells, ax=after, label="∂u/∂x", ticks=[-1.2, -0.8, -0.4, 0], shrink=0.85)
-    figure.savefig(path, dpi=130)
 
 
 def main():
@@ -70,7 +47,12 @@ def main():
     ):
         error = solution.derivative_error(values)
         print(f"  {label:6}  integral {integral:.12f}  L2 error {error:.2e}")
-    draw(grid, picture)
+    panels = {
+        "Before: one value in each cell": solution.to_grid(),
+        "After SISG Smooth: continuous, same integral": grid,
+    }
+    levels = np.linspace(-1.25, 0.05, 14)  # 0, the value on a whole edge, is inside a band
+    draw(panels, "u_x", levels, "∂u/∂x", picture)
     print(f"Wrote {target} and {picture}")
 
 
