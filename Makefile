@@ -15,12 +15,13 @@ NATIVE_PACKAGES := cmake gfortran pkg-config libopenmpi-dev valgrind
 export PYO3_PYTHON := $(CURDIR)/$(BIN)/python
 export MATURIN_NO_MISSING_BUILD_BACKEND_WARNING := 1
 
-.PHONY: help venv develop paraview lint format test demo bench clean
+.PHONY: help venv develop paraview lint format test demo bench table clean
 
 help:
 	@echo "make demo     solve a singular problem, smooth it in ParaView, draw it in build/demo"
 	@echo "make test     format checks, linters and all tests"
 	@echo "make bench    time the filter beside ParaView, VTK, NGSolve and DOLFIN (BENCH=--help)"
+	@echo "make table    reproduce the paper's Table 1, with times beside DOLFIN's"
 	@echo "make develop  build the extension in place and install it, editable, in .venv"
 	@echo "make format   format all Rust and Python code"
 	@echo "make clean    remove all that was built, and .venv"
@@ -70,6 +71,10 @@ demo: develop paraview
 bench: develop paraview .venv/.ngsolve
 	@tools/apt-install python3-dolfin || echo "DOLFIN could not be installed."
 	$(BIN)/python benchmarks/run.py $(BENCH)
+
+table: develop
+	@tools/apt-install python3-dolfin || echo "DOLFIN could not be installed."
+	$(BIN)/python examples/singular/table.py
 
 .venv/.ngsolve: $(TOOLS)
 	@echo "Installing NGSolve in .venv"
