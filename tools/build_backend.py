@@ -5,8 +5,10 @@ Maturin builds one crate, and packs only what lies in the Python package.
 
 import contextlib
 import json
+import os
 import shutil
 import subprocess
+import sys
 from pathlib import Path
 
 import maturin
@@ -26,12 +28,17 @@ PACKAGE = ROOT / "python" / "sisg"
 
 def build_c_library():
     """Build libsisg and return its files: on Windows, the import library as well."""
-    command = "cargo build --release --package sisg-c --message-format json-render-diagnostics"
-    output = subprocess.run(command.split(), cwd=ROOT, check=True, stdout=subprocess.PIPE).stdout
+    command = "cargo build --release --message-format json-render-diagnostics --package sisg-c"
+    if sys.platform == "linux":
+        # Then cargo picks the same features as under maturin, and compiles the core only once.
+        # Elsewhere the extension does not link without maturin's flags.
+        command += " --package sisg-python"
+    environment = {"PYO3_PYTHON": sys.executable, **os.environ}
+    output = subprocess.check_output(command.split(), cwd=ROOT, env=environment)
     return [
         Path(name)
         for message in map(json.loads, output.splitlines())
-        if message["reason"] == "compiler-artifact" and "cdylib" in message["target"]["kind"]
+        if message["reason"] == "compiler-artifact" and message["target"]["name"] == "sisg"
         for name in message["filenames"]
         if name.endswith((".so", ".dylib", ".dll", ".dll.lib"))
     ]
