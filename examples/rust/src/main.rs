@@ -14,6 +14,9 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     let (smoothed, report) = smooth(&Vtk::import(input)?, &Selection::default(), &options)?;
     smoothed.export(output)?;
 
+    for warning in &report.mesh.warnings {
+        eprintln!("warning: {warning}");
+    }
     for (name, field) in &report.arrays {
         println!("{name}: {:?}", field.integral_after);
     }

@@ -15,17 +15,13 @@ pub struct Table {
 }
 
 impl Table {
+    /// Follows [`ungroup`].
     pub fn new(attributes: &[Attribute], tuples: usize) -> Result<Self> {
-        let mut arrays = Vec::new();
-        for attribute in attributes {
-            match attribute {
-                Attribute::DataArray(array) if array.elem == ElementType::LookupTable => {}
-                Attribute::DataArray(array) => arrays.push(array.clone()),
-                Attribute::Field { data_array, .. } => arrays.extend(
-                    data_array.iter().map(|array| DataArray::new(&array.name, array.elem).with_buf(array.data.clone())),
-                ),
-            }
-        }
+        let arrays = attributes.iter().filter_map(|attribute| match attribute {
+            Attribute::DataArray(array) if array.elem != ElementType::LookupTable => Some(array.clone()),
+            _ => None,
+        });
+        let arrays: Vec<DataArray> = arrays.collect();
         // Bits are packed, so their length says nothing.
         let misfit = |array: &&DataArray| {
             !matches!(array.data, IOBuffer::Bit(_)) && Some(array.len()) != tuples.checked_mul(array.num_comp())
@@ -109,12 +105,18 @@ pub fn split<'a>(mut values: &'a [f64], counts: &'a [usize], width: usize) -> im
 
 /// Adds `array` in place of any of its name.
 pub fn replace(attributes: &mut Vec<Attribute>, array: DataArray) {
-    attributes.retain_mut(|attribute| match attribute {
-        Attribute::DataArray(old) => old.name != array.name,
-        Attribute::Field { data_array, .. } => {
-            data_array.retain(|old| old.name != array.name);
-            !data_array.is_empty()
-        }
-    });
+    attributes.retain(|old| old.name() != array.name);
     attributes.push(Attribute::DataArray(array));
+}
+
+/// Makes plain arrays of a legacy file's `FIELD` groups, which vtkio's XML writer would drop.
+pub fn ungroup(attributes: &mut Vec<Attribute>) {
+    for attribute in std::mem::take(attributes) {
+        match attribute {
+            Attribute::Field { data_array, .. } => attributes.extend(
+                data_array.into_iter().map(|array| Attribute::generic(array.name, array.elem).with_data(array.data)),
+            ),
+            plain => attributes.push(plain),
+        }
+    }
 }

@@ -45,6 +45,10 @@ pub fn smooth(input: &Vtk, selection: &Selection, options: &Options) -> Result<(
     if let Err(cause) = output.load_all_pieces() {
         fail!(Mesh, "a piece of the dataset cannot be loaded: {cause}");
     }
+    for attributes in piece::attributes_mut(&mut output.data) {
+        arrays::ungroup(&mut attributes.point);
+        arrays::ungroup(&mut attributes.cell);
+    }
     let pieces = Piece::read_all(&output.data, selection.regions.as_deref())?;
     let meshes: Vec<_> = pieces.iter().map(Piece::mesh).collect();
     let mut projector = Projector::with_host(&meshes, options, Default::default())?;
@@ -85,6 +89,11 @@ pub fn smooth(input: &Vtk, selection: &Selection, options: &Options) -> Result<(
             }
             report.arrays.insert(result_name, field_report);
         }
+    }
+    if report.arrays.is_empty() {
+        let warning = "no array was smoothed; note that vtkio drops arrays that it cannot read, \
+                       such as the cell arrays of flat .vti, .vtr and .vts files";
+        report.mesh.warnings.push(warning.into());
     }
     Ok((output, report))
 }

@@ -1,0 +1,102 @@
+//! Selections and pieces of `vtkio` datasets. tests/test_native_rust.py checks files with VTK itself.
+
+#![cfg(feature = "vtkio")]
+
+use sisg::vtk::vtkio::model::*;
+use sisg::vtk::{Selection, smooth};
+use sisg::{ErrorKind, Options};
+
+fn array(name: &str, values: impl Into<IOBuffer>) -> Attribute {
+    Attribute::generic(name, 1).with_data(values)
+}
+
+fn lines(x: &[f64], cell: Vec<Attribute>, point: Vec<Attribute>) -> UnstructuredGridPiece {
+    let count = x.len() as u32 - 1;
+    let vertices = (0..count).flat_map(|cell| [2, cell, cell + 1]).collect();
+    UnstructuredGridPiece {
+        points: x.iter().flat_map(|&x| [x, 0.0, 0.0]).collect(),
+        cells: Cells {
+            cell_verts: VertexNumbers::Legacy { num_cells: count, vertices },
+            types: vec![CellType::Line; count as usize],
+        },
+        data: Attributes { point, cell },
+    }
+}
+
+fn dataset(pieces: impl IntoIterator<Item = UnstructuredGridPiece>) -> Vtk {
+    let pieces = pieces.into_iter().map(|piece| Piece::Inline(Box::new(piece))).collect();
+    Vtk {
+        version: Version::Auto,
+        title: String::new(),
+        byte_order: ByteOrder::LittleEndian,
+        data: DataSet::UnstructuredGrid { meta: None, pieces },
+        file_path: None,
+    }
+}
+
+#[track_caller]
+fn assert_point_values(vtk: &Vtk, name: &str, expected: &[f64]) {
+    let DataSet::UnstructuredGrid { pieces, .. } = &vtk.data else { panic!("not an unstructured grid") };
+    let attributes = pieces.iter().flat_map(|piece| piece.load_piece_data(None).unwrap().data.point);
+    let values: Vec<f64> = attributes
+        .flat_map(|attribute| match attribute {
+            Attribute::DataArray(array) if array.name == name => array.data.cast_into().unwrap(),
+            _ => Vec::new(),
+        })
+        .collect();
+    let close = |(a, b): (&f64, &f64)| (a - b).abs() < 1e-5 || a.is_nan() && b.is_nan();
+    assert!(values.len() == expected.len() && values.iter().zip(expected).all(close), "{values:?}");
+}
+
+#[test]
+fn pieces_form_one_mesh_and_only_point_arrays_that_jump_are_smoothed() {
+    let left = vec![array("broken", vec![0.0, 1.0]), array("whole", vec![0.0, 1.0])];
+    let right = vec![array("broken", vec![3.0, 2.0]), array("whole", vec![1.0, 5.0])];
+    let input = dataset([lines(&[0.0, 1.0], vec![array("left", vec![7.0])], left), lines(&[1.0, 2.0], vec![], right)]);
+    let (output, report) = smooth(&input, &Selection::default(), &Options::default()).unwrap();
+    assert!(report.arrays.keys().eq(["broken", "left"]));
+    assert_point_values(&output, "broken", &[-0.5, 2.0, 2.0, 2.5]);
+    assert_point_values(&output, "whole", &[0.0, 1.0, 1.0, 5.0]);
+    assert_point_values(&output, "left", &[7.0, 7.0, 7.0, f64::NAN]);
+}
+
+#[test]
+fn regions_split_points_and_named_integers_are_smoothed() {
+    let cell = vec![array("stress", vec![1, 1, 10, 10]), array("material", vec![0u8, 0, 1, 1])];
+    let input = dataset([lines(&[0.0, 1.0, 2.0, 3.0, 4.0], cell, vec![])]);
+    let mut selection = Selection::default();
+    selection.cell_arrays.push("stress".into());
+    selection.regions = Some("material".into());
+    let (_, report) = smooth(&input, &selection, &Options::default()).unwrap();
+    let [low, high] = report.arrays["stress"].range_after[0];
+    assert_eq!(report.mesh.unknowns, 6);
+    assert!((low - 1.0).abs() < 1e-5 && (high - 10.0).abs() < 1e-5);
+}
+
+#[test]
+fn having_nothing_to_smooth_is_a_warning() {
+    let input = dataset([lines(&[0.0, 1.0, 2.0], vec![array("id", vec![7, 8])], vec![])]);
+    let (output, report) = smooth(&input, &Selection::default(), &Options::default()).unwrap();
+    assert_eq!(output, input);
+    assert!(report.mesh.warnings.iter().any(|warning| warning.contains("no array")));
+}
+
+#[test]
+fn bad_input_is_an_error_that_names_it() {
+    let fails = |piece, selection: &Selection, kind, words| {
+        let error = smooth(&dataset([piece]), selection, &Options::default()).unwrap_err();
+        assert!(error.kind() == kind && error.to_string().contains(words), "{error}");
+    };
+    let with_cell_values = |values: Vec<f64>| lines(&[0.0, 1.0], vec![array("u", values)], vec![]);
+    let mut selection = Selection::default();
+    fails(with_cell_values(vec![1.0, 2.0]), &selection, ErrorKind::Field, "'u' has 2 values");
+
+    let mut cut_short = with_cell_values(vec![1.0]);
+    cut_short.cells.cell_verts = VertexNumbers::Legacy { num_cells: 1, vertices: vec![2, 0] };
+    fails(cut_short, &selection, ErrorKind::Mesh, "cell 0");
+
+    selection.point_arrays.push("u".into());
+    fails(with_cell_values(vec![1.0]), &selection, ErrorKind::Field, "no array 'u'");
+    selection.regions = Some("u".into());
+    fails(with_cell_values(vec![1.0]), &selection, ErrorKind::Field, "integer");
+}
