@@ -20,7 +20,7 @@ def _numbers(values: ArrayLike, name: str, kinds: str, what: str) -> Array:
     try:
         array = np.asarray(values)
         if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
-            array = values.astype(float).filled(np.nan)
+            array = np.ma.filled(values.astype(float), np.nan)
     except (TypeError, ValueError) as error:
         raise SisgError(f"{name} must be an array of {what}: {error}") from None
     if array.size and array.dtype.kind not in kinds:
