@@ -4,7 +4,7 @@ use faer::Mat;
 
 use super::batch::lane_element;
 use crate::element::lanes::{Matrix, Product};
-use crate::element::{Rule, Shape, catalog};
+use crate::element::{Element, Rule, Shape, catalog};
 use crate::error::{Result, fail};
 use crate::field::{Positions, Scheme};
 use crate::mesh::{Domain, Integers, Kind};
@@ -18,9 +18,35 @@ pub struct Fit {
     pub points: Vec<Point>,
     /// The highest degree in a simplex factor.
     pub degree: usize,
-    powers: Vec<[i32; 3]>,
-    /// [monomial][Gauss point]
+    space: Functions,
+    /// [function][Gauss point]
     coefficients: Mat<f64>,
+}
+
+enum Functions {
+    Monomials(Vec<[i32; 3]>),
+    /// Pyramids need their own rational functions to hold the linear fields.
+    Element(&'static Element),
+}
+
+impl Functions {
+    /// [point][function]
+    fn at(&self, points: &[Point]) -> Mat<f64> {
+        match self {
+            Self::Monomials(powers) => Mat::from_fn(points.len(), powers.len(), |q, k| monomial(powers[k], points[q])),
+            Self::Element(element) => {
+                let rows: Vec<_> = points.iter().map(|&at| element.evaluate(at)).collect();
+                Mat::from_fn(points.len(), element.len(), |q, k| rows[q][k].0)
+            }
+        }
+    }
+
+    fn len(&self) -> usize {
+        match self {
+            Self::Monomials(powers) => powers.len(),
+            Self::Element(element) => element.len(),
+        }
+    }
 }
 
 pub struct GaussData {
@@ -73,15 +99,19 @@ impl Fit {
             .filter(|weights| weights.len() == points.len() && weights.iter().all(|w| w.is_finite() && *w > 0.0));
         let root = |q: usize| usable.map_or(1.0, |weights| (weights[q] / weights[0]).sqrt());
         let mut spaces = spaces(shape, &points);
-        spaces.retain(|(_, powers)| powers.len() <= points.len());
-        spaces.sort_by_key(|(_, powers)| std::cmp::Reverse(powers.len()));
-        for (degree, powers) in spaces {
-            let matrix = Mat::from_fn(points.len(), powers.len(), |q, k| root(q) * monomial(powers[k], points[q]));
-            let Ok(svd) = matrix.thin_svd() else { continue };
-            if svd.S()[powers.len() - 1] > 1e-9 * svd.S()[0] {
+        let pyramids = kind.element.filter(|_| shape == Shape::Pyramid).map(|own| [Element::linear(shape), own]);
+        spaces.extend(pyramids.into_iter().flatten().map(|element| (element.degree, Functions::Element(element))));
+        spaces.retain(|(_, space)| space.len() <= points.len());
+        spaces.sort_by_key(|(_, space)| std::cmp::Reverse(space.len()));
+        for (degree, space) in spaces {
+            let values = space.at(&points);
+            let Ok(svd) = Mat::from_fn(points.len(), space.len(), |q, k| root(q) * values[(q, k)]).thin_svd() else {
+                continue;
+            };
+            if svd.S()[space.len() - 1] > 1e-9 * svd.S()[0] {
                 let inverse = svd.pseudoinverse();
-                let coefficients = Mat::from_fn(powers.len(), points.len(), |k, q| inverse[(k, q)] * root(q));
-                return Ok(Self { points, degree, powers, coefficients });
+                let coefficients = Mat::from_fn(space.len(), points.len(), |k, q| inverse[(k, q)] * root(q));
+                return Ok(Self { points, degree, space, coefficients });
             }
         }
         fail!(Field, "the Gauss points of cell type {} determine no polynomial", scheme.cell_type)
@@ -89,8 +119,7 @@ impl Fit {
 
     /// From the values at the Gauss points to those at the rule's points.
     pub fn table(&self, rule: &Rule) -> Product {
-        let monomials = Mat::from_fn(rule.len(), self.powers.len(), |q, k| monomial(self.powers[k], rule.points[q]));
-        Product(vec![Matrix::from_faer(&(monomials * &self.coefficients))])
+        Product(vec![Matrix::from_faer(&(self.space.at(&rule.points) * &self.coefficients))])
     }
 }
 
@@ -105,7 +134,7 @@ fn monomial(powers: [i32; 3], at: Point) -> f64 {
 }
 
 /// Candidate spaces with their degrees: complete polynomials, and products over the shape's factors.
-fn spaces(shape: Shape, points: &[Point]) -> Vec<(usize, Vec<[i32; 3]>)> {
+fn spaces(shape: Shape, points: &[Point]) -> Vec<(usize, Functions)> {
     let highest = |axis: usize| {
         let mut values: Vec<f64> = points.iter().map(|at| at[axis]).collect();
         values.sort_by(f64::total_cmp);
@@ -117,7 +146,7 @@ fn spaces(shape: Shape, points: &[Point]) -> Vec<(usize, Vec<[i32; 3]>)> {
         (0..=limits[2]).flat_map(move |k| (0..=limits[1]).flat_map(move |j| (0..=limits[0]).map(move |i| [i, j, k])))
     };
     let space = |degree: i32, keep: &dyn Fn([i32; 3]) -> bool| {
-        (degree as usize, all().filter(|&powers| keep(powers)).collect())
+        (degree as usize, Functions::Monomials(all().filter(|&powers| keep(powers)).collect()))
     };
     let mut spaces = Vec::new();
     for degree in 0..=limits.into_iter().max().unwrap_or(0) {

@@ -14,8 +14,14 @@ pub fn closed_crack(selection: Selection, representative: &[u32]) -> Option<Poin
     let mut components = UnionFind::<u32>::new(representative.len());
     // For each representative, the last cell and point that it was seen in.
     let (mut seen, mut collapsed) = (vec![(usize::MAX, 0); representative.len()], vec![false; representative.len()]);
+    // Other nodes coincide at every step in refinement.
+    let corners = |cell: usize| {
+        let (nodes, element) = (cells.nodes(cell), cells.kind(cell).element);
+        (0..element.map_or(nodes.len(), |element| element.corners.len()))
+            .map(move |corner| nodes[element.map_or(corner, |element| element.corners[corner])])
+    };
     for cell in selection.iter() {
-        for &point in cells.nodes(cell) {
+        for point in corners(cell) {
             components.union(cells.nodes(cell)[0], point);
             let first = representative[point as usize] as usize;
             collapsed[first] |= seen[first].0 == cell && seen[first].1 != point;
@@ -23,12 +29,11 @@ pub fn closed_crack(selection: Selection, representative: &[u32]) -> Option<Poin
         }
     }
     // A curve that ends where it began is a loop, not a crack.
-    let points = selection.iter().filter(|_| selection.dimension > 1).flat_map(|cell| cells.nodes(cell));
-    let mut lips = points.filter(|&&point| {
+    let mut lips = selection.iter().filter(|_| selection.dimension > 1).flat_map(corners).filter(|&point| {
         let first = representative[point as usize] as usize;
         !collapsed[first] && seen[first].1 != point && components.equiv(seen[first].1, point)
     });
-    lips.next().map(|&point| cells.points[point as usize])
+    lips.next().map(|point| cells.points[point as usize])
 }
 
 /// Collective: how many cells have the same points as an earlier one.
