@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 from vtkmodules import vtkCommonDataModel as model
 from vtkmodules.util.numpy_support import numpy_to_vtk, vtk_to_numpy
-from vtkmodules.vtkCommonCore import vtkPoints
+from vtkmodules.vtkCommonCore import VTK_ID_TYPE, reference, vtkIdList, vtkPoints
 
 import sisg
 
@@ -87,8 +87,6 @@ def unstructured(points, cells, types, **cell_arrays):
 
 
 def _id_list(ids):
-    from vtkmodules.vtkCommonCore import vtkIdList
-
     listed = vtkIdList()
     for k in ids:
         listed.InsertNextId(k)
@@ -148,7 +146,7 @@ def bend(points, dimension, amount=0.06):
 def block(
     cell_type, n=2, degree=None, count=None, jitter=0.0, curved=False, separate=False, seed=0
 ):
-    """The unit interval, square or cube in n steps. With `separate` each cell has its own points."""
+    """The unit interval, square or cube in n steps; with `separate`, no point is shared."""
     shape = SHAPE_OF[cell_type]
     dimension, degrees = DIMENSION[shape], tuple(np.broadcast_to(degree or 1, 3).tolist())
     linear, weights = _empty_cell(LINEAR[shape]), []
@@ -179,7 +177,7 @@ def block(
 
 
 def adaptive(cell_type, refine, levels=2, n=2, degree=None, separate=False):
-    """Quads or hexes, halved wherever `refine(centre, size)` says so, which leaves nodes hanging."""
+    """Quads or hexes, halved wherever `refine(centre, size)` says so, so that nodes hang."""
     dimension = DIMENSION[SHAPE_OF[cell_type]]
     steps = [np.array((*index, 0)[:3]) for index in itertools.product((0, 1), repeat=dimension)]
     cells = [
@@ -261,3 +259,52 @@ def values_at(dataset, points, name="u"):
     distance, nearest = cKDTree(points_of(dataset)).query(points)
     assert np.all(distance < 1e-9)
     return get(dataset, name)[nearest]
+
+
+def basis(cell, points):
+    """[point][node]"""
+    rows = [[0.0] * cell.GetNumberOfPoints() for _ in points]
+    for at, row in zip(points.tolist(), rows):
+        cell.EvaluateLocation(reference(0), at, [0.0] * 3, row)
+    return np.array(rows)
+
+
+def largest_jump(grid):
+    """Compares, at each node of each cell, all other axis-aligned cells that hold that point."""
+    points, u, largest = points_of(grid), get(grid), 0.0
+    for index, ids in enumerate(cells_of(grid)):
+        low, high = points[ids].min(axis=0), points[ids].max(axis=0)
+        inside = np.all((points >= low - 1e-12) & (points <= high + 1e-12), axis=1)
+        at = (points[inside] - low) / np.where(high > low, high - low, 1)
+        largest = max(largest, abs(basis(grid.GetCell(index), at) @ u[ids] - u[inside]).max())
+    return largest
+
+
+def with_gauss_values(grid, points, function, weights=None):
+    """Stores `function` at the given parametric points of each cell, in VTK's way."""
+    shape_values = basis(grid.GetCell(0), np.array(points, float))
+    scheme = model.vtkQuadratureSchemeDefinition()
+    weights = np.zeros(len(points)) if weights is None else weights
+    scheme.Initialize(
+        grid.GetCellType(0),
+        shape_values.shape[1],
+        len(points),
+        shape_values.ravel().tolist(),
+        list(weights),
+    )
+    offsets = numpy_to_vtk(
+        np.arange(grid.GetNumberOfCells()) * len(points), deep=1, array_type=VTK_ID_TYPE
+    )
+    offsets.SetName("offsets")
+    scheme.DICTIONARY().Resize(offsets.GetInformation(), 100)
+    scheme.DICTIONARY().Set(offsets.GetInformation(), scheme, grid.GetCellType(0))
+    grid.GetCellData().AddArray(offsets)
+    add(
+        grid,
+        "field",
+        u=function((shape_values @ points_of(grid)[cells_of(grid)]).reshape(-1, 3)),
+    )
+    grid.GetFieldData().GetArray("u").GetInformation().Set(
+        scheme.QUADRATURE_OFFSET_ARRAY_NAME(), "offsets"
+    )
+    return grid

@@ -3,8 +3,8 @@
 import itertools
 
 import numpy as np
-from grids import DIMENSION, SHAPE_OF, get, points_of
-from vtkmodules.vtkCommonCore import reference
+
+from grids import DIMENSION, SHAPE_OF, basis, get, points_of
 
 
 def rule(cell_type, n):
@@ -28,16 +28,8 @@ def rule(cell_type, n):
     return points, weights
 
 
-def basis(cell, points):
-    """[point][node]"""
-    rows = [[0.0] * cell.GetNumberOfPoints() for _ in points]
-    for at, row in zip(points.tolist(), rows):
-        cell.EvaluateLocation(reference(0), at, [0.0] * 3, row)
-    return np.array(rows)
-
-
 def samples(grid, n):
-    """For each cell: its points' ids, the weights [q], the basis [q][node], its gradients [q][node][3]."""
+    """For each cell: point ids, weights [q], the basis [q][node], its gradients [q][node][3]."""
     coordinates, tables = points_of(grid), {}
     rational = grid.GetPointData().GetRationalWeights() is not None
     for index in range(grid.GetNumberOfCells()):

@@ -3,12 +3,12 @@
 import subprocess
 import sys
 
-import grids
 import numpy as np
 import pytest
-from grids import add, line
 
+import grids
 import sisg
+from grids import add, line
 
 GOOD = {
     "points": np.eye(4)[:, :3],
@@ -113,9 +113,9 @@ def test_running_out_of_memory_is_an_error():
     script = """
 import resource, numpy as np, sisg
 resource.setrlimit(resource.RLIMIT_AS, (3 << 30, 3 << 30))
-cells = np.tile(np.arange(8), 100_000)
+mesh = np.random.rand(8, 3), np.arange(100_001) * 8, np.tile(np.arange(8), 100_000), 12
 try:
-    sisg.Projector(np.random.rand(8, 3), np.arange(100_001) * 8, cells, 12, degree=10, space="discontinuous")
+    sisg.Projector(*mesh, degree=10, space="discontinuous")
 except sisg.SisgError as error:
     print(error)
 """

@@ -1,13 +1,13 @@
 """Every cell type against a dense projection on VTK's own shape functions."""
 
-import grids
 import numpy as np
-import oracle
 import pytest
-from grids import BEZIER, FIXED, LAGRANGE, LINEAR, add, block, get, smooth, with_noise
 from numpy.testing import assert_allclose
 
+import grids
+import oracle
 import sisg
+from grids import BEZIER, FIXED, LAGRANGE, LINEAR, add, block, get, smooth, with_noise
 
 TYPES = [
     (t, None, None) for t in [*LINEAR.values(), *(t for types in FIXED.values() for t in types)]

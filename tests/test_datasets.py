@@ -1,17 +1,17 @@
 """Each kind of dataset, the choice of arrays, and reuse of the set-up."""
 
-import grids
 import numpy as np
-import oracle
 import pytest
 import pyvista
-from grids import add, block, get, line, points_of, smooth, with_noise
 from numpy.testing import assert_allclose, assert_array_equal
 from vtkmodules import vtkCommonCore as core
 from vtkmodules import vtkCommonDataModel as model
-from vtkmodules.util.numpy_support import numpy_to_vtk, vtk_to_numpy
+from vtkmodules.util.numpy_support import vtk_to_numpy
 
+import grids
+import oracle
 import sisg
+from grids import add, block, get, line, points_of, smooth, with_noise
 
 pytestmark = pytest.mark.filterwarnings("error::sisg.SisgWarning")
 
@@ -254,50 +254,26 @@ def test_empty_datasets_pass_through(kind):
     assert "nothing to smooth" in sisg.report(result)["notes"][0]
 
 
-def with_gauss_values(grid, points, function, weights=None):
-    """Stores `function` at the given parametric points of each cell, in VTK's way."""
-    shape_values = oracle.basis(grid.GetCell(0), np.array(points, float))
-    scheme = model.vtkQuadratureSchemeDefinition()
-    weights = np.zeros(len(points)) if weights is None else weights
-    scheme.Initialize(
-        grid.GetCellType(0),
-        shape_values.shape[1],
-        len(points),
-        shape_values.ravel().tolist(),
-        list(weights),
-    )
-    offsets = numpy_to_vtk(
-        np.arange(grid.GetNumberOfCells()) * len(points), deep=1, array_type=core.VTK_ID_TYPE
-    )
-    offsets.SetName("offsets")
-    scheme.DICTIONARY().Resize(offsets.GetInformation(), 100)
-    scheme.DICTIONARY().Set(offsets.GetInformation(), scheme, grid.GetCellType(0))
-    grid.GetCellData().AddArray(offsets)
-    add(
-        grid,
-        "field",
-        u=function((shape_values @ points_of(grid)[grids.cells_of(grid)]).reshape(-1, 3)),
-    )
-    grid.GetFieldData().GetArray("u").GetInformation().Set(
-        scheme.QUADRATURE_OFFSET_ARRAY_NAME(), "offsets"
-    )
-    return grid
-
-
 @pytest.mark.parametrize(
     ("cell_type", "n"),
     [(3, 2), (5, 2), (9, 3), (10, 2), (12, 2), (13, 2), (14, 2), (24, 3), (25, 3)],
 )
 def test_gauss_values_of_a_linear_field_give_that_field(cell_type, n):
-    grid = with_gauss_values(
+    grid = grids.with_gauss_values(
         block(cell_type, 2, jitter=0.2), oracle.rule(cell_type, n)[0], lambda p: p @ [1, 2, 3]
     )
     assert_allclose(get(smooth(grid, field_arrays=["u"])), points_of(grid) @ [1, 2, 3], atol=1e-10)
 
 
+def test_a_gauss_rule_with_a_negative_weight_keeps_its_integral():
+    points = [(1 / 3, 1 / 3, 0), (0.2, 0.6, 0), (0.2, 0.2, 0), (0.6, 0.2, 0)]
+    grid = grids.with_gauss_values(block(5, 2), points, lambda p: p[:, 0] ** 3, [-27, 25, 25, 25])
+    assert oracle.integral(smooth(grid)) == pytest.approx(1 / 4)
+
+
 def test_gauss_values_in_two_blocks():
     blocks = [
-        with_gauss_values(line(xs), oracle.rule(3, 2)[0], lambda p: p[:, 0])
+        grids.with_gauss_values(line(xs), oracle.rule(3, 2)[0], lambda p: p[:, 0])
         for xs in ([0, 1], [1, 2, 4])
     ]
     result = smooth(grids.multiblock(*blocks))
@@ -307,13 +283,13 @@ def test_gauss_values_in_two_blocks():
 
 
 def test_gauss_values_on_an_image():
-    grid = with_gauss_values(image((3, 3, 3)), oracle.rule(11, 2)[0], lambda p: p @ [1, 2, 3])
+    grid = grids.with_gauss_values(image((3, 3, 3)), oracle.rule(11, 2)[0], lambda p: p @ [1, 2, 3])
     assert_allclose(get(smooth(grid)), points_of(grid) @ [1, 2, 3], atol=1e-10)
 
 
 @pytest.mark.parametrize("tuples", [3, 5])
 def test_gauss_values_of_the_wrong_length(tuples):
-    grid = with_gauss_values(line([0, 1, 2]), oracle.rule(3, 2)[0], lambda p: p[:, 0])
+    grid = grids.with_gauss_values(line([0, 1, 2]), oracle.rule(3, 2)[0], lambda p: p[:, 0])
     grid.GetFieldData().GetArray("u").SetNumberOfTuples(tuples)
     with pytest.raises(sisg.SisgError, match=f"field array 'u'.* has {tuples} tuples.* need 4"):
         sisg.smooth(grid, field_arrays=["u"])

@@ -1,13 +1,13 @@
 """Polygons, polyhedra and prisms."""
 
-import grids
 import numpy as np
-import oracle
 import pytest
-from grids import add, block, get, points_of, smooth, unstructured, with_noise
 from numpy.testing import assert_allclose
 
+import grids
+import oracle
 import sisg
+from grids import add, block, get, points_of, smooth, unstructured, with_noise
 
 pytestmark = pytest.mark.filterwarnings("error::sisg.SisgWarning")
 

@@ -1,18 +1,18 @@
 """What must hold for any mesh and field, on seeded random ones."""
 
-import grids
 import numpy as np
-import oracle
 import pytest
 import skfem
-from grids import add, block, get, smooth, with_noise
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.sparse.linalg import spsolve
 from scipy.spatial import Delaunay
 from scipy.spatial.transform import Rotation
 from skfem.models import mass
 
+import grids
+import oracle
 import sisg
+from grids import add, block, get, smooth, with_noise
 
 MESHES = {
     **{shape: lambda t=t: block(t, 3, jitter=0.2) for shape, t in grids.LINEAR.items()},

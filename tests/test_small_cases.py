@@ -1,12 +1,12 @@
 """Tiny inputs whose right values are known in closed form."""
 
-import grids
 import numpy as np
 import pytest
-from grids import add, block, get, line, smooth, unstructured
 from numpy.testing import assert_allclose
 
+import grids
 import sisg
+from grids import add, block, get, line, smooth, unstructured
 
 SEAM = np.array([1 / 14, -1 / 7, 1 / 2, 8 / 7, 13 / 14])
 

@@ -1,13 +1,13 @@
 """Derivatives, degrees and spaces, and the rates that the paper's Theorem 3.4 gives."""
 
-import grids
 import numpy as np
-import oracle
 import pytest
-from grids import add, block, get, points_of, smooth, with_noise
 from numpy.testing import assert_allclose
 
+import grids
+import oracle
 import sisg
+from grids import add, block, get, points_of, smooth, with_noise
 
 
 def wave(p):

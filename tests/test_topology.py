@@ -1,9 +1,12 @@
 """Merged points, hanging nodes, regions, and the cells that are left out."""
 
-import grids
 import numpy as np
-import oracle
 import pytest
+from numpy.testing import assert_allclose
+
+import grids
+import oracle
+import sisg
 from grids import (
     adaptive,
     add,
@@ -15,9 +18,6 @@ from grids import (
     unstructured,
     with_noise,
 )
-from numpy.testing import assert_allclose
-
-import sisg
 
 pytestmark = pytest.mark.filterwarnings("error::sisg.SisgWarning")
 
@@ -72,19 +72,6 @@ def test_unconnected_cells_warn():
         smooth(with_noise(block(9, separate=True)), merge_points=False)
 
 
-def largest_jump(grid):
-    """Compares, at each node of each cell, all other axis-aligned cells that hold that point."""
-    points, u, largest = points_of(grid), get(grid), 0.0
-    for index, ids in enumerate(grids.cells_of(grid)):
-        low, high = points[ids].min(axis=0), points[ids].max(axis=0)
-        inside = np.all((points >= low - 1e-12) & (points <= high + 1e-12), axis=1)
-        at = (points[inside] - low) / np.where(high > low, high - low, 1)
-        largest = max(
-            largest, abs(oracle.basis(grid.GetCell(index), at) @ u[ids] - u[inside]).max()
-        )
-    return largest
-
-
 def towards_a_face(centre, size):
     """Refines up to the middle of the domain from one side only, so levels jump by several."""
     return 0.5 - size < centre[0] < 0.5 and np.all(
@@ -100,12 +87,12 @@ def towards_a_face(centre, size):
 def test_hanging_nodes_give_a_continuous_field(cell_type, degree, separate, refine):
     result = smooth(with_noise(adaptive(cell_type, refine, 3, degree=degree, separate=separate)))
     assert counts(result)["hanging_nodes"] > 0
-    assert largest_jump(result) < 1e-12
+    assert grids.largest_jump(result) < 1e-12
     assert oracle.integral(result) == pytest.approx(oracle.integral(result, kind="cell"), rel=1e-10)
 
 
 def test_hanging_nodes_at_another_degree():
-    assert largest_jump(smooth(with_noise(adaptive(12, towards_a_face)), degree=2)) < 1e-12
+    assert grids.largest_jump(smooth(with_noise(adaptive(12, towards_a_face)), degree=2)) < 1e-12
 
 
 @pytest.mark.parametrize("cell_type", [9, 12])
@@ -137,7 +124,7 @@ def test_cells_of_different_degree_are_tied():
     ]
     grid = unstructured(points, [[0, 1, 2, 3], [1, 4, 5, 2, 6, 7, 8, 9]], [9, 23])
     result = smooth(with_noise(grid, "point"), point_arrays=["u"])
-    assert largest_jump(result) < 1e-12
+    assert grids.largest_jump(result) < 1e-12
 
 
 @pytest.mark.parametrize(

@@ -14,10 +14,14 @@ from .errors import SisgError
 
 LIBRARY_OPTIONS = (
     "operation",
+    "method",
     "space",
     "degree",
     "separate_blocks",
     "merge_points",
+    "patch_degree",
+    "patch_rings",
+    "error_indicator",
     "tolerance",
     "threads",
 )

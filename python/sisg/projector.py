@@ -96,6 +96,11 @@ class Projector:
         return json.loads(self._native.report())
 
     @property
+    def error_indicator(self) -> Array:
+        """For each output cell, the L2 norm of the last result minus its input."""
+        return self._native.error_indicator()
+
+    @property
     def output_mesh(self) -> dict[str, Array] | None:
         """The arrays of the mesh that results live on; None if that is the input's own."""
         mesh = self._native.output_mesh(0)

@@ -35,11 +35,14 @@ def smooth(
     - `cell_arrays`, `point_arrays`, `field_arrays`: names. With none given, every floating-point
       cell array, Gauss-point array, and point array that jumps between copies of a point.
     - `operation`: "value", "gradient", "divergence", "curl", "laplacian", "hessian" or "strain".
+    - `method`: "projection", "bounded" (no overshoot) or "patch" (local polynomial fits, whose
+      `patch_degree` and `patch_rings` follow the mesh unless given).
     - `space`: "lagrange", "hermite", "argyris" or "discontinuous".
     - `degree`: of the result; None keeps the mesh's own nodes.
     - `regions`: an integer cell array; nothing is smoothed across its values.
     - `separate_blocks`: keep the blocks of a composite apart (False).
     - `merge_points`: join coincident points (True).
+    - `error_indicator`: add the cell array `<result>_error`, the L2 norm of result minus input.
     - `tolerance`: the error allowed at any node, relative to the field's range (1e-6).
     - `threads`: None uses all that the process may run on.
     - `comm`: an mpi4py communicator, over whose ranks the mesh is spread.
@@ -157,7 +160,10 @@ class Smoother:
                 if choice.only_if_it_jumps and not projector.jumps(field):
                     continue
                 projector.smooth(field, output.values)
-            results.add(output, choice)
+            with ranks.together():
+                results.add(output, choice)
+                if options.library.get("error_indicator"):
+                    results.add_to_cells(f"{choice.output}_error", projector.error_indicator())
             outcome = json.loads(projector.report())["field"]
             report["notes"] += [f"{choice.output}: {note}" for note in outcome.pop("notes")]
             report["arrays"][choice.output] = outcome

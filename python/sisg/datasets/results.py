@@ -79,6 +79,13 @@ class Results:
             for count, end in zip(self._counts, ends)
         ]
 
+    def add_to_cells(self, name: str, values: Array) -> None:
+        ends = np.cumsum([leaf.GetNumberOfCells() for leaf in self.leaves], dtype=int)
+        for leaf, part in zip(self.leaves, np.split(values, ends)):
+            array = arrays.from_numpy(part)
+            array.SetName(name)
+            leaf.GetCellData().AddArray(array)
+
     def add(self, output: Output, choice: Choice) -> None:
         for leaf, array in zip(self.leaves, self._split(output)):
             array.SetName(choice.output)

@@ -403,6 +403,19 @@ int32_t sisg_projector_output_shape(const struct SisgProjector *projector,
                                     size_t *output_components);
 
 /**
+ * The output's cells in all pieces. Not collective.
+ */
+int32_t sisg_projector_output_cells(const struct SisgProjector *projector, size_t *cells);
+
+/**
+ * For each output cell, the L2 norm of the last result minus its input, or NaN if the cell was
+ * left out. The field must have been smoothed with the option error_indicator. Not collective.
+ */
+int32_t sisg_projector_error_indicator(const struct SisgProjector *projector,
+                                       double *output,
+                                       size_t length);
+
+/**
  * The mesh of one piece that results live on. Set mesh->struct_size first. Not collective.
  */
 int32_t sisg_projector_output_mesh(const struct SisgProjector *projector,

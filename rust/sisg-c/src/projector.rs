@@ -5,7 +5,7 @@ use std::sync::{Mutex, MutexGuard, TryLockError};
 
 use sisg_core::{Error, ErrorKind, Field, FieldReport, Options, Projector, Result};
 
-use crate::array::{SisgArray, place, slice, versioned};
+use crate::array::{SisgArray, place, slice, slice_mut, versioned};
 use crate::field::{ReadField, SisgField};
 use crate::host::{SisgHost, read_host};
 use crate::mesh::{SisgMesh, SisgOutputMesh, read_pieces};
@@ -111,6 +111,37 @@ pub unsafe extern "C" fn sisg_projector_output_shape(
         *place(output_points, "output_points")? = projector.output_points();
         *place(output_components, "output_components")? = projector.output_components(components)?;
         Ok(())
+    })
+}
+
+/// The output's cells in all pieces. Not collective.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn sisg_projector_output_cells(projector: *const SisgProjector, cells: *mut usize) -> i32 {
+    guard(|| unsafe {
+        *place(cells, "cells")? = lock(projector)?.projector.output_cells();
+        Ok(())
+    })
+}
+
+/// For each output cell, the L2 norm of the last result minus its input, or NaN if the cell was
+/// left out. The field must have been smoothed with the option error_indicator. Not collective.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn sisg_projector_error_indicator(
+    projector: *const SisgProjector,
+    output: *mut f64,
+    length: usize,
+) -> i32 {
+    guard(|| unsafe {
+        match lock(projector)?.projector.error_indicator() {
+            Some(values) if values.len() == length => {
+                slice_mut(output, length, "output").map(|room| room.copy_from_slice(values))
+            }
+            Some(values) => Err(bad_argument(format!(
+                "the output has room for {length} values, but there are {} cells",
+                values.len()
+            ))),
+            None => Err(Error::new(ErrorKind::Options, "no field has been smoothed with the option error_indicator")),
+        }
     })
 }
 

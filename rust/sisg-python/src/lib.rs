@@ -7,7 +7,7 @@ mod host;
 
 use std::ffi::{CStr, CString};
 
-use numpy::PyUntypedArray;
+use numpy::{PyArray1, PyUntypedArray};
 use pyo3::create_exception;
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
@@ -149,6 +149,14 @@ impl Projector {
     fn jumps(&self, py: Python, values: &Bound<PyDict>) -> PyResult<bool> {
         let ((field, _schemes), mut jumps) = (field(values)?, false);
         self.call(py, || unsafe { sisg_projector_jumps(self.handle, &field, &mut jumps) }).map(|()| jumps)
+    }
+
+    fn error_indicator<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyArray1<f64>>> {
+        let mut cells = 0;
+        check(unsafe { sisg_projector_output_cells(self.handle, &mut cells) })?;
+        let mut values = vec![0.0; cells];
+        check(unsafe { sisg_projector_error_indicator(self.handle, values.as_mut_ptr(), cells) })?;
+        Ok(PyArray1::from_slice(py, &values))
     }
 
     fn report(&self) -> PyResult<String> {

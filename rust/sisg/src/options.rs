@@ -7,6 +7,8 @@ use crate::error::{Result, fail};
 
 const MAX_JSON_BYTES: usize = 65_536;
 const MAX_THREADS: usize = 1024;
+pub(crate) const MAX_PATCH_DEGREE: u8 = 8;
+const MAX_PATCH_RINGS: u8 = 32;
 const MIN_TOLERANCE: f64 = 1e-15;
 
 /// What is projected: the field itself or one of its derivatives.
@@ -31,6 +33,20 @@ pub enum Operation {
     Strain,
 }
 
+/// How the continuous field is found.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Method {
+    /// The closest in L2. It keeps the integral, and overshoots at jumps.
+    #[default]
+    Projection,
+    /// The projection, brought into the range of the nearby input. It keeps the integral.
+    Bounded,
+    /// A polynomial fitted around each node. It gains an order on smooth fields, but does not keep the integral.
+    Patch,
+}
+
 /// The space that the result lies in.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -47,6 +63,13 @@ pub enum Space {
     Discontinuous,
 }
 
+impl Space {
+    /// Whether it ties derivatives as well as values.
+    pub(crate) fn is_smooth(self) -> bool {
+        matches!(self, Self::Hermite | Self::Argyris)
+    }
+}
+
 /// All options. Start from [`Options::default`] or [`Options::from_json`].
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -54,6 +77,8 @@ pub enum Space {
 pub struct Options {
     /// What is projected.
     pub operation: Operation,
+    /// How the continuous field is found.
+    pub method: Method,
     /// The target space.
     pub space: Space,
     /// The target's degree; `None` keeps the mesh's own nodes.
@@ -62,6 +87,12 @@ pub struct Options {
     pub separate_blocks: bool,
     /// Whether coincident points become one unknown.
     pub merge_points: bool,
+    /// The degree of the patch method's polynomial; `None` is one above the data's, and at least two.
+    pub patch_degree: Option<u8>,
+    /// The rings of cells in a patch, which still grows if they are too few; `None` takes what the degree needs.
+    pub patch_rings: Option<u8>,
+    /// Whether to measure, on each cell, how far the result is from the input.
+    pub error_indicator: bool,
     /// The error allowed at any node, relative to the field's range.
     pub tolerance: f64,
     /// `None` uses every core that the process may run on.
@@ -72,10 +103,14 @@ impl Default for Options {
     fn default() -> Self {
         Self {
             operation: Operation::Value,
+            method: Method::Projection,
             space: Space::Lagrange,
             degree: None,
             separate_blocks: false,
             merge_points: true,
+            patch_degree: None,
+            patch_rings: None,
+            error_indicator: false,
             tolerance: 1e-6,
             threads: None,
         }
@@ -98,6 +133,10 @@ impl Options {
             Err(error) => {
                 let cause = error.inner().to_string();
                 let cause = cause.replace("field", "option").replace("variant", "value");
+                let cause = cause
+                    .replace("usize", "a positive whole number")
+                    .replace("u8", "a small whole number")
+                    .replace("f64", "a number");
                 fail!(Options, "option '{}': {cause}", error.path())
             }
         };
@@ -112,6 +151,22 @@ impl Options {
         }
         if let Some(threads) = self.threads.filter(|n| !(1..=MAX_THREADS).contains(n)) {
             fail!(Options, "threads is {threads}; it must be from 1 to {MAX_THREADS}, or unset");
+        }
+        if let Some(degree) = self.patch_degree.filter(|&degree| degree > MAX_PATCH_DEGREE) {
+            fail!(Options, "patch_degree is {degree}; it must be from 0 to {MAX_PATCH_DEGREE}, or unset");
+        }
+        if let Some(rings) = self.patch_rings.filter(|rings| !(1..=MAX_PATCH_RINGS).contains(rings)) {
+            fail!(Options, "patch_rings is {rings}; it must be from 1 to {MAX_PATCH_RINGS}, or unset");
+        }
+        if let (Method::Patch, Space::Discontinuous)
+        | (Method::Patch | Method::Bounded, Space::Hermite | Space::Argyris) = (self.method, self.space)
+        {
+            fail!(
+                Options,
+                "the {:?} method sets nodal values, so it does not fit the {:?} space",
+                self.method,
+                self.space
+            );
         }
         let (lowest, highest) = match self.space {
             Space::Lagrange => (1, MAX_DEGREE),

@@ -53,6 +53,10 @@ impl Distortion {
         if straight { Self::Multilinear(added.min(most)) } else { Self::Curved(added.min(most)) }
     }
 
+    pub fn is_curved(self) -> bool {
+        matches!(self, Self::Curved(_))
+    }
+
     pub fn added_degree(self) -> usize {
         match self {
             Self::Affine => 0,

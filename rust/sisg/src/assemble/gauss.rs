@@ -1,12 +1,13 @@
 //! Values at Gauss points, and the polynomial through them in each cell.
 
-use faer::Mat;
+use faer::{Col, Mat, Row};
 
 use super::batch::lane_element;
 use crate::element::lanes::{Matrix, Product};
 use crate::element::{Element, Rule, Shape, catalog};
 use crate::error::{Result, fail};
 use crate::field::{Positions, Scheme};
+use crate::hash::mix_pair;
 use crate::mesh::{Domain, Integers, Kind};
 use crate::point::{Point, step};
 
@@ -54,6 +55,7 @@ pub struct GaussData {
     pub fits: Vec<Option<Fit>>,
     /// Each input cell's first tuple; `None` if it has none.
     firsts: Vec<Option<usize>>,
+    tuple_count: usize,
 }
 
 impl GaussData {
@@ -79,7 +81,14 @@ impl GaussData {
         if end > tuples || (end < tuples && offsets.is_none()) {
             fail!(Field, "it has {tuples} tuples, but the cells' Gauss points need {end}");
         }
-        Ok(Self { fits, firsts })
+        Ok(Self { fits, firsts, tuple_count: tuples })
+    }
+
+    /// A hash of where each tuple lies.
+    pub fn fingerprint(&self) -> u64 {
+        let points = self.fits.iter().flatten().flat_map(|fit| fit.points.as_flattened()).map(|x| x.to_bits());
+        let firsts = self.firsts.iter().map(|first| first.map_or(u64::MAX, |first| first as u64));
+        points.chain(firsts).fold(self.tuple_count as u64, |hash, word| mix_pair(word, hash))
     }
 
     /// The tuples of a cell of `domain.source`.
@@ -111,10 +120,24 @@ impl Fit {
             if svd.S()[space.len() - 1] > 1e-9 * svd.S()[0] {
                 let inverse = svd.pseudoinverse();
                 let coefficients = Mat::from_fn(space.len(), points.len(), |k, q| inverse[(k, q)] * root(q));
-                return Ok(Self { points, degree, space, coefficients });
+                let mut fit = Self { points, degree, space, coefficients };
+                let signed =
+                    scheme.weights.filter(|weights| weights.len() == scheme.count && weights.iter().any(|&w| w < 0.0));
+                if let Some(weights) = signed.filter(|weights| weights.iter().sum::<f64>().is_normal()) {
+                    fit.match_mean(shape, weights);
+                }
+                return Ok(fit);
             }
         }
         fail!(Field, "the Gauss points of cell type {} determine no polynomial", scheme.cell_type)
+    }
+
+    /// Negative weights cannot weigh a fit, so its constant is shifted to the rule's mean instead.
+    fn match_mean(&mut self, shape: Shape, weights: &[f64]) {
+        let shares = |weights: &[f64]| Row::from_fn(weights.len(), |q| weights[q] / weights.iter().sum::<f64>());
+        let rule = Rule::new(shape, self.degree);
+        let missing = shares(weights) - shares(&rule.weights) * self.space.at(&rule.points) * &self.coefficients;
+        self.coefficients += &self.coefficients * Col::<f64>::ones(weights.len()) * missing;
     }
 
     /// From the values at the Gauss points to those at the rule's points.

@@ -28,12 +28,7 @@ pub struct Moments {
 impl<'a> Load<'a> {
     /// With `constant_guess` the first guess lies in every subspace.
     pub fn new(input: Input<'a>, system: &System, constant_guess: bool, team: &Team) -> Result<Self> {
-        let own = match input.source {
-            Source::Cell => true,
-            Source::Nodal(cells, derivative) => derivative.is_none() && std::ptr::eq(cells, input.domain.target()),
-            Source::Gauss(_) => false,
-        };
-        if own && !constant_guess {
+        if input.is_in_target_basis() && !constant_guess {
             return Ok(Self::Own(input));
         }
         memory::require(12.0 * (input.outputs() * system.nodes.count) as f64, "the right-hand side")?;

@@ -32,6 +32,15 @@ impl Input<'_> {
         if let Source::Nodal(_, Some(derivative)) = self.source { derivative.outputs } else { self.width }
     }
 
+    /// Whether each cell's values are its coefficients in the target's own basis.
+    pub fn is_in_target_basis(&self) -> bool {
+        match self.source {
+            Source::Cell => true,
+            Source::Nodal(cells, derivative) => derivative.is_none() && std::ptr::eq(cells, self.domain.target()),
+            Source::Gauss(_) => false,
+        }
+    }
+
     #[inline(always)]
     pub fn get(&self, tuple: usize, component: usize) -> f64 {
         self.values.get(tuple * self.width + component)

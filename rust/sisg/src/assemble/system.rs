@@ -1,5 +1,7 @@
 //! The mass matrix of the cells of one dimension, as an operator on vectors over their nodes.
 
+use std::sync::OnceLock;
+
 use super::build::{assemble, bytes};
 use super::distortion::Distortion;
 use super::kernels::{CellMasses, Kernel};
@@ -7,12 +9,16 @@ use crate::error::Result;
 use crate::memory;
 use crate::mesh::Domain;
 use crate::parallel::Team;
-use crate::space::{Local, Merged, NONE, Nodes, Patch, Selection};
+use crate::space::{Components, Local, Merged, NONE, Nodes, Patch, Selection};
 use crate::vector;
 
 /// A Jacobian that touches zero would make the error bound useless, and the projection is still
 /// well behaved there.
 const LEAST_DENSITY: f64 = 1e-3;
+
+/// A basis function whose integral is below this share of its mass diagonal would have to move far,
+/// or the wrong way, to carry any.
+const LEAST_INTEGRAL: f64 = 0.05;
 
 pub struct System {
     pub dimension: usize,
@@ -31,6 +37,8 @@ pub struct System {
     pub least_eigenvalue: f64,
     pub highest_degree: usize,
     pub tangled: Vec<u32>,
+    components: OnceLock<Components>,
+    shares: OnceLock<Vec<[f64; 2]>>,
 }
 
 impl System {
@@ -69,6 +77,8 @@ impl System {
             highest_degree: team.max(degrees.max().unwrap_or(1) as f64)? as usize,
             tangled: assembled.iter().flat_map(|patch| &patch.tangled).copied().collect(),
             masses: assembled.into_iter().map(|patch| patch.masses).collect(),
+            components: OnceLock::new(),
+            shares: OnceLock::new(),
             distortions,
             nodes,
         };
@@ -152,8 +162,52 @@ impl System {
         })
     }
 
+    /// Collective on first use.
+    pub fn components(&self, team: &Team) -> Result<&Components> {
+        once(&self.components, team, || Components::new(&self.nodes, team))
+    }
+
+    /// Whether a node's basis function has a clearly positive integral.
+    #[inline(always)]
+    pub fn holds_mass(&self, node: usize) -> bool {
+        self.integrals[node] * self.scale[node] > LEAST_INTEGRAL
+    }
+
+    /// Collective on first use. At unknowns and their copies: one over the number of cells there,
+    /// and that share of the node's integral if it [holds mass](Self::holds_mass).
+    pub fn cell_shares(&self, team: &Team) -> Result<&Vec<[f64; 2]>> {
+        once(&self.shares, team, || {
+            let (mut shares, halo) = (vec![0.0; self.nodes.count], &self.nodes.halo);
+            self.sweep(team, &[], &mut shares, |_, patch, _, y| {
+                patch.nodes.iter().for_each(|&node| y[usize::from(node)] += 1.0)
+            });
+            team.check()?;
+            halo.add_to_home(team, &mut shares)?;
+            shares
+                .iter_mut()
+                .zip(&self.scale)
+                .for_each(|(share, &scale)| *share = if scale > 0.0 { share.recip() } else { 0.0 });
+            let mut masses = team
+                .threads
+                .collect(shares.len(), |node| f64::from(self.holds_mass(node)) * shares[node] * self.integrals[node]);
+            halo.refresh(team, &mut shares)?;
+            halo.refresh(team, &mut masses)?;
+            Ok(shares.into_iter().zip(masses).map(Into::into).collect())
+        })
+    }
+
     /// Collective.
     pub fn integral(&self, team: &Team, x: &[f64]) -> Result<f64> {
         team.sum(vector::threaded_dot(&team.threads, &self.integrals, x))
     }
+}
+
+/// Keeps what `build` gives only if all ranks have it, so that they stay in step.
+fn once<'a, T>(kept: &'a OnceLock<T>, team: &Team, build: impl FnOnce() -> Result<T>) -> Result<&'a T> {
+    if let Some(value) = kept.get() {
+        return Ok(value);
+    }
+    let value = build()?;
+    team.check()?;
+    Ok(kept.get_or_init(|| value))
 }

@@ -36,6 +36,11 @@ impl Rule {
         Self { points: element.nodes.clone(), weights: vec![1.0; element.len()], factors }
     }
 
+    /// Any points, for evaluating there.
+    pub fn at_points(points: &[Point]) -> Self {
+        Self { points: points.to_vec(), weights: vec![1.0; points.len()], factors: Vec::new() }
+    }
+
     pub fn len(&self) -> usize {
         self.points.len()
     }

@@ -95,6 +95,19 @@ impl Domain {
         self.elevated.as_ref().unwrap_or(&self.source)
     }
 
+    pub fn is_elevated(&self) -> bool {
+        self.elevated.is_some()
+    }
+
+    pub fn output_cells(&self) -> usize {
+        self.elevated.as_ref().map_or(self.input_cells, Cells::len)
+    }
+
+    /// The output cell that a cell is, or is part of.
+    pub fn output_cell(&self, cell: usize) -> usize {
+        if self.is_elevated() { cell } else { self.source.source(cell) }
+    }
+
     /// Names a cell as the caller knows it.
     pub fn name_cell(&self, cell: usize) -> String {
         let cell = self.source.source(cell);

@@ -52,6 +52,10 @@ pub struct FieldReport {
     pub invalid_cells: u64,
     /// Points that no valid cell reaches. They hold NaN.
     pub points_without_value: u64,
+    /// Nodes at which the patch method had to lower its degree.
+    pub lowered_nodes: u64,
+    /// The L2 norm of result minus input, if the error indicator was asked for.
+    pub error_indicator: Option<f64>,
     /// Remarks on the result.
     pub notes: Vec<String>,
 }

@@ -37,6 +37,11 @@ impl Halo {
         self.links.values().flat_map(|link| &link.copies).map(|&entry| entry as usize)
     }
 
+    /// The copies and their originals.
+    pub fn shared(&self) -> impl Iterator<Item = usize> {
+        self.links.values().flat_map(|link| link.copies.iter().chain(&link.originals)).map(|&entry| entry as usize)
+    }
+
     /// Adds every copy to its original and zeroes the copy.
     pub fn add_to_home(&self, team: &Team, values: &mut [f64]) -> Result<()> {
         self.combine_at_home(team, values, |a, b| a + b)?;

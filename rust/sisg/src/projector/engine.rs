@@ -1,51 +1,26 @@
 //! Takes a field on a general mesh through its derivatives and projections.
 
 use super::findings;
+use super::pass::{Pass, Solvers};
 use super::stack::Stack;
-use crate::assemble::load::Load;
-use crate::assemble::{Derivative, GaussData, Input, Source, System};
-use crate::error::Result;
+use crate::assemble::{Derivative, GaussData, Input, Source};
+use crate::error::{Result, fail};
 use crate::field::{Field, Location};
-use crate::hash::{mix_pair, mix_set};
 use crate::interval::Interval;
 use crate::memory;
 use crate::mesh::{Domain, Mesh, Reals};
-use crate::options::Options;
+use crate::options::{Method, Options};
 use crate::output::{FieldReport, MeshReport, RealsMut};
-use crate::parallel::{CHUNK, Team};
-use crate::solve::Workspace;
+use crate::parallel::Team;
 use crate::space::Merged;
-use crate::vector;
 
-/// Arrays that lack different cells each need their own matrices; this many sets are kept.
-const KEPT_MASKS: usize = 4;
 /// A projection that is differentiated afterwards is solved more tightly, down to the floor.
 const INTERMEDIATE_FACTOR: f64 = 1e-4;
 const INTERMEDIATE_FLOOR: f64 = 1e-12;
 
 pub struct Engine {
     pub domain: Domain,
-    solvers: Solvers,
-}
-
-struct Solvers {
-    merged: Merged,
-    whole: Stack,
-    /// By the hash of the cells left out; the most recently used comes last.
-    masked: Vec<(f64, Stack)>,
-    work: Workspace,
-    /// The solution of each of a stack's solvers.
-    vectors: Vec<Vec<f64>>,
-}
-
-/// One projection's settings.
-struct Pass<'a> {
-    options: &'a Options,
-    tolerance: f64,
-    /// Whether the caller gets the result, or the next derivative does.
-    is_last: bool,
-    /// Its share of the progress bar.
-    progress: [f64; 2],
+    pub solvers: Solvers,
 }
 
 impl Engine {
@@ -57,8 +32,7 @@ impl Engine {
         team.begin("Building the mass matrix", 0.4, 1.0)?;
         let whole = Stack::new(&domain, &merged, Vec::new(), options.space, team)?;
         let report = findings::describe_mesh(&domain, &merged, &whole, team)?;
-        let solvers = Solvers { merged, whole, masked: Vec::new(), work: Workspace::default(), vectors: Vec::new() };
-        Ok((Self { domain, solvers }, report))
+        Ok((Self { domain, solvers: Solvers::new(merged, whole) }, report))
     }
 
     pub fn smooth(
@@ -89,6 +63,24 @@ impl Engine {
             steps.insert(0, None);
         }
 
+        let (method, tolerance) = (options.method, options.tolerance);
+        let last =
+            Pass { options, method, tolerance, derivatives: &[], compares: true, is_last: true, progress: [0.0, 1.0] };
+        if method == Method::Patch {
+            if options.error_indicator && steps.len() > 1 {
+                fail!(
+                    Options,
+                    "with the patch method, error_indicator needs the value, or a first derivative of point data"
+                );
+            }
+            return self.solvers.run(
+                first,
+                &Pass { derivatives: &derivatives, compares: steps.len() == 1, ..last },
+                output,
+                team,
+            );
+        }
+
         let (mut earlier, mut width, mut reports) = (Vec::new(), width, Vec::new());
         for (index, &derivative) in steps.iter().enumerate() {
             let later = Input {
@@ -98,19 +90,19 @@ impl Engine {
                 width,
             };
             let (input, is_last) = (if index == 0 { first } else { later }, index + 1 == steps.len());
-            let tighter = (INTERMEDIATE_FACTOR * options.tolerance).max(INTERMEDIATE_FLOOR).min(options.tolerance);
             let progress = [index, index + 1].map(|done| done as f64 / steps.len() as f64);
-            let pass =
-                Pass { options, tolerance: if is_last { options.tolerance } else { tighter }, is_last, progress };
             width = input.outputs();
             if is_last {
-                reports.push(self.solvers.project(input, &pass, output, team)?);
-            } else {
-                memory::require(8.0 * (domain.target().points.len() * width) as f64, "the first projection")?;
-                let mut values = vec![0.0; domain.target().points.len() * width];
-                reports.push(self.solvers.project(input, &pass, &mut RealsMut::F64(&mut values), team)?);
-                earlier = values;
+                reports.push(self.solvers.run(input, &Pass { progress, ..last }, output, team)?);
+                break;
             }
+            // Bounds would put kinks into what is differentiated next.
+            let tolerance = (INTERMEDIATE_FACTOR * tolerance).max(INTERMEDIATE_FLOOR).min(tolerance);
+            let pass = Pass { method: Method::Projection, tolerance, is_last, progress, ..last };
+            memory::require(8.0 * (domain.target().points.len() * width) as f64, "the first projection")?;
+            let mut values = vec![0.0; domain.target().points.len() * width];
+            reports.push(self.solvers.run(input, &pass, &mut RealsMut::F64(&mut values), team)?);
+            earlier = values;
         }
         let (invalid_cells, iterations) =
             (reports[0].invalid_cells, reports.iter().map(|report| report.iterations).sum());
@@ -140,94 +132,5 @@ impl Engine {
             }
         }
         Ok(false)
-    }
-}
-
-impl Solvers {
-    /// Puts the stack without the `invalid` cells last in `masked`.
-    fn mask(&mut self, domain: &Domain, mut invalid: Vec<bool>, options: &Options, team: &Team) -> Result<()> {
-        let listed = invalid.iter().enumerate().filter(|(_, invalid)| **invalid);
-        // Few enough bits for the sum over ranks to be exact, so that all ranks decide alike.
-        let own = mix_pair(mix_set(listed.map(|(cell, _)| cell as u64)), team.rank as u64) >> (12 + team.size.ilog2());
-        let name = team.sum(own as f64)?;
-        let entry = match self.masked.iter().position(|(known, _)| *known == name) {
-            Some(index) => self.masked.remove(index),
-            None => {
-                self.masked.drain(..self.masked.len().saturating_sub(KEPT_MASKS - 1));
-                invalid.resize(invalid.len().max(self.whole.left_out.len()), false);
-                invalid.iter_mut().zip(&self.whole.left_out).for_each(|(invalid, flat)| *invalid |= flat);
-                (name, Stack::new(domain, &self.merged, invalid, options.space, team)?)
-            }
-        };
-        self.masked.push(entry);
-        Ok(())
-    }
-
-    fn project(&mut self, input: Input, pass: &Pass, output: &mut RealsMut, team: &Team) -> Result<FieldReport> {
-        let (domain, width) = (input.domain, input.outputs());
-        let invalid = input.invalid_cells(&team.threads);
-        let mut report = FieldReport {
-            invalid_cells: team.count(findings::count_input_cells(&domain.source, &invalid))?,
-            ..FieldReport::default()
-        };
-        if report.invalid_cells > 0 {
-            self.mask(domain, invalid, pass.options, team)?;
-        }
-        let stack = self.masked.last().filter(|_| report.invalid_cells > 0).map_or(&self.whole, |(_, stack)| stack);
-        report.points_without_value = stack.unreached;
-        let loads = stack
-            .solvers
-            .iter()
-            .map(|solver| Load::new(input, &solver.system, solver.direct.is_some(), team))
-            .collect::<Result<Vec<_>>>()?;
-        let to_control = domain.to_control_values().filter(|_| pass.is_last);
-        let gain = team.max(to_control.as_ref().map_or(1.0, |(_, gain)| *gain))?;
-        self.vectors.resize(stack.solvers.len().max(self.vectors.len()), Vec::new());
-
-        for component in 0..width {
-            let [start, end] = [component, component + 1]
-                .map(|done| pass.progress[0] + (pass.progress[1] - pass.progress[0]) * done as f64 / width as f64);
-            team.begin("Smoothing", start, end)?;
-            let (mut integrals, mut ranges) = (None, [Interval::EMPTY; 2]);
-            for ((solver, load), x) in stack.solvers.iter().zip(&loads).zip(&mut self.vectors) {
-                let system = &solver.system;
-                if x.len() != system.nodes.count {
-                    *x = vec![0.0; system.nodes.count];
-                }
-                let outcome = solver.project(load, component, pass.tolerance / gain, x, &mut self.work, team)?;
-                if pass.options.degree == Some(0) {
-                    take_cell_means(system, x);
-                }
-                report.iterations = report.iterations.max(outcome.iterations);
-                report.error_bound = report.error_bound.max(gain * outcome.error_bound);
-                integrals = integrals.or(Some([outcome.integral, system.integral(team, x)?]));
-                let found =
-                    team.threads.map_ranges(system.nodes.patches.node_count(), CHUNK, |part| vector::range(&x[part]));
-                ranges = [ranges[0].union(outcome.range), ranges[1].union(team.hull(Interval::hull(found))?)];
-            }
-            let integrals = integrals.unwrap_or_default();
-            report.add_component((integrals[0], ranges[0]), (integrals[1], ranges[1]));
-            let value = |point: usize| stack.value_at(point, &self.vectors);
-            match &to_control {
-                Some((to_control, _)) => {
-                    let control = to_control(&team.threads.collect(domain.target().points.len(), value));
-                    output.set_component(component, width, &team.threads, |point| control[point]);
-                }
-                None => output.set_component(component, width, &team.threads, value),
-            }
-        }
-        Ok(report)
-    }
-}
-
-/// From the discontinuous space of degree one to that of degree zero.
-fn take_cell_means(system: &System, x: &mut [f64]) {
-    for patch in &system.nodes.patches.0 {
-        for slot in 0..patch.cells.len() {
-            let nodes = || patch.nodes_of(slot).iter().map(|&local| patch.node(local));
-            let measure: f64 = nodes().map(|node| system.integrals[node]).sum();
-            let mean = nodes().map(|node| system.integrals[node] * x[node]).sum::<f64>() / measure;
-            nodes().for_each(|node| x[node] = mean);
-        }
     }
 }

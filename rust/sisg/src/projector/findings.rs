@@ -3,6 +3,7 @@
 use super::stack::Stack;
 use crate::error::Result;
 use crate::mesh::{Cells, Domain};
+use crate::options::Options;
 use crate::output::{FieldReport, MeshReport};
 use crate::parallel::Team;
 use crate::point::Point;
@@ -86,7 +87,7 @@ pub fn describe_mesh(domain: &Domain, merged: &Merged, stack: &Stack, team: &Tea
     Ok(report)
 }
 
-pub fn remark_on_field(report: &mut FieldReport) {
+pub fn remark_on_field(report: &mut FieldReport, options: &Options) {
     let size = report.range_before.iter().flatten().fold(0.0, |size: f64, end| size.max(end.abs()));
     for (before, after) in report.range_before.iter().zip(&report.range_after) {
         let excess = (before[0] - after[0]).max(after[1] - before[1]);
@@ -96,9 +97,14 @@ pub fn remark_on_field(report: &mut FieldReport) {
         }
     }
     if report.overshoot > NOTICEABLE_OVERSHOOT {
+        let percent = 100.0 * report.overshoot;
+        let remedy = if options.space.is_smooth() { "" } else { "; method \"bounded\" stays within it" };
+        report.notes.push(format!("the result is out of the input's range by {percent:.1}% of that range{remedy}"));
+    }
+    if report.lowered_nodes > 0 {
         report
             .notes
-            .push(format!("the result is out of the input's range by {:.1}% of that range", 100.0 * report.overshoot));
+            .push(format!("the patches of {} nodes had too little data for the full degree", report.lowered_nodes));
     }
     if report.invalid_cells > 0 {
         report.notes.push(format!("{} cells without finite values were left out", report.invalid_cells));

@@ -2,13 +2,14 @@
 
 mod engine;
 mod findings;
+mod pass;
 mod stack;
 
 use crate::assemble::Derivative;
 use crate::error::{Result, fail};
 use crate::field::{Field, Location};
 use crate::mesh::Mesh;
-use crate::options::{Operation, Options, Space};
+use crate::options::{Method, Operation, Options, Space};
 use crate::output::{FieldReport, MeshReport, OutputMesh, RealsMut};
 use crate::parallel::{CHUNK, Host, Team};
 use crate::solve::Grid;
@@ -114,6 +115,17 @@ impl Projector {
         self.paths.counts()[2]
     }
 
+    /// The output's cells in all pieces.
+    pub fn output_cells(&self) -> usize {
+        self.paths.engine.as_ref().map_or(self.paths.counts()[0], |engine| engine.domain.output_cells())
+    }
+
+    /// For each output cell, the L2 norm of the last result minus its input; NaN on cells that are left
+    /// out or below the highest dimension. `None` unless [`Options::error_indicator`] was set for it.
+    pub fn error_indicator(&self) -> Option<&[f64]> {
+        self.paths.engine.as_ref()?.solvers.indicator.as_deref()
+    }
+
     /// The components of the result for a field with `components`.
     pub fn output_components(&self, components: usize) -> Result<usize> {
         if components > crate::field::MAX_COMPONENTS {
@@ -144,12 +156,15 @@ impl Projector {
                     .map_ranges(field.values.len(), 8 * CHUNK, |part| field.values.all_finite(part))
                     .contains(&false)
             };
-            let plain = self.options.operation == Operation::Value && matches!(field.location, Location::Cells);
+            let Options { operation, method, error_indicator, .. } = self.options;
+            let plain = (operation, method, error_indicator) == (Operation::Value, Method::Projection, false)
+                && matches!(field.location, Location::Cells);
+            self.paths.engine.iter_mut().for_each(|engine| engine.solvers.indicator = None);
             let mut report = match &mut self.paths.grid {
                 Some(grid) if plain && finite() => smooth_on_grid(grid, field, &mut output, team)?,
                 _ => self.paths.engine(&self.options, team)?.smooth(field, &self.options, &mut output, team)?,
             };
-            findings::remark_on_field(&mut report);
+            findings::remark_on_field(&mut report, &self.options);
             Ok(report)
         })
     }

@@ -1,12 +1,16 @@
 //! A solver for each dimension of cells. A point takes its value from the highest that reaches it.
 
-use crate::assemble::System;
+use crate::assemble::{Input, System};
 use crate::error::{Result, fail};
 use crate::mesh::Domain;
-use crate::options::Space;
+use crate::options::{Options, Space};
 use crate::parallel::Team;
+use crate::recover::{StencilKey, Stencils};
 use crate::solve::{Direct, Solver};
 use crate::space::{Merged, NONE, Selection};
+
+/// Stencils are large, but cell data and point data often alternate.
+const KEPT_STENCILS: usize = 2;
 
 pub struct Stack {
     /// From the highest dimension down. Dimensions that would serve no point are missing.
@@ -15,6 +19,8 @@ pub struct Stack {
     pub left_out: Vec<bool>,
     /// Points that no solver reaches, on all ranks.
     pub unreached: u64,
+    /// For the patch method, one for each solver; the most recently used set comes last.
+    pub stencils: Vec<Vec<Stencils>>,
 }
 
 impl Stack {
@@ -35,8 +41,7 @@ impl Stack {
                 }
                 match System::new(domain, selection, merged, team)? {
                     Ok(system) => {
-                        let smooth =
-                            matches!(space, Space::Hermite | Space::Argyris) && solvers.is_empty() && dimension > 0;
+                        let smooth = space.is_smooth() && solvers.is_empty() && dimension > 0;
                         if smooth && team.is_parallel() {
                             fail!(Unsupported, "the {space:?} space needs a direct solve, which runs on one rank only");
                         }
@@ -52,17 +57,43 @@ impl Stack {
             }
         }
         let unreached = team.count((0..cells.points.len()).filter(|&point| unreached(&solvers, point)).count())?;
-        Ok(Self { solvers, left_out, unreached })
+        Ok(Self { solvers, left_out, unreached, stencils: Vec::new() })
     }
 
-    /// A point's value, given a vector for each solver; NaN if none reaches it.
-    #[inline(always)]
-    pub fn value_at(&self, point: usize, vectors: &[Vec<f64>]) -> f64 {
-        let mut found = self
-            .solvers
-            .iter()
-            .zip(vectors)
-            .filter_map(|(solver, x)| x.get(solver.system.nodes.of_point[point] as usize));
-        found.next().copied().unwrap_or(f64::NAN)
+    /// Collective: puts the stencils for `input` last in `stencils`. Returns the nodes of lowered degree.
+    pub fn prepare_stencils(
+        &mut self,
+        input: Input,
+        order: usize,
+        merged: &Merged,
+        options: &Options,
+        team: &Team,
+    ) -> Result<u64> {
+        let key = |solver: &Solver| StencilKey::new(input, &solver.system, order, options, team);
+        let keys = self.solvers.iter().map(key).collect::<Result<Vec<_>>>()?;
+        let known =
+            self.stencils.iter().position(|set| set.iter().map(|stencils| stencils.key).eq(keys.iter().copied()));
+        let known = known.map(|index| self.stencils.remove(index));
+        let set = match (team.any(known.is_none())?, known) {
+            (false, Some(set)) => set,
+            _ => {
+                self.stencils.drain(..self.stencils.len().saturating_sub(KEPT_STENCILS - 1));
+                team.begin("Fitting patches", 0.0, 0.0)?;
+                let build = |(solver, key): (&Solver, _)| Stencils::new(key, input, &solver.system, merged, team);
+                self.solvers.iter().zip(keys).map(build).collect::<Result<_>>()?
+            }
+        };
+        let lowered = set.first().map_or(0, |stencils| stencils.lowered);
+        self.stencils.push(set);
+        Ok(lowered)
+    }
+
+    /// Each point's value, given a vector for each solver; NaN if none reaches it.
+    pub fn values<'a>(&'a self, vectors: &'a [Vec<f64>]) -> impl Fn(usize) -> f64 + Sync + 'a {
+        let levels: Vec<(&[u32], &[f64])> =
+            self.solvers.iter().zip(vectors).map(|(solver, x)| (&solver.system.nodes.of_point[..], &x[..])).collect();
+        move |point| {
+            levels.iter().find_map(|(of_point, x)| x.get(of_point[point] as usize)).copied().unwrap_or(f64::NAN)
+        }
     }
 }

@@ -29,7 +29,7 @@ impl Workspace {
     }
 
     /// The residual and three others.
-    pub(super) fn take(&mut self, length: usize) -> [&mut [f64]; 4] {
+    pub fn take(&mut self, length: usize) -> [&mut [f64]; 4] {
         self.vectors.each_mut().map(|vector| {
             if vector.len() < length {
                 *vector = vec![0.0; length];
@@ -133,7 +133,8 @@ pub fn solve(
     unreachable!("the last iteration returns")
 }
 
-/// Adds the integral that `residual` still holds: where it is, if the basis can be lumped, or evenly.
+/// Adds the integral that `residual` still holds: where it is, if the basis can be lumped, or
+/// evenly over each connected part.
 fn restore_integral(system: &System, width: f64, x: &mut [f64], residual: &[f64], team: &Team) -> Result<()> {
     if system.lumps {
         team.threads.map_chunks(x, |part, x| {
@@ -141,9 +142,13 @@ fn restore_integral(system: &System, width: f64, x: &mut [f64], residual: &[f64]
             x.iter_mut().zip(terms).for_each(|(x, (r, &m))| *x += if m > 0.0 { width * (r / m) } else { 0.0 });
         });
     } else {
-        let [missing, measure] =
-            team.reduce([vector::sum(residual), vector::sum(&system.integrals)], Reduction::Sum)?;
-        x.iter_mut().for_each(|x| *x += width * (missing / measure));
+        let components = system.components(team)?;
+        let sums = components.sum(team, |node| [residual[node], system.integrals[node]])?;
+        let shifts: Vec<f64> = sums
+            .iter()
+            .map(|&[missing, measure]| if measure > 0.0 { width * (missing / measure) } else { 0.0 })
+            .collect();
+        x.iter_mut().zip(&components.of_node).for_each(|(x, &component)| *x += shifts[component as usize]);
     }
     system.nodes.distribute(team, x)
 }

@@ -34,6 +34,26 @@ pub struct Solver {
 }
 
 impl Solver {
+    /// Collective: sets a first guess and its residual, and measures one component of the input.
+    pub fn start(
+        &self,
+        load: &Load,
+        component: usize,
+        x: &mut [f64],
+        work: &mut Workspace,
+        team: &Team,
+    ) -> Result<Outcome> {
+        let residual = work.residual(x.len());
+        let range = load.start(component, &self.system, team, x, residual)?;
+        let missing =
+            team.sum(team.threads.map_ranges(x.len(), CHUNK, |part| vector::sum(&residual[part])).iter().sum())?;
+        let integral = self.system.integral(team, x)? + missing;
+        if !(integral.is_finite() && range.width().is_finite()) {
+            fail!(Field, "its values or their integral overflow; they range from {:e} to {:e}", range.low, range.high);
+        }
+        Ok(Outcome { iterations: 0, error_bound: 0.0, range, integral })
+    }
+
     /// Collective: solves equation (3.1) of the paper, (x, φ) = (u, φ) for all φ, for one component of u.
     pub fn project(
         &self,
@@ -44,23 +64,16 @@ impl Solver {
         work: &mut Workspace,
         team: &Team,
     ) -> Result<Outcome> {
-        let system = &self.system;
-        let range = load.start(component, system, team, x, work.residual(x.len()))?;
-        let residual = work.residual(x.len());
-        let missing =
-            team.sum(team.threads.map_ranges(x.len(), CHUNK, |part| vector::sum(&residual[part])).iter().sum())?;
-        let integral = system.integral(team, x)? + missing;
-        if !(integral.is_finite() && range.width().is_finite()) {
-            fail!(Field, "its values or their integral overflow; they range from {:e} to {:e}", range.low, range.high);
-        }
-        if range.width() < f64::MIN_POSITIVE {
-            x.fill(range.middle());
-            return Ok(Outcome { iterations: 0, error_bound: 0.0, range, integral });
+        let start = self.start(load, component, x, work, team)?;
+        let width = start.range.width();
+        if width < f64::MIN_POSITIVE {
+            x.fill(start.range.middle());
+            return Ok(start);
         }
         let (iterations, error_bound) = match &self.direct {
-            Some(direct) => direct.solve(system, range.width(), tolerance, x, work, team)?,
-            None => cg::solve(system, range.width(), tolerance, x, work, team)?,
+            Some(direct) => direct.solve(&self.system, width, tolerance, x, work, team)?,
+            None => cg::solve(&self.system, width, tolerance, x, work, team)?,
         };
-        Ok(Outcome { iterations, error_bound, range, integral })
+        Ok(Outcome { iterations, error_bound, ..start })
     }
 }

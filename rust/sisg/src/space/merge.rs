@@ -29,6 +29,7 @@ pub struct Merged {
     pub shared: BTreeMap<u32, Key>,
     /// Whether cells are tied together at all.
     pub continuous: bool,
+    pub merges_points: bool,
     /// Whether coincident points can be apart on purpose.
     pub allows_cracks: bool,
     /// The highest dimension on any rank, and the border of the visible cells of that dimension.
@@ -77,6 +78,7 @@ impl Merged {
             representative,
             shared,
             continuous,
+            merges_points: options.merge_points,
             allows_cracks: team.any(!options.merge_points || !cells.ids.is_empty())?,
             dimension,
             border,

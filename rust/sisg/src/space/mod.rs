@@ -2,6 +2,7 @@
 
 mod audit;
 mod border;
+mod components;
 mod constraints;
 mod contact;
 mod faces;
@@ -12,6 +13,7 @@ mod patches;
 mod share;
 mod smooth;
 
+pub use components::Components;
 use hashbrown::HashMap;
 pub use merge::Merged;
 use nalgebra_sparse::CsrMatrix;

@@ -113,18 +113,8 @@ impl Patches {
         self.0.last().map_or(0, |patch| patch.owned.end)
     }
 
-    /// Calls `work` with each patch's index and its part of `x`.
-    pub fn visit<R: Send>(&self, threads: &Threads, x: &[f64], work: impl Fn(usize, &Local) -> R + Sync) -> Vec<R> {
-        threads.map(self.0.iter().enumerate(), |(index, patch)| {
-            with_locals(|local, _| {
-                patch.gather(x, local);
-                work(index, local)
-            })
-        })
-    }
-
-    /// Like [`visit`](Self::visit); `y` becomes the sum of what `work` adds to its zeroed last argument.
-    /// `x` may be empty.
+    /// Calls `work` with each patch's index and its part of `x`, which may be empty. `y` becomes the
+    /// sum of what `work` adds to its zeroed last argument.
     pub fn sweep<R: Send>(
         &self,
         threads: &Threads,

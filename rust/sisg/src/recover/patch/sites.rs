@@ -1,0 +1,157 @@
+//! A cell as the fit sees it: its nodes, and where its data lies.
+
+use serde::{Deserialize, Serialize};
+
+use crate::assemble::{Input, Source, System, for_each_cloud};
+use crate::point::{Point, mean, ring_normal, scale, step, sub, unit};
+use crate::space::{Key, Merged};
+
+/// A symmetric matrix, in the order of [`PAIRS`](super::PAIRS).
+pub type Symmetric = [f64; 6];
+
+/// One number of the field.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub struct Sample {
+    pub position: Point,
+    pub tuple: u32,
+}
+
+/// Lists of different lengths in one vector.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Lists<T> {
+    pub items: Vec<T>,
+    ends: Vec<usize>,
+}
+
+impl<T> Default for Lists<T> {
+    fn default() -> Self {
+        Self { items: Vec::new(), ends: Vec::new() }
+    }
+}
+
+impl<T> Lists<T> {
+    pub fn push(&mut self, list: impl IntoIterator<Item = T>) {
+        self.items.extend(list);
+        self.ends.push(self.items.len());
+    }
+
+    /// Empty beyond the last list.
+    #[inline(always)]
+    pub fn get(&self, index: usize) -> &[T] {
+        let start = index.checked_sub(1).and_then(|before| self.ends.get(before)).copied().unwrap_or(0);
+        self.ends.get(index).map_or(&[], |&end| &self.items[start..end])
+    }
+
+    pub fn len(&self) -> usize {
+        self.ends.len()
+    }
+}
+
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub struct Site {
+    /// The centroid and, for cell data, the tuple.
+    pub centre: Sample,
+    /// The second moments about the centroid.
+    pub spread: Symmetric,
+    /// A curve's tangent or a surface's normal.
+    pub direction: Point,
+    pub corner_count: u32,
+}
+
+/// What a rank tells another about a cell.
+#[derive(Serialize, Deserialize)]
+pub struct Parcel {
+    pub site: Site,
+    pub nodes: Vec<Key>,
+    pub samples: Vec<(Sample, Key)>,
+    pub cloud: Vec<(Point, f64)>,
+}
+
+#[derive(Default)]
+pub struct Sites {
+    pub sites: Vec<Site>,
+    /// Representative points, corners first.
+    pub nodes: Lists<u32>,
+    /// Point or Gauss values. Each comes with the name that its copies share, if it can have any.
+    pub samples: Lists<(Sample, Key)>,
+    /// For means of cubics and above: a rule relative to the centroid, with weights that add up to one.
+    pub clouds: Lists<(Point, f64)>,
+}
+
+/// The name of a sample without copies.
+pub const UNIQUE: Key = Key::MAX;
+
+impl Sites {
+    /// The cells of one patch. `names` identifies the points that point data lives on.
+    pub fn of_patch(
+        input: Input,
+        system: &System,
+        merged: &Merged,
+        names: &Merged,
+        index: usize,
+        degree: usize,
+    ) -> Self {
+        let (domain, patch, mut all) = (input.domain, &system.nodes.patches.0[index], Self::default());
+        for_each_cloud(input, system, index, degree.max(2), |slot, cloud| {
+            let (cell, target) = (patch.cells[slot] as usize, domain.target());
+            let (nodes, element) = (target.nodes(cell), target.kind(cell).element);
+            let corners: Vec<usize> =
+                element.map_or_else(|| (0..nodes.len()).collect(), |element| element.corners.clone());
+            let others = (0..nodes.len()).filter(|place| element.is_some() && !corners.contains(place));
+            all.nodes
+                .push(corners.iter().copied().chain(others).map(|place| merged.representative[nodes[place] as usize]));
+            let ring: Vec<Point> = corners.iter().map(|&place| target.points[nodes[place] as usize]).collect();
+            let direction = match system.dimension {
+                1 => unit(sub(ring[1], ring[0])),
+                2 => unit(ring_normal(&ring)),
+                _ => [0.0; 3],
+            };
+            // Gauss points give no measure of their cell, so its corners do.
+            let corner_cloud: Vec<(Point, f64)> = ring.iter().map(|&corner| (corner, 1.0)).collect();
+            let is_gauss = matches!(input.source, Source::Gauss(_)) && patch.size > 0;
+            let (position, spread, total) =
+                moments(if is_gauss { &corner_cloud } else { cloud }, mean(ring.iter().copied()));
+            let centre = Sample { position, tuple: domain.source.source(cell) as u32 };
+            all.sites.push(Site { centre, spread, direction, corner_count: corners.len() as u32 });
+            match input.source {
+                Source::Cell if degree > 2 => {
+                    all.clouds.push(cloud.iter().map(|&(at, weight)| (sub(at, position), weight / total)))
+                }
+                Source::Cell => {}
+                Source::Nodal(cells, _) => {
+                    all.samples.push(
+                        cells
+                            .nodes(cell)
+                            .iter()
+                            .map(|&tuple| (Sample { position: cells.points[tuple as usize], tuple }, names.key(tuple))),
+                    );
+                }
+                Source::Gauss(data) => {
+                    let tuples = data.tuples(domain, cell).unwrap_or_default().enumerate();
+                    all.samples.push(tuples.map(|(q, tuple)| {
+                        (Sample { position: if is_gauss { cloud[q].0 } else { position }, tuple: tuple as u32 }, UNIQUE)
+                    }));
+                }
+            }
+        });
+        all
+    }
+
+    pub fn append(&mut self, other: Self) {
+        self.sites.extend(&other.sites);
+        (0..other.nodes.len()).for_each(|index| self.nodes.push(other.nodes.get(index).iter().copied()));
+        (0..other.samples.len()).for_each(|index| self.samples.push(other.samples.get(index).iter().copied()));
+        (0..other.clouds.len()).for_each(|index| self.clouds.push(other.clouds.get(index).iter().copied()));
+    }
+}
+
+/// The centroid, the second moments about it, and the total weight. `near` is a point of the cell.
+fn moments(cloud: &[(Point, f64)], near: Point) -> (Point, Symmetric, f64) {
+    let total: f64 = cloud.iter().map(|(_, weight)| weight).sum();
+    let shift = scale(1.0 / total, cloud.iter().fold([0.0; 3], |sum, &(at, weight)| step(sum, weight, sub(at, near))));
+    let centre = step(near, 1.0, shift);
+    let moment = |(i, j): (usize, usize)| {
+        cloud.iter().map(|&(at, weight)| weight * (at[i] - centre[i]) * (at[j] - centre[j])).sum::<f64>() / total
+    };
+    (centre, super::PAIRS.map(moment), total)
+}

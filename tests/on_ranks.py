@@ -1,0 +1,207 @@
+"""Run by mpiexec: each rank smooths its share of a mesh and compares it with the serial result."""
+
+import warnings
+
+import numpy as np
+from mpi4py import MPI
+from numpy.testing import assert_allclose
+from vtkmodules.vtkCommonDataModel import vtkUnstructuredGrid
+
+import grids
+import oracle
+import sisg
+from grids import adaptive, add, block, get, near_origin, points_of, smooth, with_noise
+
+WORLD = MPI.COMM_WORLD
+
+
+def materials(grid):
+    return add(grid, "cell", material=(grids.centres_of(grid)[:, 1] < 0.3).astype(int))
+
+
+def with_holes(grid):
+    get(grid, kind="cell")[np.linalg.norm(grids.centres_of(grid) - 0.3, axis=1) < 0.38] = np.nan
+    return grid
+
+
+def with_ids(grid):
+    add(grid, "point", ids=np.arange(grid.GetNumberOfPoints()))
+    grid.GetPointData().SetGlobalIds(grid.GetPointData().GetArray("ids"))
+    return grid
+
+
+def mixed():
+    solid, skin = block(10, 2), block(5, 4)
+    points = np.r_[points_of(solid), points_of(skin) * 2]
+    cells = [*grids.cells_of(solid), *(np.array(grids.cells_of(skin)) + solid.GetNumberOfPoints())]
+    return grids.unstructured(points, cells, [10] * 48 + [5] * 32)
+
+
+def steep(centre, size):
+    return (
+        0.5 - size < centre[0] < 0.5 and np.linalg.norm(centre[1:] - 0.45 * (centre[1:] > 0)) < size
+    )
+
+
+CASES = {
+    "lines": (with_noise(block(3, 9)), {}),
+    "triangles": (with_noise(block(5, 6, jitter=0.2), components=2), {"error_indicator": True}),
+    "hexes with ids": (with_ids(with_noise(block(12, 3, jitter=0.2))), {"degree": 2}),
+    "dg tets": (with_noise(block(24, 2, curved=True, separate=True), "point"), {}),
+    "bezier": (with_noise(block(77, 3, 3, curved=True)), {}),
+    "hessian": (with_noise(block(22, 3, jitter=0.2), "point"), {"operation": "hessian"}),
+    "hanging hexes": (with_noise(adaptive(12, steep, 3)), {}),
+    "hanging cubics": (
+        materials(with_noise(adaptive(70, near_origin, 3, degree=3))),
+        {"regions": "material"},
+    ),
+    "holes": (with_holes(with_noise(adaptive(9, near_origin, 2, n=4))), {}),
+    "polyhedra": (with_noise(grids.as_polyhedra(block(12, 3, jitter=0.2))), {}),
+    "mixed dimensions": (with_noise(mixed()), {}),
+    "discontinuous": (
+        with_noise(block(22, 3), "point"),
+        {"point_arrays": ["u"], "space": "discontinuous", "degree": 1},
+    ),
+    "bounded": (
+        materials(with_noise(block(24, 2, jitter=0.2))),
+        {"method": "bounded", "regions": "material"},
+    ),
+    "bounded hanging": (with_noise(adaptive(28, steep, 3)), {"method": "bounded"}),
+    "patch": (with_noise(block(5, 9, jitter=0.2)), {"method": "patch", "error_indicator": True}),
+    "patch hanging": (
+        with_noise(adaptive(12, near_origin, 2, n=3)),
+        {"method": "patch", "operation": "gradient"},
+    ),
+    "patch of points": (
+        with_noise(block(9, 7, jitter=0.2), "point"),
+        {"point_arrays": ["u"], "method": "patch", "degree": 2},
+    ),
+}
+
+
+def share(grid, comm, how):
+    """This rank's cells, and its piece. Slabs leave rank 1 empty if there are three or more."""
+    count = grid.GetNumberOfCells()
+    if how == "scattered":
+        owner = np.random.default_rng(0).integers(comm.size, size=count)
+    else:
+        busy = np.array([rank for rank in range(comm.size) if rank != 1 or comm.size < 3])
+        owner = busy[
+            np.argsort(np.argsort(grids.centres_of(grid)[:, 0], kind="stable")) * len(busy) // count
+        ]
+    mine = owner == comm.rank
+    cells, held = grids.cells_of(grid), mine
+    if how == "ghosts":
+        touched = {point for cell in np.flatnonzero(mine) for point in cells[cell]}
+        held = np.array([not touched.isdisjoint(cell) for cell in cells])
+    held = np.flatnonzero(held)
+    piece = grids.extract(grid, held) if len(held) else vtkUnstructuredGrid()
+    if how == "ghosts" and len(held):
+        copy = vtkUnstructuredGrid()
+        copy.DeepCopy(piece)
+        piece = add(copy, "cell", vtkGhostType=(~mine[held]).astype(np.uint8))
+    return held, piece
+
+
+def matches_serial(name, comm, how):
+    grid, options = CASES[name]
+    held, piece = share(grid, comm, how)
+    serial, result = smooth(grid, **options), smooth(piece, comm=comm, **options)
+    ours, theirs = sisg.report(result), sisg.report(serial)
+    assert ours["warnings"] == theirs["warnings"], ours["warnings"]
+    assert list(ours["arrays"]) == list(theirs["arrays"]) != []
+    for key in ("unknowns", "hanging_nodes", "dimension"):
+        assert ours["mesh"][key] == theirs["mesh"][key], (key, ours["mesh"], theirs["mesh"])
+    for output, outcome in theirs["arrays"].items():
+        size = np.abs(outcome["range_after"]).max()
+        for key in ("integral_after", "range_after", "error_indicator"):
+            assert_allclose(
+                ours["arrays"][output][key] or 0, outcome[key] or 0, atol=1e-9 * size, err_msg=key
+            )
+        whole = grids.cells_of(serial)
+        for cell, nodes in zip(held, grids.cells_of(result)):
+            if not (how == "ghosts" and name == "discontinuous"):
+                assert_allclose(
+                    np.sort(get(result, output)[nodes], axis=0),
+                    np.sort(get(serial, output)[whole[cell]], axis=0),
+                    atol=1e-9 * size,
+                )
+
+
+def seam(comm):
+    """Cut at x = 2, with an array that only one side has and Gauss points on both."""
+    xs, u = {0: ([0, 1, 2], 0.0), comm.size - 1: ([2, 3, 4], 1.0)}.get(comm.rank, ([], 0.0))
+    piece = grids.line(xs, [u] * 2) if xs else grids.multiblock()
+    if comm.rank == 0:
+        add(piece, "cell", left=[5.0, 5])
+    result = smooth(piece, comm=comm)
+    assert list(sisg.report(result)["arrays"]) == ["u", "left"]
+    if xs:
+        assert_allclose(get(result), np.array([1, -2, 7, 16, 13])[xs] / 14)
+        assert_allclose(get(result, "left"), np.array([5, 5, 5, np.nan, np.nan])[xs])
+        piece = grids.with_gauss_values(grids.line(xs), oracle.rule(3, 2)[0], lambda p: p[:, 0])
+    for method in ("projection", "patch"):
+        result = smooth(piece, comm=comm, method=method)
+        if xs:
+            assert_allclose(get(result), xs, atol=1e-10)
+
+
+def overlap(comm):
+    grid = with_noise(block(9, 6))
+    x = grids.centres_of(grid)[:, 0]
+    cells = {0: x < 0.67, comm.size - 1: x > 0.33}.get(comm.rank)
+    result = smooth(
+        vtkUnstructuredGrid() if cells is None else grids.extract(grid, np.flatnonzero(cells)),
+        comm=comm,
+    )
+    assert sisg.report(result)["mesh"]["repeated_cells"] == 12
+
+
+def failures(comm):
+    """Whatever fails on the last rank, all get its message and can go on."""
+    last, smoother = comm.rank == comm.size - 1, sisg.Smoother(comm=comm)
+
+    def good():
+        return grids.line([comm.rank, comm.rank + 1], [1.0])
+
+    faults = {
+        "lists 3 points": grids.unstructured([0, 1, 2], [[0, 1, 2]], 3, u=[1.0]),
+        "has 2 tuples": add(good(), "cell", u=[1.0, 2]),
+        "must be a VTK dataset": "mesh.vtu",
+    }
+    for message, fault in faults.items():
+        try:
+            smoother(fault if last else good())
+        except sisg.SisgError as error:
+            assert f"rank {comm.size - 1}: " in str(error) and message in str(error), error
+        else:
+            raise AssertionError(message)
+        assert_allclose(get(smoother(good())), 1)
+    setups = smoother.setups
+    smoother(good())
+    assert smoother.setups == setups
+    smoother(grids.line([comm.rank, comm.rank + 1 + last], [1.0]))
+    assert smoother.setups == setups + 1
+    try:
+        sisg.smooth(good(), comm=comm, space="hermite")
+    except sisg.SisgError as error:
+        assert "one rank only" in str(error)
+    else:
+        raise AssertionError("Hermite in parallel")
+
+
+def main():
+    warnings.simplefilter("ignore", sisg.SisgWarning)
+    for name in CASES:
+        for how in ("slabs", "scattered", "ghosts"):
+            print(name, how, flush=True) if WORLD.rank == 0 else None
+            matches_serial(name, WORLD, how)
+    matches_serial("hanging hexes", WORLD.Split(WORLD.rank % 2), "scattered")
+    for check in (seam, overlap, failures) if WORLD.size > 1 else ():
+        check(WORLD)
+    if WORLD.gather(True):
+        print("all ranks agree")
+
+
+if __name__ == "__main__":
+    main()
