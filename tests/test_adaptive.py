@@ -1,0 +1,54 @@
+"""The error indicator can steer adaptive refinement, with no knowledge of the exact solution."""
+
+from importlib import import_module
+from pathlib import Path
+
+import numpy as np
+import pytest
+import skfem
+
+import sisg
+
+SINGULAR = Path(__file__).parents[1] / "examples" / "singular"
+
+
+@pytest.fixture
+def solve(monkeypatch):
+    monkeypatch.syspath_prepend(SINGULAR)
+    return import_module("singular_problem").solve
+
+
+def history(solve, choose_cells):
+    """Rows of (vertices, true gradient error, the indicator's total), from 200 vertices on."""
+    mesh, rows = skfem.MeshTri.init_tensor(np.linspace(-0.5, 0.5, 3), np.linspace(0, 1, 3)), []
+    while not rows or rows[-1][0] < 3000:
+        solution = solve(mesh)
+        result = sisg.smooth(
+            solution.to_grid(), point_arrays=["u"], operation="gradient", error_indicator=True
+        )
+        total = sisg.report(result)["arrays"]["u_gradient"]["error_indicator"]
+        rows.append((mesh.nvertices, np.sqrt(solution.squared_gradient_errors.sum()), total))
+        mesh = mesh.refined(choose_cells(np.asarray(result.cell_data["u_gradient_error"])))
+    return np.array([row for row in rows if row[0] >= 200])
+
+
+def worst_half(indicator):
+    """The fewest cells that hold half of the squared total."""
+    order = np.argsort(-indicator, kind="stable")
+    running = np.cumsum(indicator[order] ** 2)
+    return order[: np.searchsorted(running, running[-1] / 2) + 1]
+
+
+def rate(rows):
+    return -np.polyfit(np.log(rows[:, 0]), np.log(rows[:, 1]), 1)[0]
+
+
+def test_refining_by_the_indicator_gives_the_optimal_rate(solve):
+    rows = history(solve, worst_half)
+    assert rate(rows) == pytest.approx(1 / 2, abs=0.04)
+    assert rows[:, 2] == pytest.approx(rows[:, 1], rel=0.2)
+
+
+def test_uniform_refinement_gives_half_that_rate(solve):
+    rows = history(solve, lambda indicator: np.arange(len(indicator)))
+    assert rate(rows) == pytest.approx(1 / 4, abs=0.04)
