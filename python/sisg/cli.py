@@ -3,21 +3,37 @@
 from __future__ import annotations
 
 import argparse
+import io
+import os
+import signal
 import sys
 from collections.abc import Sequence
 
+from . import __version__
+from .commands import doctor, info, smooth
+from .commands.flags import UsageError
+from .errors import SisgError
 from .install import InstallError, install, plugin_path, uninstall
+
+FAILED, WRONG_USAGE, INTERRUPTED = 1, 2, 128 + signal.SIGINT
 
 
 def build_parser() -> argparse.ArgumentParser:
     """Each command's `run` takes the arguments and returns the lines to print."""
     parser = argparse.ArgumentParser(
-        prog="sisg", description="Make discontinuous fields continuous by L2 projection."
+        prog="sisg",
+        description="Make discontinuous fields continuous by L2 projection.",
+        epilog="`sisg COMMAND --help` lists the options of a command.",
     )
+    parser.add_argument("--version", action="version", version=f"sisg {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
 
     def add(name: str, text: str) -> argparse.ArgumentParser:
         return commands.add_parser(name, help=text, description=text)
+
+    smooth.add_arguments(add("smooth", "smooth the arrays of a file or a time series"))
+    info.add_arguments(add("info", "say what `sisg smooth` would do with each array of a file"))
+    doctor.add_arguments(add("doctor", "try the plugin in each ParaView, and say why it fails"))
 
     command = add("plugin-path", "print the file to load in ParaView")
     command.set_defaults(run=lambda arguments: [plugin_path()])
@@ -37,11 +53,27 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
+        sys.stdout.reconfigure(errors="backslashreplace")  # a name may not fit the code page
     arguments = build_parser().parse_args(argv)
+    # A batch system ends a job with SIGTERM, which would otherwise leave the drafts behind.
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
         for line in arguments.run(arguments):
-            print(line)
-    except (InstallError, OSError) as error:
-        print(f"sisg: {error}", file=sys.stderr)
-        return 1
+            print(line, flush=True)
+    except BrokenPipeError:  # as in `sisg info FILE | head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except UsageError as error:
+        return _fail(error, WRONG_USAGE)
+    except (SisgError, InstallError, OSError) as error:
+        return _fail(error, FAILED)
+    except MemoryError:
+        return _fail("out of memory", FAILED)
+    except KeyboardInterrupt:
+        return _fail("interrupted", INTERRUPTED)
     return 0
+
+
+def _fail(message: object, status: int) -> int:
+    print(f"sisg: {message}", file=sys.stderr)
+    return status

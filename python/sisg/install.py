@@ -50,6 +50,7 @@ class ParaView:
     """What `install` must know of one ParaView."""
 
     executable: Path
+    pvpython: Path
     version: tuple[int, ...]
     needs_cure: bool
     user_site: Path | None
@@ -87,7 +88,8 @@ def find_paraview(command: str) -> ParaView:
     # In Kitware's Linux builds `paraview` only launches the program that reads the settings.
     if (launched := executable.with_name(f"{executable.name}-real")).is_file():
         executable = launched
-    return ParaView(executable, tuple(version), needs_cure, Path(user_site) if user_site else None)
+    site_folder = Path(user_site) if user_site else None
+    return ParaView(executable, Path(pvpython), tuple(version), needs_cure, site_folder)
 
 
 def install(command: str = "paraview") -> Iterator[str]:

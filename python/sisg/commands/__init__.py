@@ -1,0 +1,1 @@
+"""The subcommands of `sisg`. They import VTK only when run, since it is optional."""

@@ -1,0 +1,67 @@
+"""`sisg info FILE`: a trial run on one step, since only that shows which point arrays jump."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Iterator
+from typing import Any
+
+from .. import reporting
+from ..options import Options
+from . import flags
+from .smooth import smooth_step
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s IN [options]"
+    flags.add_input_and_options(parser)
+    parser.set_defaults(run=run)
+
+
+def run(arguments: argparse.Namespace) -> Iterator[str]:
+    smoother = flags.smoother_for(arguments)
+    steps = flags.input_steps(arguments)
+    from ..datasets import composite, inventory, selection
+
+    dataset = steps[0].read()
+    options = Options(flags.options_in(arguments))
+    result = smooth_step(smoother, dataset, steps[0], arguments.input)
+    report, leaves = reporting.report(result), composite.Tree(dataset, options).leaves
+
+    points = sum(leaf.dataset.GetNumberOfPoints() for leaf in leaves)
+    cells = sum(leaf.dataset.GetNumberOfCells() for leaf in leaves)
+    blocks = f" in {len(leaves)} blocks" if len(leaves) > 1 else ""
+    yield f"{arguments.input}: {dataset.GetClassName()}, {points:,} points, {cells:,} cells{blocks}"
+    if len(steps) > 1:
+        yield f"{len(steps)} time steps, {steps[0].time:g} to {steps[-1].time:g}; this is the first"
+    counts = {name: n for name, n in report["mesh"].items() if n and name != "dimension"}
+    if counts:
+        yield ", ".join(f"{name.replace('_', ' ')}: {n:,}" for name, n in counts.items())
+
+    arrays = inventory.Inventory(leaves)
+    choices = selection.candidates(arrays, options, {"warnings": [], "notes": []})
+    chosen = {(choice.kind, choice.name): choice for choice in choices}
+    for (kind, name), entry in arrays.entries.items():
+        choice = chosen.get((kind, name))
+        if choice is None and kind == "field":
+            continue  # titles and the like; a warning names damaged Gauss-point data
+        if choice is None:
+            reason = entry.fault or ("not chosen" if entry.is_float else "integers, and not named")
+            fate = f"passed on: {reason}"
+        elif choice.output not in report["arrays"]:
+            fate = "passed on: it does not jump"
+        elif choice is not _source_of(choice.output, choices, report):
+            fate = "not smoothed: another array gives a result of that name"
+        else:
+            fate = f"smoothed to the point array '{choice.output}'"
+        size = f" ({entry.components} components)" if entry.components > 1 else ""
+        yield f"  {kind} array '{name}'{size}: {fate}"
+    yield from (f"Warning: {warning}" for warning in report["warnings"])
+    yield from (f"Note: {note}" for note in report["notes"])
+
+
+def _source_of(output: str, choices: list[Any], report: dict[str, Any]) -> Any:
+    """Of the arrays that could give `output`, the one that did. Notes name those that lost."""
+    rivals = [choice for choice in choices if choice.output == output]
+    losers = [c for c in rivals if any(n.startswith(f"{c} was not") for n in report["notes"])]
+    return [choice for choice in rivals if choice not in losers][-1]

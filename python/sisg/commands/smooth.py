@@ -1,0 +1,121 @@
+"""`sisg smooth IN OUT`."""
+
+from __future__ import annotations
+
+import argparse
+import json
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from .. import __version__, reporting
+from ..errors import SisgError, SisgWarning
+from ..files.draft import draft_of
+from ..smoother import Progress, Smoother
+from . import flags, summary
+from .progress import ProgressBar
+
+if TYPE_CHECKING:
+    from ..files.reading import Step
+
+STANDARD_OUTPUT = Path("-")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s IN OUT [options]"
+    parser.epilog = (
+        "Example: sisg smooth flow.pvd smooth.pvd --method bounded --cell-arrays density. "
+        "Exit codes: 0 done, 1 failed, 2 wrong command line, 130 interrupted."
+    )
+    flags.add_input_and_options(parser)
+    parser.add_argument(
+        "output",
+        type=Path,
+        metavar="OUT",
+        help=".vtu .vtk .vtp .vti .vtr .vts .pvtu .vtm .vtkhdf, or .pvd for a time series; "
+        "it is replaced only on success",
+    )
+    parser.add_argument(
+        "--report", type=Path, metavar="FILE", help="write the report as JSON; - prints it"
+    )
+    parser.add_argument("--quiet", action="store_true", help="print only warnings and errors")
+    parser.set_defaults(run=run)
+
+
+def run(arguments: argparse.Namespace) -> Iterator[str]:
+    smoother = flags.smoother_for(arguments)
+    steps = flags.input_steps(arguments)
+    _check_destinations(arguments, len(steps))
+
+    with ExitStack() as drafts:
+        report_draft = None
+        if arguments.report not in (None, STANDARD_OUTPUT):
+            report_draft = drafts.enter_context(draft_of(arguments.report))
+        draft = drafts.enter_context(draft_of(arguments.output))
+        reports = _write_steps(smoother, steps, draft, arguments)
+        whole = {"version": __version__, "setups": smoother.setups, "steps": reports}
+        if report_draft is not None:
+            report_draft.write_text(json.dumps(whole, indent=2) + "\n")
+
+    for warning in summary.remarks(reports, "warnings"):
+        print(f"sisg: warning: {warning}", file=sys.stderr)
+    if arguments.report == STANDARD_OUTPUT:
+        yield json.dumps(whole, indent=2)
+    elif not arguments.quiet:
+        yield from summary.array_lines(reports)
+        yield from (f"Note: {note}" for note in summary.remarks(reports, "notes"))
+        yield f"Wrote {arguments.output}" + (f" ({len(steps)} steps)" if len(steps) > 1 else "")
+
+
+def smooth_step(
+    smoother: Smoother, dataset: Any, step: Step, source: Path, progress: Progress | None = None
+) -> Any:
+    """Errors name the file and the time. Warnings are left to the report."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", SisgWarning)
+            return smoother(dataset, progress)
+    except SisgError as error:
+        when = "" if step.time is None else f" at time {step.time:g}"
+        raise SisgError(f"{source}{when}: {error}") from None
+
+
+def _check_destinations(arguments: argparse.Namespace, steps: int) -> None:
+    from ..files.writing import SUFFIXES
+
+    output, report = arguments.output, arguments.report
+    if output.suffix.lower() not in SUFFIXES:
+        raise flags.UsageError(
+            f"cannot write {output}: its name must end in one of {' '.join(SUFFIXES)}"
+        )
+    if report is not None and report.resolve() in (arguments.input.resolve(), output.resolve()):
+        raise flags.UsageError(f"the report would overwrite {report}; give it a name of its own")
+    if steps > 1 and output.suffix.lower() != ".pvd":
+        raise SisgError(
+            f"{arguments.input} has {steps} time steps; write them to "
+            f"{output.with_suffix('.pvd')}, or choose one with --step"
+        )
+
+
+def _write_steps(
+    smoother: Smoother, steps: list[Step], draft: Path, arguments: argparse.Namespace
+) -> list[summary.Report]:
+    from ..files.writing import Writer
+
+    writer, reports = Writer(draft, arguments.output), []
+    bar = ProgressBar(len(steps), arguments.quiet)
+    try:
+        for index, step in enumerate(steps):
+            bar.step = index
+            bar(0.0, "Reading")
+            result = smooth_step(smoother, step.read(), step, arguments.input, bar)
+            reports.append({"time": step.time, **reporting.report(result)})
+            bar(1.0, "Writing")
+            writer.add(result, step.time)
+        writer.finish()
+    finally:
+        bar.clear()
+    return reports

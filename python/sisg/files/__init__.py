@@ -1,0 +1,1 @@
+"""Reads and writes VTK's file formats, for the `sisg` command."""

@@ -1,0 +1,78 @@
+"""Gives a result the kind of dataset that a file format holds, or says why that would lose data."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from vtkmodules.vtkCommonDataModel import vtkMultiBlockDataSet
+from vtkmodules.vtkFiltersCore import vtkAppendFilter, vtkConvertToMultiBlockDataSet
+
+from ..datasets.composite import Tree
+from ..datasets.inventory import Inventory
+from ..errors import SisgError
+from ..options import Options
+
+#: The formats that hold one kind of dataset.
+SUFFIX_OF = {
+    "vtkUnstructuredGrid": ".vtu",
+    "vtkPolyData": ".vtp",
+    "vtkImageData": ".vti",
+    "vtkRectilinearGrid": ".vtr",
+    "vtkStructuredGrid": ".vts",
+}
+
+
+def natural_suffix(dataset: Any) -> str:
+    if dataset.IsA("vtkCompositeDataSet"):
+        return ".vtm"
+    return next((suffix for kind, suffix in SUFFIX_OF.items() if dataset.IsA(kind)), ".vtu")
+
+
+def fitted(dataset: Any, suffix: str) -> Any:
+    natural = natural_suffix(dataset)
+    if suffix == ".vtm":
+        return _as_blocks(dataset)
+    if natural == ".vtm":
+        if suffix in (".vtkhdf", ".hdf"):
+            return dataset
+        leaves = Tree(dataset, Options({})).leaves
+        filled = [leaf for leaf in leaves if leaf.dataset.GetNumberOfPoints()]
+        if len({frozenset(Inventory([leaf]).entries) for leaf in filled}) > 1:
+            raise SisgError("the blocks have different arrays, so they need a .vtm file")
+        datasets = [leaf.dataset for leaf in filled]
+    else:
+        datasets = [dataset]
+    if len(datasets) == 1 and suffix in (natural_suffix(datasets[0]), ".vtk", ".vtkhdf", ".hdf"):
+        result = datasets[0]
+    elif suffix in (".vtu", ".pvtu", ".vtk"):
+        result = _joined(datasets)
+    else:
+        raise SisgError(f"the result is a {dataset.GetClassName()}, so it needs a {natural} file")
+    if result is not dataset:
+        for index in range(dataset.GetFieldData().GetNumberOfArrays()):
+            result.GetFieldData().AddArray(dataset.GetFieldData().GetAbstractArray(index))
+    return result
+
+
+def _joined(datasets: list[Any]) -> Any:
+    append = vtkAppendFilter()
+    append.SetOutputPointsPrecision(append.DOUBLE_PRECISION)
+    for dataset in datasets:
+        append.AddInputData(dataset)
+    append.Update()
+    return append.GetOutput()
+
+
+def _as_blocks(dataset: Any) -> Any:
+    if dataset.IsA("vtkMultiBlockDataSet"):
+        return dataset
+    if dataset.IsA("vtkCompositeDataSet"):
+        convert = vtkConvertToMultiBlockDataSet()
+        convert.SetInputDataObject(dataset)
+        convert.Update()
+        blocks = convert.GetOutput()
+    else:
+        blocks = vtkMultiBlockDataSet()
+        blocks.SetBlock(0, dataset)
+    blocks.SetFieldData(dataset.GetFieldData())
+    return blocks

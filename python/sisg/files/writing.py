@@ -1,0 +1,66 @@
+"""Writes results in the format that the file's name asks for."""
+
+from __future__ import annotations
+
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+from ..errors import SisgError
+from .complaints import raising_complaints
+from .conversion import SUFFIX_OF, fitted, natural_suffix
+
+#: The module and the class.
+_WRITERS = {
+    **{suffix: ("vtkIOXML", f"vtkXML{kind[3:]}Writer") for kind, suffix in SUFFIX_OF.items()},
+    ".vtk": ("vtkIOLegacy", "vtkDataSetWriter"),
+    ".pvtu": ("vtkIOParallelXML", "vtkXMLPUnstructuredGridWriter"),
+    ".vtm": ("vtkIOXML", "vtkXMLMultiBlockDataWriter"),
+    ".vtkhdf": ("vtkIOHDF", "vtkHDFWriter"),
+    ".hdf": ("vtkIOHDF", "vtkHDFWriter"),
+}
+SUFFIXES = (*_WRITERS, ".pvd")
+
+
+class Writer:
+    """Writes to `draft`, and calls it `target` in messages. Only .pvd takes several steps."""
+
+    def __init__(self, draft: Path, target: Path) -> None:
+        self._draft, self._target = draft, target
+        self._index = ElementTree.Element("VTKFile", type="Collection", version="0.1")
+        self._steps = ElementTree.SubElement(self._index, "Collection")
+
+    def add(self, dataset: Any, time: float | None) -> None:
+        path = self._draft
+        if path.suffix == ".pvd":
+            folder = path.with_suffix("")
+            folder.mkdir(exist_ok=True)
+            path = folder / f"step_{len(self._steps):06}{natural_suffix(dataset)}"
+            file = f"{folder.name}/{path.name}"
+            ElementTree.SubElement(self._steps, "DataSet", timestep=repr(time or 0.0), file=file)
+        try:
+            _write(fitted(dataset, path.suffix), path)
+        except SisgError as error:
+            raise SisgError(f"cannot write {self._target}: {error}") from None
+
+    def finish(self) -> None:
+        if self._draft.suffix == ".pvd":
+            ElementTree.indent(self._index)
+            ElementTree.ElementTree(self._index).write(self._draft, "utf-8", xml_declaration=True)
+
+
+def _write(dataset: Any, path: Path) -> None:
+    module, name = _WRITERS[path.suffix]
+    writer = getattr(import_module(f"vtkmodules.{module}"), name)()
+    if path.suffix == ".vtk":
+        writer.SetFileTypeToBinary()  # its text has too few digits to keep the integral
+    elif path.suffix == ".pvtu":
+        writer.SetUseSubdirectory(True)
+    writer.SetFileName(str(path))
+    writer.SetInputDataObject(dataset)
+    failure = "the disk is full, or the format cannot hold this dataset"
+    with raising_complaints(failure):
+        written = writer.Write()
+    if not written or writer.GetErrorCode():
+        raise SisgError(failure)
