@@ -15,13 +15,15 @@ NATIVE_PACKAGES := cmake gfortran pkg-config libopenmpi-dev valgrind
 export PYO3_PYTHON := $(CURDIR)/$(BIN)/python
 export MATURIN_NO_MISSING_BUILD_BACKEND_WARNING := 1
 
-.PHONY: help venv develop paraview lint format test demo bench table clean
+.PHONY: help venv develop paraview lint format test test-paraviews dist demo bench table clean
 
 help:
 	@echo "make demo     solve a singular problem, smooth it in ParaView, draw it in build/demo"
 	@echo "make test     format checks, linters and all tests"
 	@echo "make bench    time the filter beside ParaView, VTK, NGSolve and DOLFIN (BENCH=--help)"
 	@echo "make table    reproduce the paper's Table 1, with times beside DOLFIN's"
+	@echo "make dist     build the wheel, the sdist and the plugin zip in dist"
+	@echo "make test-paraviews  run the ParaView tests on Debian trixie's and forky's, as root"
 	@echo "make develop  build the extension in place and install it, editable, in .venv"
 	@echo "make format   format all Rust and Python code"
 	@echo "make clean    remove all that was built, and .venv"
@@ -64,6 +66,18 @@ test: lint develop paraview
 	@tools/apt-install $(NATIVE_PACKAGES) || echo "The tools for C, C++ and Fortran could not be installed."
 	cargo test --workspace
 	$(BIN)/pytest
+
+test-paraviews: develop
+	tools/test-in-debian trixie
+	tools/test-in-debian forky
+
+dist: .venv/.zig
+	$(BIN)/python tools/distribution.py dist
+
+.venv/.zig: $(TOOLS)
+	@echo "Installing Zig in .venv, to link for an old glibc"
+	$(BIN)/pip install --quiet ziglang
+	@touch $@
 
 demo: develop paraview
 	$(BIN)/python examples/singular/demo.py
