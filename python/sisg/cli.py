@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import io
 import os
 import signal
 import sys
@@ -53,14 +52,12 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
-        sys.stdout.reconfigure(errors="backslashreplace")  # a name may not fit the code page
     arguments = build_parser().parse_args(argv)
     # A batch system ends a job with SIGTERM, which would otherwise leave the drafts behind.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
         for line in arguments.run(arguments):
-            print(line, flush=True)
+            _show(str(line))
     except BrokenPipeError:  # as in `sisg info FILE | head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except UsageError as error:
@@ -70,8 +67,20 @@ def main(argv: Sequence[str] | None = None) -> int:
     except MemoryError:
         return _fail("out of memory", FAILED)
     except KeyboardInterrupt:
-        return _fail("interrupted", INTERRUPTED)
+        _fail("interrupted", INTERRUPTED)
+        if os.name == "posix":
+            # A shell leaves its loop over files only if the signal itself ended the command.
+            signal.signal(signal.SIGINT, signal.SIG_DFL)
+            signal.raise_signal(signal.SIGINT)
+        return INTERRUPTED
     return 0
+
+
+def _show(line: str) -> None:
+    try:
+        print(line, flush=True)
+    except UnicodeEncodeError:  # an array's name need not fit the terminal's code page
+        print(line.encode("ascii", "backslashreplace").decode(), flush=True)
 
 
 def _fail(message: object, status: int) -> int:

@@ -59,8 +59,10 @@ class ParaView:
 def plugin_path() -> Path:
     """The file to load in ParaView. It is the only one in its folder."""
     package = Path(__file__).resolve().parent
-    for root in (package, package.parent.parent):  # installed, or in a checkout
-        if (path := root / "plugin" / f"{PLUGIN_NAME}.py").is_file():
+    in_wheel, in_checkout = package / "plugin", package.parent.parent / "plugin"
+    in_zip = package.parent
+    for folder in (in_wheel, in_zip, in_checkout):
+        if (path := folder / f"{PLUGIN_NAME}.py").is_file():
             return path
     raise InstallError(f"{PLUGIN_NAME}.py is missing from {package}; install the package again")
 

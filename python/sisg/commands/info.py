@@ -6,7 +6,6 @@ import argparse
 from collections.abc import Iterator
 from typing import Any
 
-from .. import reporting
 from ..options import Options
 from . import flags
 from .smooth import smooth_step
@@ -25,8 +24,8 @@ def run(arguments: argparse.Namespace) -> Iterator[str]:
 
     dataset = steps[0].read()
     options = Options(flags.options_in(arguments))
-    result = smooth_step(smoother, dataset, steps[0], arguments.input)
-    report, leaves = reporting.report(result), composite.Tree(dataset, options).leaves
+    _, report = smooth_step(smoother, dataset, steps[0], arguments.input)
+    leaves = composite.Tree(dataset, options).leaves
 
     points = sum(leaf.dataset.GetNumberOfPoints() for leaf in leaves)
     cells = sum(leaf.dataset.GetNumberOfCells() for leaf in leaves)

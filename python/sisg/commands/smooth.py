@@ -72,15 +72,18 @@ def run(arguments: argparse.Namespace) -> Iterator[str]:
 
 def smooth_step(
     smoother: Smoother, dataset: Any, step: Step, source: Path, progress: Progress | None = None
-) -> Any:
-    """Errors name the file and the time. Warnings are left to the report."""
+) -> tuple[Any, summary.Report]:
+    """The result and its report. Errors name the file and the time."""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", SisgWarning)
-            return smoother(dataset, progress)
+            result = smoother(dataset, progress)
     except SisgError as error:
         when = "" if step.time is None else f" at time {step.time:g}"
         raise SisgError(f"{source}{when}: {error}") from None
+    report = {"time": step.time, **reporting.report(result)}
+    report["warnings"] += step.warnings
+    return result, report
 
 
 def _check_destinations(arguments: argparse.Namespace, steps: int) -> None:
@@ -111,8 +114,8 @@ def _write_steps(
         for index, step in enumerate(steps):
             bar.step = index
             bar(0.0, "Reading")
-            result = smooth_step(smoother, step.read(), step, arguments.input, bar)
-            reports.append({"time": step.time, **reporting.report(result)})
+            result, report = smooth_step(smoother, step.read(), step, arguments.input, bar)
+            reports.append(report)
             bar(1.0, "Writing")
             writer.add(result, step.time)
         writer.finish()

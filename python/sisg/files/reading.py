@@ -40,6 +40,7 @@ class Step(NamedTuple):
     #: None in a file without time.
     time: float | None
     read: Callable[[], Any]
+    warnings: tuple[str, ...] = ()
 
 
 def steps_of(path: Path) -> list[Step]:
@@ -74,7 +75,10 @@ def _steps_of_dataset(path: Path) -> list[Step]:
     if suffix == "pvd":
         raise SisgError(f"cannot read {path}: one .pvd file cannot list another")
     if suffix == "vtk" or suffix in _XML_KINDS:
-        return [Step(None, lambda: _read_single_file(path, suffix))]
+        # The legacy format has no closing mark, and a number cut short is still a number.
+        cut = suffix == "vtk" and text.ends_in_mid_line(path)
+        warnings = (f"{path} ends in the middle of a line, so it may be truncated",) if cut else ()
+        return [Step(None, partial(_read_single_file, path, suffix), warnings)]
     with raising_complaints(_damaged(path)):
         reader = _new_reader(path, suffix)
     times = reader.GetOutputInformation(0).Get(vtkStreamingDemandDrivenPipeline.TIME_STEPS())

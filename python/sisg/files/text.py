@@ -21,6 +21,12 @@ _MARKS = {
 }
 _GLANCE = 1 << 16
 _BINARY = re.compile(rb"<AppendedData|^BINARY", re.M | re.I)
+_SLIPS = {
+    r"(?<!\S)[-+]?\d+,\d+(?!\S)": "write numbers with a decimal point, and spaces between them",
+    r"(?<!\S)[-+]?\d*\.\d*[dD][-+]\d+": "write the exponent with E",
+    r"(?<!\S)\*{3,}": "a number did not fit the format that it was written with",
+    "\xa0": "replace this no-break space with a plain one",
+}
 
 
 @contextmanager
@@ -49,6 +55,10 @@ def end_of(path: Path) -> bytes:
         return file.read()
 
 
+def ends_in_mid_line(path: Path) -> bool:
+    return not end_of(path).rstrip(b" \t").endswith((b"\n", b"\r", b"\n\0"))
+
+
 def misspelling_in(path: Path) -> str | None:
     """A likely reason why VTK refused the file, if its start shows one."""
     with path.open("rb") as file:
@@ -56,8 +66,16 @@ def misspelling_in(path: Path) -> str | None:
     if b"vtk" not in start[:1000].lower():
         return None
     try:
-        codecs.getincrementaldecoder("utf-8")().decode(start)
+        text = codecs.getincrementaldecoder("utf-8")().decode(start)
     except UnicodeDecodeError as error:
         line = start.count(b"\n", 0, error.start) + 1
         return f"line {line} is not UTF-8; save the file as UTF-8"
+    if "\r" in text and "\n" not in text and path.suffix.lower() == ".vtk":
+        return "its lines end in CR alone; save it with LF or CRLF"
+    for number, line in enumerate(text.split("\n"), start=1):
+        if number == 2 and not line.lstrip().startswith("<"):
+            continue  # the legacy format's title is free text
+        for pattern, advice in _SLIPS.items():
+            if found := re.search(pattern, re.sub("<[^>]*>", " ", line)):
+                return f"line {number} has {found[0]!r}; {advice}"
     return None

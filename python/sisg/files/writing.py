@@ -52,7 +52,10 @@ class Writer:
 
 def _write(dataset: Any, path: Path) -> None:
     module, name = _WRITERS[path.suffix]
-    writer = getattr(import_module(f"vtkmodules.{module}"), name)()
+    try:
+        writer = getattr(import_module(f"vtkmodules.{module}"), name)()
+    except (ImportError, AttributeError):
+        raise SisgError(f"this VTK has no {name}; run `pip install --upgrade vtk`") from None
     if path.suffix == ".vtk":
         writer.SetFileTypeToBinary()  # its text has too few digits to keep the integral
     elif path.suffix == ".pvtu":
