@@ -3,12 +3,15 @@
 This file is the panel and the pipeline's glue. The work is done by `sisg.Smoother`.
 """
 
+from __future__ import annotations
+
 import importlib
 import importlib.util
 import re
 import sys
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -22,15 +25,18 @@ from paraview.util.vtkAlgorithm import (
     smproperty,
     smproxy,
 )
-from vtkmodules.vtkCommonCore import vtkOutputWindow
+from vtkmodules.vtkCommonCore import vtkIntArray, vtkOutputWindow, vtkUnsignedCharArray
 from vtkmodules.vtkCommonDataModel import vtkDataObject, vtkDataObjectTypes
 from vtkmodules.vtkCommonExecutionModel import vtkAlgorithm
-from vtkmodules.vtkParallelCore import vtkMultiProcessController
+from vtkmodules.vtkParallelCore import vtkCommunicator, vtkMultiProcessController
 
 LABEL = "SISG Smooth"
 INPUT_TYPES = ["vtkDataSet", "vtkCompositeDataSet"]
 NO_ARRAY = "(none)"
 MAX_DEGREE = 10
+MAX_PATCH_DEGREE = 8
+MAX_PATCH_RINGS = 32
+AUTOMATIC = -1
 
 
 def load_library() -> ModuleType:
@@ -108,6 +114,27 @@ def choice(name: str, values: Sequence[str], text: str) -> Setting:
     return Setting(name, "String", values[0], text, domain=domain, to_option=str.lower)
 
 
+def automatic_or(name: str, values: range, text: str, hints: str = "") -> Setting:
+    """One of `values`, or by default the library's own choice."""
+    entries = "".join(f'<Entry value="{value}" text="{value}"/>' for value in values)
+    domain = f"""<EnumerationDomain name="enum">
+        <Entry value="{AUTOMATIC}" text="Automatic"/>{entries}</EnumerationDomain>"""
+    return Setting(
+        name,
+        "Int",
+        AUTOMATIC,
+        text,
+        domain=domain,
+        hints=hints,
+        to_option=lambda value: None if value == AUTOMATIC else value,
+    )
+
+
+def shown_if(name: str, value: object) -> str:
+    return f"""<PropertyWidgetDecorator type="GenericDecorator" mode="visibility"
+        property="{name}" value="{value}"/>"""
+
+
 def array_domain(association: str, attributes: str = "") -> str:
     return f"""
         <ArrayListDomain name="array_list" input_domain_name="{association}_arrays" {attributes}>
@@ -117,9 +144,7 @@ def array_domain(association: str, attributes: str = "") -> str:
 
 def array_list(association: str, text: str) -> Setting:
     # Without NoDefault a list starts full or empty, as the input has been updated or not.
-    hints = """<NoDefault/>
-        <PropertyWidgetDecorator type="GenericDecorator" mode="visibility"
-            property="ProcessAllArrays" value="0"/>"""
+    hints = "<NoDefault/>" + shown_if("ProcessAllArrays", 0)
     name, domain = f"{association.title()}Arrays", array_domain(association)
     return Setting(name, "String", (), text, domain=domain, hints=hints, to_option=list)
 
@@ -132,6 +157,23 @@ ARRAY_LISTS = [
         "written on repeated points.",
     ),
     array_list("field", "The field arrays to smooth. Each must hold values at Gauss points."),
+]
+
+PATCH_SETTINGS = [
+    automatic_or(
+        "PatchDegree",
+        range(MAX_PATCH_DEGREE + 1),
+        "The degree of the polynomial fitted around each node. Automatic is one above the data's "
+        "degree, and at least 2. It is lowered where there is too little data.",
+        shown_if("Method", "Patch"),
+    ),
+    automatic_or(
+        "PatchRings",
+        range(1, MAX_PATCH_RINGS + 1),
+        "The rings of cells around each node that the polynomial is fitted to. More rings smooth "
+        "more. Automatic takes as many as the degree needs; a patch short of data grows anyway.",
+        shown_if("Method", "Patch"),
+    ),
 ]
 
 SETTINGS = [
@@ -150,22 +192,26 @@ SETTINGS = [
         "under a name such as p_gradient. On surfaces and curves the derivative is tangential.",
     ),
     choice(
+        "Method",
+        ["Projection", "Bounded", "Patch"],
+        "Projection: the closest continuous field; it keeps the integral, and overshoots beside a "
+        "jump. Bounded: keeps the integral and stays in the range of the nearby input, for shocks "
+        "and densities. Patch: fits a polynomial around each node; the most accurate on smooth "
+        "fields, but it does not keep the integral.",
+    ),
+    *PATCH_SETTINGS,
+    choice(
         "Space",
         ["Lagrange", "Hermite", "Argyris", "Discontinuous"],
         "The functions to project onto. Lagrange: continuous. Hermite: cubic, with a gradient "
         "that is continuous at the vertices (lines, triangles, tetrahedra). Argyris: quintic, "
         "with a continuous gradient (plane triangles). Discontinuous: each cell on its own.",
     ),
-    Setting(
+    automatic_or(
         "Degree",
-        "Int",
-        -1,
+        range(MAX_DEGREE + 1),
         "The polynomial degree of the result. Automatic keeps the mesh's own nodes; another "
         "degree gives Lagrange cells. Only the discontinuous space has a degree 0.",
-        domain='<EnumerationDomain name="enum"><Entry value="-1" text="Automatic"/>'
-        + "".join(f'<Entry value="{n}" text="{n}"/>' for n in range(MAX_DEGREE + 1))
-        + "</EnumerationDomain>",
-        to_option=lambda degree: None if degree == -1 else degree,
     ),
     Setting(
         "Regions",
@@ -183,6 +229,12 @@ SETTINGS = [
         "Smooth each block of a composite dataset on its own. When off, the blocks are one mesh "
         "and no seam shows between them.",
     ),
+    switch(
+        "ErrorIndicator",
+        False,
+        "Add a cell array, such as p_gradient_error, with the L2 norm of result minus input on "
+        "each cell. It is large where the mesh is too coarse.",
+    ),
     Setting(
         "Tolerance",
         "Double",
@@ -195,7 +247,8 @@ SETTINGS = [
         "Threads",
         "Int",
         0,
-        "The number of threads; 0 uses every core available. The result does not depend on it.",
+        "The number of threads; 0 uses every core available, which MPI ranks share among them. "
+        "The result does not depend on it.",
         domain='<IntRangeDomain name="range" min="0"/>',
         advanced=True,
         to_option=lambda threads: threads or None,
@@ -213,7 +266,7 @@ DOCUMENTATION = """
         long_help="Turn cell data and other discontinuous fields into continuous point data.">
       Finds the continuous finite-element field that is closest to the input in the L2 norm.
       Unlike an average, it keeps the field's integral and leaves a continuous field unchanged.
-      It can overshoot beside a jump.
+      It can overshoot beside a jump, which the Bounded method prevents.
     </Documentation>"""
 
 INPUT_ARRAYS = "".join(
@@ -222,11 +275,64 @@ INPUT_ARRAYS = "".join(
 )
 
 
-def rank_and_size() -> tuple[int, int]:
-    controller = vtkMultiProcessController.GetGlobalController()
-    if controller is None:
-        return 0, 1
-    return controller.GetLocalProcessId(), controller.GetNumberOfProcesses()
+class Failure(Exception):
+    """An error that is already worded for the user."""
+
+
+class Ranks:
+    """ParaView's ranks, which in situ may be only some of the simulation's.
+
+    They agree on failures through VTK, since the failure may be that mpi4py or the library is
+    missing on some of them.
+    """
+
+    def __init__(self) -> None:
+        self._controller = controller = vtkMultiProcessController.GetGlobalController()
+        self.rank = controller.GetLocalProcessId() if controller else 0
+        self.size = controller.GetNumberOfProcesses() if controller else 1
+
+    def communicator(self) -> Any:
+        """For mpi4py; None on one rank, which needs no mpi4py."""
+        if self.size == 1:
+            return None
+        try:
+            importlib.import_module("mpi4py.MPI")
+            from vtkmodules.vtkParallelMPI4Py import vtkMPI4PyCommunicator
+        except ImportError as error:
+            raise Failure(
+                f"running on {self.size} MPI ranks needs mpi4py in ParaView's Python ({error}). "
+                "Install it (on Debian, python3-mpi4py), or run on one rank."
+            ) from None
+        return vtkMPI4PyCommunicator.ConvertToPython(self._controller.GetCommunicator())
+
+    @contextmanager
+    def together(self) -> Iterator[None]:
+        """Collective. If the body fails on any rank, all raise the first one's error."""
+        message = None
+        try:
+            yield
+        except Exception as error:
+            message = describe(error)
+        if self.size > 1:
+            message = self._first(message)
+        if message is not None:
+            raise Failure(message)
+
+    def _first(self, message: str | None) -> str | None:
+        mine, least = vtkIntArray(), vtkIntArray()
+        mine.InsertNextValue(self.size if message is None else self.rank)
+        mine.InsertNextValue(message is not None)
+        self._controller.AllReduce(mine, least, vtkCommunicator.MIN_OP)
+        first, all_failed = least.GetValue(0), least.GetValue(1)
+        if first == self.size:
+            return None
+        text = vtkUnsignedCharArray()
+        for byte in (message or "").encode(errors="replace"):
+            text.InsertNextValue(byte)
+        self._controller.Broadcast(text, first)
+        message = bytes(map(text.GetValue, range(text.GetNumberOfValues()))).decode()
+        # The library fails on all ranks at once, and has itself named the rank at fault, if any.
+        return message if all_failed else f"rank {first}: {message}"
 
 
 # The settings are one piece of XML because ParaView versions order separate pieces differently.
@@ -244,10 +350,12 @@ class SISGSmooth(VTKPythonAlgorithmBase):
         self._values = {setting.name: setting.default for setting in SETTINGS}
         self._smoother: Any = None
         self._shown: set[str] = set()
+        self._last_error: str | None = None
 
     def SetValue(self, name: str, value: Any) -> None:
         self._values[name] = "" if value is None else value  # ParaView sends "" as None
         self._shown.clear()
+        self._last_error = None
         self.Modified()
 
     def ClearList(self, name: str) -> None:
@@ -276,40 +384,43 @@ class SISGSmooth(VTKPythonAlgorithmBase):
         return 1
 
     def RequestData(self, request: Any, inputs: Any, outputs: Any) -> int:
-        output = vtkDataObject.GetData(outputs)
+        output, ranks = vtkDataObject.GetData(outputs), Ranks()
         try:
-            output.ShallowCopy(self._smooth(vtkDataObject.GetData(inputs[0])))
-        except Exception as error:
+            # A rank that cannot start must say so before the others wait for it in the library.
+            with ranks.together():
+                sisg, smoother = load_library(), self._configured_smoother()
+            with ranks.together(), warnings.catch_warnings():
+                warnings.simplefilter("ignore", sisg.SisgWarning)  # shown from the report instead
+                result = smoother(vtkDataObject.GetData(inputs[0]), progress=self._show_progress)
+                output.ShallowCopy(result)
+        except Failure as failure:
             output.Initialize()
-            if rank_and_size()[0] == 0:
-                paraview.print_error(f"{LABEL}: {describe(error)}")
+            # In situ ParaView prints only rank 0's errors, and would do so at every step.
+            if ranks.rank == 0 and str(failure) != self._last_error:
+                paraview.print_error(f"{LABEL}: {failure}")
+            self._last_error = str(failure)
+        else:
+            self._last_error = None
+            if ranks.rank == 0:  # every rank has the same report
+                report = sisg.report(result)
+                self._show_once(report["warnings"], paraview.print_warning)
+                self._show_once(report["notes"], print_note)
         # An error leaves an empty output. Returning 0 too would bury it under VTK's own messages.
         return 1
 
     def _configured_smoother(self) -> Any:
         options = {s.option: s.to_option(self._values[s.name]) for s in SETTINGS}
+        # What the panel hides has no effect.
         if options.pop("process_all_arrays"):
             options.update({setting.option: None for setting in ARRAY_LISTS})
+        if options["method"] != "patch":
+            options.update({setting.option: None for setting in PATCH_SETTINGS})
+        options["comm"] = Ranks().communicator()
         if self._smoother is None:
             self._smoother = load_library().Smoother(**options)
         else:
             self._smoother.configure(**options)
         return self._smoother
-
-    def _smooth(self, dataset: Any) -> Any:
-        sisg = load_library()
-        if (ranks := rank_and_size()[1]) > 1:
-            raise sisg.SisgError(
-                f"running on {ranks} MPI ranks is not supported, since it would leave seams "
-                "between them. Run on one rank; the filter uses threads."
-            )
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", sisg.SisgWarning)  # shown from the report instead
-            result = self._configured_smoother()(dataset, progress=self._show_progress)
-        report = sisg.report(result)
-        self._show_once(report["warnings"], paraview.print_warning)
-        self._show_once(report["notes"], print_note)
-        return result
 
     def _show_progress(self, fraction: float, text: str) -> None:
         self.SetProgressText(f"{LABEL}: {text}")
@@ -337,4 +448,4 @@ def describe(error: Exception) -> str:
             "or run `make develop` in a checkout."
         )
     text = " ".join(str(error).split())
-    return text if isinstance(error, ValueError) else f"{type(error).__name__}: {text}"
+    return text if isinstance(error, (ValueError, Failure)) else f"{type(error).__name__}: {text}"
