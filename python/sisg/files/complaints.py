@@ -5,14 +5,18 @@ from __future__ import annotations
 import os
 import re
 import sys
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import IO
 
 from vtkmodules.vtkCommonCore import vtkOutputWindow, vtkStringOutputWindow
 
 from ..errors import SisgError
 
 _MESSAGE = re.compile(r"^(ERROR|Warning|Generic Warning): In .*\n(?:\w+ \(\w+\): )?(.*)", re.M)
+# VTK's writer reports success even when HDF5 could not write.
+_HDF5_FAILURE = re.compile(rb"^HDF5-DIAG.*?errno = \d+, error message = '(.*?)'", re.M | re.S)
 _MAX_LENGTH = 300
 
 
@@ -22,10 +26,15 @@ def raising_complaints(what: str, warnings_too: bool = False) -> Iterator[None]:
     console, window = vtkOutputWindow.GetInstance(), vtkStringOutputWindow()
     vtkOutputWindow.SetInstance(window)
     try:
-        with _silenced_stderr():
-            yield
+        with _scratch_file() as printed:
+            with _stderr_into(printed):
+                yield
+            printed.seek(0)
+            failure = _HDF5_FAILURE.search(printed.read())
     finally:
         vtkOutputWindow.SetInstance(console)
+    if failure:
+        raise SisgError(f"{what} (HDF5 says: {failure[1].decode(errors='replace')})")
     text = window.GetOutput()
     text = text.decode(errors="replace") if isinstance(text, bytes) else text
     for kind, message in _MESSAGE.findall(text):
@@ -34,14 +43,19 @@ def raising_complaints(what: str, warnings_too: bool = False) -> Iterator[None]:
             raise SisgError(f"{what} (VTK says: {printable[:_MAX_LENGTH]})")
 
 
+def _scratch_file() -> IO[bytes]:
+    if sys.platform == "linux" and hasattr(os, "memfd_create"):
+        return open(os.memfd_create("stderr"), "w+b")  # in memory, since the disk may be full
+    return tempfile.TemporaryFile()
+
+
 @contextmanager
-def _silenced_stderr() -> Iterator[None]:
+def _stderr_into(file: IO[bytes]) -> Iterator[None]:
     """VTK's logger, HDF5 and netCDF write to the descriptor directly."""
     sys.stderr.flush()
     original = os.dup(2)
     try:
-        with open(os.devnull, "wb") as nowhere:
-            os.dup2(nowhere.fileno(), 2)
+        os.dup2(file.fileno(), 2)
         yield
     finally:
         os.dup2(original, 2)

@@ -14,7 +14,7 @@ from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline
 
 from ..datasets.arrays import each_array
 from ..errors import SisgError
-from . import netcdf, text
+from . import misreads, netcdf, text
 from .complaints import raising_complaints
 
 _XML_KINDS = {
@@ -90,6 +90,8 @@ def _read_single_file(path: Path, suffix: str) -> Any:
         # VTK does not look beyond the last array that it needs.
         if suffix != "vtk" and b"</VTKFile" not in text.end_of(plain):
             raise SisgError(_damaged(path))
+        if mistake := misreads.first_in(plain):
+            raise SisgError(f"cannot read {path}: {mistake}")
         try:
             with raising_complaints(_damaged(path)):
                 reader = _new_reader(plain, suffix)
