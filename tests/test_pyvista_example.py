@@ -1,0 +1,27 @@
+"""examples/with_pyvista.py, run as a user would."""
+
+import re
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from matplotlib.image import imread
+
+from in_paraview.user import User, require
+
+EXAMPLE = Path(__file__).parents[1] / "examples" / "with_pyvista.py"
+
+
+def test_it_keeps_the_integral_and_draws_steps_beside_a_smooth_field(tmp_path):
+    require("xvfb-run")
+    picture = tmp_path / "picture.png"
+    said = User(tmp_path).run("xvfb-run", "--auto-servernum", sys.executable, EXAMPLE, picture)
+    before, after = map(float, re.findall(r"Integral \w+: +(\S+)", said))
+    assert after == pytest.approx(before, rel=1e-12)
+
+    def edges(panel):
+        return np.count_nonzero(np.abs(np.diff(panel, axis=1)).max(axis=2) > 0.03)
+
+    left, right = np.hsplit(imread(picture), 2)
+    assert edges(left) > 1.5 * edges(right) > 0
