@@ -67,11 +67,12 @@ test: lint develop paraview
 	cargo test --workspace
 	$(BIN)/pytest
 
-test-paraviews: develop
+test-paraviews: develop dist
 	tools/test-in-debian trixie
 	tools/test-in-debian forky
 
 dist: .venv/.zig
+	rm -rf dist
 	$(BIN)/python tools/distribution.py dist
 
 .venv/.zig: $(TOOLS)

@@ -1,0 +1,90 @@
+"""The wheel and the plugin zip, installed outside the checkout.
+
+They are built from what `make develop` compiled. To test those of `make dist` instead, name
+their folder in SISG_DIST.
+"""
+
+import os
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+
+from .samples import SMOOTHED_P, assert_values, write_lines
+from .user import require
+
+CHECKOUT = Path(__file__).resolve().parents[2]
+PIP = [sys.executable, "-m", "pip", "--quiet"]
+
+
+@pytest.fixture(scope="module")
+def packages(tmp_path_factory):
+    """The folder with both."""
+    if "SISG_DIST" in os.environ:
+        return Path(os.environ["SISG_DIST"]).resolve()
+    require("cargo")
+    folder = tmp_path_factory.mktemp("dist")
+    # With the maturin of this environment, so that the test needs no network.
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    environment = {**os.environ, "PATH": path}
+    # With PyO3 set up as maturin left it, cargo does not compile that anew.
+    target = Path(os.environ.get("CARGO_TARGET_DIR", CHECKOUT / "target"))
+    if config := next(target.glob("maturin/pyo3-config-*"), None):
+        environment["PYO3_CONFIG_FILE"] = str(config)
+    build = [*PIP, "wheel", "--no-deps", "--no-build-isolation", "--wheel-dir", folder, CHECKOUT]
+    subprocess.run(build, check=True, env=environment)
+    (wheel,) = folder.glob("*.whl")
+    subprocess.run([sys.executable, CHECKOUT / "tools" / "plugin_zip.py", wheel], check=True)
+    return folder
+
+
+@pytest.fixture(scope="module")
+def site(packages, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("site") / "mes données"
+    (wheel,) = packages.glob("*.whl")
+    subprocess.run([*PIP, "install", "--no-deps", "--target", folder, wheel], check=True)
+    return folder
+
+
+@pytest.fixture
+def unzipped(packages, tmp_path):
+    (archive,) = packages.glob("*.zip")
+    with zipfile.ZipFile(archive) as contents:
+        contents.extractall(tmp_path / "mes données")
+    (folder,) = (tmp_path / "mes données").iterdir()
+    return folder
+
+
+def test_the_wheel_has_the_c_library_and_the_types(site):
+    for name in ("include/sisg.h", "lib/libsisg.*", "py.typed", "_native.pyi"):
+        assert list(site.glob(f"sisg/{name}")), name
+
+
+def test_the_wheel_has_the_command(user, site, tmp_path):
+    files = write_lines(tmp_path / "in.vtu"), tmp_path / "out.vtu"
+    said = user.run(site / "bin/sisg", "smooth", *files, PYTHONPATH=str(site))
+    assert "p: range [0, 6] -> [-2, 7]" in said
+
+
+def test_the_wheel_on_the_plugin_path(user, site):
+    plugin = Path(user.run(site / "bin/sisg", "plugin-path", PYTHONPATH=str(site)).strip())
+    assert plugin == site / "sisg/plugin/SISGSmooth.py"
+    assert [file for file in plugin.parent.iterdir() if file.is_file()] == [plugin]
+    outcome = user.play("defaults", plugin="", PV_PLUGIN_PATH=str(plugin.parent))
+    assert outcome.problems() == []
+    assert_values(outcome.result["arrays"]["p"], SMOOTHED_P)
+
+
+def test_the_zip_needs_only_paraview(new_user, unzipped):
+    """The steps of its README.txt."""
+    plugin = unzipped / "SISGSmooth.py"
+    command = ["env", f"--chdir={unzipped}", "pvpython", "-m", "sisg"]
+    assert f"Added {plugin}" in new_user.run(*command, "install")
+    assert "the plugin works" in new_user.run(*command, "doctor", "--paraview", "paraview")
+    outcome = new_user.play("library_folder", plugin=plugin)
+    assert outcome.problems() == []
+    found, output = outcome.result
+    assert found == str(unzipped / "sisg")
+    assert_values(output["arrays"]["p"], SMOOTHED_P)
