@@ -22,6 +22,7 @@ HEADER = """\
 BODY = '''
 import ctypes
 import inspect
+import json
 import os
 
 import paraview
@@ -43,6 +44,7 @@ FORMATS = {
 }
 
 controller = vtkMultiProcessController.GetGlobalController()
+pictures = []
 
 
 def on_all_ranks(condition):
@@ -71,46 +73,77 @@ def has_display():
     return bool(display)
 
 
-def add_picture(smoothed):
-    """Colour by the first result, over its range at the first step."""
-    smoothed.UpdatePipeline()
-    points = smoothed.GetPointDataInformation().FieldData
-    result = points.GetAttributeInformation(0)  # the active scalars
-    view = simple.CreateView("RenderView", ViewSize=[1024, 768])
-    display = simple.Show(smoothed, view)
-    if result:
-        simple.ColorBy(display, ("POINTS", result.GetName()))
-        display.SetScalarBarVisibility(view, True)
-    bounds = smoothed.GetDataInformation().GetBounds()
-    if not on_all_ranks(bounds[4] >= bounds[5]):  # not flat
-        view.CameraPosition, view.CameraViewUp = [3, -4, 2.5], [0, 0, 1]
-    simple.ResetCamera(view)
-    picture = simple.CreateExtractor("PNG", view)
-    picture.Writer.FileName = FILE_NAME + ".png"
-    picture.Writer.ImageResolution = view.ViewSize
+class Picture:
+    """Coloured by the first component of the first result, on a scale that grows to hold it."""
+
+    def __init__(self, smoothed):
+        self.smoothed, self.range = smoothed, []
+        self.view = view = simple.CreateView("RenderView", ViewSize=[1024, 768])
+        self.display = simple.Show(smoothed, view)
+        bounds = smoothed.GetDataInformation().GetBounds()
+        if not on_all_ranks(bounds[4] >= bounds[5]):  # not flat
+            view.CameraPosition, view.CameraViewUp = [3, -4, 2.5], [0, 0, 1]
+        simple.ResetCamera(view)
+        writer = simple.CreateExtractor("PNG", view).Writer
+        writer.FileName, writer.ImageResolution = FILE_NAME + ".png", view.ViewSize
+
+    def colour(self, time):
+        # From the filter's report, since in situ ParaView knows only each rank's own range.
+        self.smoothed.UpdatePipeline(time)
+        report = output_of(self.smoothed).GetFieldData().GetAbstractArray("sisg_report")
+        results = json.loads(report.GetValue(0))["arrays"] if report is not None else {}
+        if not results:
+            return
+        name = next(iter(results))
+        ends = [end for end in results[name]["range_after"][0] if end is not None]
+        self.range = [pick(self.range + ends, default=0) for pick in (min, max)]
+        colours = simple.GetColorTransferFunction(name, VectorMode="Component")
+        colours.AutomaticRescaleRangeMode = "Never"
+        colours.RescaleTransferFunction(*self.range)
+        self.display.ColorArrayName, self.display.LookupTable = ["POINTS", name], colours
+        bar = simple.GetScalarBar(colours, self.view)
+        bar.Title, bar.Visibility = name, 1
+        bar.ComponentTitle = "[0]" if len(results[name]["range_after"]) > 1 else ""
 
 
-def build_pipeline():
+def output_of(proxy):
+    return proxy.GetClientSideObject().GetOutputDataObject(0)
+
+
+def load_plugin():
+    """Whether the filter is there. PV_PLUGIN_PATH or another script may have brought it."""
+    if on_all_ranks(hasattr(simple, "SISGSmooth")):
+        return True
     if not on_all_ranks(os.path.isfile(PLUGIN)):
-        return complain(f"not every rank can read {PLUGIN}; correct PLUGIN in the Catalyst script")
+        return False
     # ParaView 5.11 imports this name, which Python 3.11 removed, before any plugin.
     if not hasattr(inspect, "getargspec"):
         inspect.getargspec = inspect.getfullargspec
     simple.LoadPlugin(os.path.abspath(PLUGIN), remote=False, ns=vars(simple))
+    return True
 
+
+def build_pipeline():
+    if not load_plugin():
+        return complain(f"not every rank can read {PLUGIN}; correct PLUGIN in the script")
     source = simple.TrivialProducer(registrationName=CHANNEL)
     if source.GetXMLName() == "TrivialProducer":  # Catalyst did not put its own in its place
         return complain(f"the simulation has no channel '{CHANNEL}'; correct CHANNEL in the script")
     smoothed = simple.SISGSmooth(registrationName="smoothed", Input=source, **PROPERTIES)
     smoothed.UpdatePipelineInformation()
-    output = smoothed.GetClientSideObject().GetOutputDataObject(0)
+    output = output_of(smoothed)
     kind = next((kind for kind in FORMATS if output.IsA(kind)), None)
     if kind is None:
         return complain(f"the Catalyst script has no file format for a {output.GetClassName()}")
     extractor, ending = FORMATS[kind]
     simple.CreateExtractor(extractor, smoothed).Writer.FileName = f"{FILE_NAME}.{ending}"
     if PICTURES and on_all_ranks(has_display()):
-        add_picture(smoothed)
+        pictures.append(Picture(smoothed))
+
+
+def catalyst_execute(info):
+    for picture in pictures if info.timestep % EVERY == 0 else ():
+        picture.colour(info.time)
 
 
 options = catalyst.Options()
