@@ -1,5 +1,9 @@
+import shutil
+from pathlib import Path
+
 import pytest
 
+from .ranks import EXAMPLES
 from .user import User, require
 
 
@@ -17,3 +21,16 @@ def user(tmp_path_factory):
     user = User(tmp_path_factory.mktemp("home"))
     user.sisg("install")
     return user
+
+
+@pytest.fixture(scope="session")
+def advection(user, tmp_path_factory):
+    """The C++ example, built outside the checkout."""
+    require("make", "mpicxx")
+    if not list(Path("/usr/include").glob("paraview-*")):
+        pytest.skip("ParaView's headers (paraview-dev) are not installed")
+    folder = tmp_path_factory.mktemp("advection")
+    for name in ("Makefile", "advection.cpp"):
+        shutil.copy(EXAMPLES / name, folder)
+    user.run("make", "-C", folder, "CXXFLAGS=-Wall -Wextra -Werror")
+    return folder / "advection"

@@ -46,18 +46,22 @@ def smooth(source, **properties):
     return simple.SISGSmooth(Input=source, **properties)
 
 
+def arrays_in(data):
+    arrays = map(data.GetArray, range(data.GetNumberOfArrays()))
+    return {array.GetName(): vtk_to_numpy(array).tolist() for array in arrays}
+
+
 def describe(dataset):
-    """Its class, and its points and point arrays or its blocks."""
+    """Its class, and its points and arrays or its blocks."""
     found = {"class": dataset.GetClassName()}
     if dataset.IsA("vtkMultiBlockDataSet"):
         blocks = map(dataset.GetBlock, range(dataset.GetNumberOfBlocks()))
         return {**found, "blocks": [describe(block) for block in blocks]}
-    data = dataset.GetPointData()
-    arrays = map(data.GetArray, range(data.GetNumberOfArrays()))
     return {
         **found,
         "x": [dataset.GetPoint(i)[0] for i in range(dataset.GetNumberOfPoints())],
-        "arrays": {array.GetName(): vtk_to_numpy(array).tolist() for array in arrays},
+        "arrays": arrays_in(dataset.GetPointData()),
+        "cell arrays": arrays_in(dataset.GetCellData()),
     }
 
 
@@ -162,12 +166,6 @@ def empty_input():
     return [output_of(smooth(source_of(empty))) for empty in empties]
 
 
-def parallel():
-    proxy = smooth(simple.PointDatatoCellData(Input=simple.Wavelet()))
-    proxy.UpdatePipeline()
-    return proxy.GetDataInformation().GetNumberOfPoints()
-
-
 def save_state(data, state, properties):
     proxy = smooth(simple.OpenDataFile(data), registrationName="smoothed", **properties)
     output = output_of(proxy)
@@ -183,6 +181,29 @@ def load_state(state, names):
     simple.LoadState(state)
     proxy = simple.FindSource("smoothed")
     return output_of(proxy), {name: elements(proxy.SMProxy.GetProperty(name)) for name in names}
+
+
+def filters_in_state(state, names):
+    """For each filter in `names`, its output and the values of the properties listed."""
+    simple.LoadState(state)
+    return {
+        name: [output_of(proxy), {key: elements(proxy.SMProxy.GetProperty(key)) for key in keys}]
+        for name, keys in names.items()
+        for proxy in [simple.FindSource(name)]
+    }
+
+
+def save_catalyst_state(data, script, properties):
+    """As File > Save Catalyst State does, after the reader is renamed for the channel."""
+    from paraview import catalyst
+    from paraview.detail import catalyst_export
+
+    proxy = smooth(simple.OpenDataFile(data, registrationName="grid"), **properties)
+    proxy.UpdatePipeline()
+    simple.CreateExtractor("VTPD", proxy).Writer.FileName = "grid_{timestep:06d}.vtpd"
+    options = catalyst.Options()
+    options.ExtractsOutputDirectory = "extracts"
+    catalyst_export.save_catalyst_state(script, options.SMProxy)
 
 
 def library_folder():

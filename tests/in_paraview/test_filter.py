@@ -1,12 +1,9 @@
 """The filter in pvpython and pvbatch."""
 
-import os
-
 import numpy as np
 import pytest
 
 from .samples import SMOOTHED_P, SMOOTHED_Q, assert_values, write_lines
-from .user import require
 
 CHOSEN = {"ProcessAllArrays": 0}
 CASES = {
@@ -15,6 +12,10 @@ CASES = {
     "integer array": ["lines", {**CHOSEN, "CellArrays": ["material"]}],
     "gradient": ["lines", {**CHOSEN, "PointArrays": ["x"], "Operation": "Gradient"}],
     "degree": ["lines", {"Degree": 2}],
+    "bounded": ["lines", {"Method": "Bounded"}],
+    "patch": ["lines", {"Method": "Patch", "PatchDegree": 1, "PatchRings": 2}],
+    "hidden setting": ["lines", {"PatchDegree": 99}],
+    "indicator": ["lines", {"ErrorIndicator": 1}],
     "hermite": ["lines", {"Space": "Hermite"}],
     "discontinuous": ["lines", {"Space": "Discontinuous"}],
     "regions": ["lines", {"Regions": "material"}],
@@ -38,7 +39,7 @@ def sorted_pairs(output, name):
     return sorted(zip(output["x"], np.round(output["arrays"][name], 5)))
 
 
-@pytest.mark.parametrize("case", ["defaults", "list ignored"])
+@pytest.mark.parametrize("case", ["defaults", "list ignored", "hidden setting"])
 def test_all_floating_point_cell_arrays_are_projected(outputs, case):
     arrays = outputs[case]["arrays"]
     assert sorted(arrays) == ["p", "q", "x"]
@@ -54,6 +55,21 @@ def test_a_chosen_integer_array_is_projected_alone(outputs):
 
 def test_operation(outputs):
     assert_values(outputs["gradient"]["arrays"]["x_gradient"], [[1, 0, 0]] * 3)
+
+
+def test_the_bounded_method_keeps_the_range_and_the_integral(outputs):
+    p = outputs["bounded"]["arrays"]["p"]
+    assert min(p) >= 0 and max(p) <= 6
+    assert_values(np.dot(p, [0.5, 1.5, 1]), 12)
+
+
+def test_the_patch_method_fits_a_line_to_the_cell_means(outputs):
+    assert_values(outputs["patch"]["arrays"]["p"], [-2, 2, 10])
+
+
+def test_the_error_indicator_is_a_cell_array(outputs):
+    # Result minus input runs from -2 to 4 on the first cell, and from -2 to 1 on the second.
+    assert_values(outputs["indicator"]["cell arrays"]["p_error"], [2, np.sqrt(2)])
 
 
 def test_degree(outputs):
@@ -157,20 +173,10 @@ def test_bad_input_is_one_message_and_paraview_lives_on(user, fault, named):
 def test_empty_input_passes_through(user):
     outcome = user.play("empty_input")
     assert outcome.result == [
-        {"class": "vtkUnstructuredGrid", "x": [], "arrays": {}},
+        {"class": "vtkUnstructuredGrid", "x": [], "arrays": {}, "cell arrays": {}},
         {"class": "vtkMultiBlockDataSet", "blocks": []},
     ]
     assert outcome.problems() == []
-
-
-def test_a_parallel_run_is_refused_once(user):
-    require("mpiexec", "pvbatch")
-    as_root = ["--allow-run-as-root"] if os.geteuid() == 0 else []
-    shared_memory_only = ["--mca", "btl", "self,vader"]
-    launcher = ["mpiexec", *as_root, *shared_memory_only, "--oversubscribe", "-n", "2", "pvbatch"]
-    outcome = user.play("parallel", launcher=launcher)
-    assert outcome.result == 0
-    assert len(outcome.messages()) == len(outcome.messages("2 MPI ranks")) == 1
 
 
 def test_a_saved_state_reloads(user, tmp_path):
