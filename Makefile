@@ -9,18 +9,20 @@ RUST_SOURCES := $(wildcard Cargo.toml Cargo.lock) $(shell find rust -name target
 BUILD_PACKAGES := build-essential python3 python3-venv
 PARAVIEW_PACKAGES := paraview python3-paraview python3-numpy xvfb xauth libgl1-mesa-dri libqt5svg5
 MPI_PACKAGES := openmpi-bin python3-mpi4py
+IN_SITU_PACKAGES := paraview-dev libopenmpi-dev python3-dev python3-dolfin iproute2
 NATIVE_PACKAGES := cmake gfortran pkg-config libopenmpi-dev valgrind
 
 # One interpreter for maturin and for plain cargo, or each would rebuild the other's PyO3.
 export PYO3_PYTHON := $(CURDIR)/$(BIN)/python
 export MATURIN_NO_MISSING_BUILD_BACKEND_WARNING := 1
 
-.PHONY: help venv develop paraview lint format test test-paraviews dist demo bench table clean
+.PHONY: help venv develop paraview lint format test test-paraviews dist demo bench bench-mpi table clean
 
 help:
 	@echo "make demo     solve a singular problem, smooth it in ParaView, draw it in build/demo"
 	@echo "make test     format checks, linters and all tests"
 	@echo "make bench    time the filter beside ParaView, VTK, NGSolve and DOLFIN (BENCH=--help)"
+	@echo "make bench-mpi  time the filter on 2 ranks, count its messages on 27 (BENCH=--help)"
 	@echo "make table    reproduce the paper's Table 1, with times beside DOLFIN's"
 	@echo "make dist     build the wheel, the sdist and the plugin zip in dist"
 	@echo "make test-paraviews  run the ParaView tests on Debian trixie's and forky's, as root"
@@ -63,6 +65,7 @@ format: $(TOOLS)
 
 test: lint develop paraview
 	@tools/apt-install $(MPI_PACKAGES) || echo "MPI could not be installed."
+	@tools/apt-install $(IN_SITU_PACKAGES) || echo "The in situ examples' packages could not be installed."
 	@tools/apt-install $(NATIVE_PACKAGES) || echo "The tools for C, C++ and Fortran could not be installed."
 	cargo test --workspace
 	$(BIN)/pytest
@@ -86,6 +89,10 @@ demo: develop paraview
 bench: develop paraview .venv/.ngsolve
 	@tools/apt-install python3-dolfin || echo "DOLFIN could not be installed."
 	$(BIN)/python benchmarks/run.py $(BENCH)
+
+bench-mpi: develop paraview
+	@tools/apt-install $(MPI_PACKAGES) python3-dolfin
+	$(BIN)/python benchmarks/ranks.py $(BENCH)
 
 table: develop
 	@tools/apt-install python3-dolfin || echo "DOLFIN could not be installed."
