@@ -94,6 +94,13 @@ def test_every_kind_of_dataset_comes_back(smooth, suffix, make):
     np.testing.assert_allclose(result.point_data["step"], expected, atol=1e-6)
 
 
+def test_error_indicator(smooth):
+    result = smooth(rectilinear(), ".vtr", error_indicator=True)
+    cross_section = 2
+    expected = np.sqrt(cross_section * np.array([9, 3]) / 64)
+    np.testing.assert_allclose(result.cell_data["step_error"], expected, atol=1e-8)
+
+
 def test_gradient_on_an_image(smooth):
     image = pyvista.ImageData(spacing=(0.5, 2, 1), origin=(1, 2, 3))
     image.extent = (2, 4, 1, 3, 0, 1)

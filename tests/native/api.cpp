@@ -133,6 +133,13 @@ void new_meshes() {
   CHECK(near(by_cell, {0, 0, 1, 1}));
 }
 
+void error_indicator() {
+  Projector projector(lines(unequal, 2), R"({"error_indicator": true})");
+  CHECK(throws(Cause::options, "error_indicator", [&] { projector.error_indicator(); }));
+  projector.smooth({Location::cells, step});
+  CHECK(projector.output_cells() == 2 && near(projector.error_indicator(), {3. / 8, std::sqrt(3.) / 8}));
+}
+
 void failures() {
   const Mesh mesh = lines(unequal, 2);
   Mesh cut_short = mesh;
@@ -187,6 +194,7 @@ int main() {
   pieces();
   ghosts();
   new_meshes();
+  error_indicator();
   failures();
   progress();
 }

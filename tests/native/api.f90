@@ -16,6 +16,7 @@ program api
   call check(sisg_projector_create([mesh], projector) == SISG_OK, "create")
   call components()
   call gauss_points()
+  call error_indicator()
   call failures()
   call queries()
   call sisg_projector_destroy(projector)
@@ -49,6 +50,19 @@ contains
     call check(sisg_projector_smooth(projector, field, out, &
                                      [SisgScheme(cell_type=3, count=2, points=sisg_array(positions))]) == SISG_OK, "Gauss")
     call check(all(abs(out - x) < 1e-5), "Gauss values")
+  end subroutine
+
+  subroutine error_indicator()
+    real(c_double), target :: step(2)
+    real(c_double) :: out(3), errors(2)
+    integer(c_size_t) :: cells
+    logical :: fits
+    step = [0, 1]
+    call check(sisg_projector_configure(projector, '{"error_indicator": true}', fits) == SISG_OK, "indicator on")
+    call check(sisg_projector_smooth(projector, SisgField(values=sisg_array(step)), out) == SISG_OK, "step")
+    call check(sisg_projector_output_cells(projector, cells) == SISG_OK, "cells")
+    call check(sisg_projector_error_indicator(projector, errors) == SISG_OK, "indicator")
+    call check(cells == 2 .and. all(abs(errors - [3d0, sqrt(3d0)] / 8) < 1e-5), "indicator's values")
   end subroutine
 
   subroutine failures()

@@ -107,6 +107,8 @@ static void bad_calls(void) {
   FAILS(sisg_projector_output_shape(projector, 1, NULL, NULL), SISG_ERROR_ARGUMENT, "null");
   FAILS(sisg_projector_output_mesh(projector, 0, NULL), SISG_ERROR_ARGUMENT, "null");
   FAILS(sisg_projector_output_mesh(projector, 0, &(SisgOutputMesh){0}), SISG_ERROR_ARGUMENT, "struct_size");
+  FAILS(sisg_projector_output_cells(projector, NULL), SISG_ERROR_ARGUMENT, "null");
+  FAILS(sisg_projector_error_indicator(projector, out, 2), SISG_ERROR_OPTIONS, "error_indicator");
   FAILS(sisg_projector_report(projector, NULL), SISG_ERROR_ARGUMENT, "null");
   FAILS(sisg_mesh_fingerprint(&good_mesh, 1, 0, NULL), SISG_ERROR_ARGUMENT, "null");
 

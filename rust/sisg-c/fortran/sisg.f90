@@ -10,6 +10,7 @@ module sisg
   public :: sisg_projector_create, sisg_projector_destroy, sisg_projector_configure
   public :: sisg_projector_output_shape, sisg_projector_output_mesh, sisg_projector_report
   public :: sisg_projector_smooth, sisg_projector_interpolate, sisg_projector_jumps
+  public :: sisg_projector_output_cells, sisg_projector_error_indicator
 
   integer(c_int32_t), parameter, public :: &
     SISG_NONE = 0, SISG_FLOAT32 = 1, SISG_FLOAT64 = 2, SISG_INT32 = 3, SISG_INT64 = 4, SISG_UINT8 = 5, &
@@ -158,6 +159,19 @@ module sisg
       integer(c_size_t), intent(out) :: output_points, output_components
     end function
 
+    integer(c_int32_t) function c_output_cells(projector, cells) bind(c, name="sisg_projector_output_cells")
+      import
+      type(c_ptr), value :: projector
+      integer(c_size_t), intent(out) :: cells
+    end function
+
+    integer(c_int32_t) function c_error_indicator(projector, output, length) &
+      bind(c, name="sisg_projector_error_indicator")
+      import
+      type(c_ptr), value :: projector, output
+      integer(c_size_t), value :: length
+    end function
+
     integer(c_int32_t) function c_output_mesh(projector, piece, mesh) bind(c, name="sisg_projector_output_mesh")
       import
       type(c_ptr), value :: projector
@@ -253,6 +267,18 @@ contains
     integer, intent(in) :: components
     integer(c_size_t), intent(out) :: output_points, output_components
     status = c_output_shape(projector%handle, int(components, c_size_t), output_points, output_components)
+  end function
+
+  integer function sisg_projector_output_cells(projector, cells) result(status)
+    type(SisgProjector), intent(in) :: projector
+    integer(c_size_t), intent(out) :: cells
+    status = c_output_cells(projector%handle, cells)
+  end function
+
+  integer function sisg_projector_error_indicator(projector, output) result(status)
+    type(SisgProjector), intent(in) :: projector
+    real(c_double), intent(inout), target :: output(..)
+    status = c_error_indicator(projector%handle, address(output), size(output, kind=c_size_t))
   end function
 
   integer function sisg_projector_output_mesh(projector, piece, mesh) result(status)

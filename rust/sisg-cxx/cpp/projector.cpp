@@ -187,6 +187,13 @@ bool Projector::jumps(const Field &field) {
   return self.collective([&] { return self.core->jumps(LentField(field).field); });
 }
 
+std::vector<double> Projector::error_indicator() const {
+  const Span<const double> values = span(checked([&] { return state().core->error_indicator(); }));
+  return {values.begin(), values.end()};
+}
+
+std::size_t Projector::output_cells() const { return state().core->output_cells(); }
+
 std::size_t Projector::output_points() const { return state().core->output_points(); }
 
 std::size_t Projector::output_components(std::size_t components) const {

@@ -190,6 +190,10 @@ class Projector {
   /// Whether point data differs between points that were merged. Collective.
   bool jumps(const Field &field);
 
+  /// For each output cell, the L2 norm of the last result minus its input. Needs the option error_indicator.
+  std::vector<double> error_indicator() const;
+
+  std::size_t output_cells() const;
   std::size_t output_points() const;
   std::size_t output_components(std::size_t components) const;
   OutputMesh output_mesh(std::size_t piece = 0) const;

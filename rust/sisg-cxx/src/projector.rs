@@ -1,7 +1,7 @@
 //! The projector that C++ owns.
 
 use cxx::SharedPtr;
-use sisg::{Error, FieldReport};
+use sisg::{Error, ErrorKind, FieldReport};
 
 use crate::bridge::ffi;
 use crate::failure::{Failure, bad_argument, guard, kind_of};
@@ -35,6 +35,10 @@ impl Projector {
 
     pub fn output_points(&self) -> usize {
         self.core.output_points()
+    }
+
+    pub fn output_cells(&self) -> usize {
+        self.core.output_cells()
     }
 
     pub fn output_components(&self, components: usize) -> Result<usize> {
@@ -74,6 +78,11 @@ impl Projector {
 
     pub fn interpolate(&self, field: &ffi::Field, output: &mut [u8], width: usize) -> Result<()> {
         guard(|| self.core.interpolate_into(&field.read(&[])?, input::output(output, width)?))
+    }
+
+    pub fn error_indicator(&self) -> Result<&[f64]> {
+        let missing = || Error::new(ErrorKind::Options, "no field has been smoothed with the option error_indicator");
+        guard(|| self.last_field.as_ref().and(self.core.error_indicator()).ok_or_else(missing))
     }
 
     pub fn jumps(&mut self, field: &ffi::Field) -> Result<bool> {

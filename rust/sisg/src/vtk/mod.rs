@@ -39,7 +39,7 @@ pub struct Report {
 
 /// A copy of `input` with a point array for each smoothed array, named `<name>` or
 /// `<name>_<operation>`. All pieces form one mesh. Where regions, a degree or a space change the
-/// mesh, the copy is an unstructured grid.
+/// mesh, the copy is an unstructured grid. The option `error_indicator` adds the cell array `<result>_error`.
 pub fn smooth(input: &Vtk, selection: &Selection, options: &Options) -> Result<(Vtk, Report)> {
     let mut output = input.clone();
     if let Err(cause) = output.load_all_pieces() {
@@ -54,9 +54,9 @@ pub fn smooth(input: &Vtk, selection: &Selection, options: &Options) -> Result<(
     let mut projector = Projector::with_host(&meshes, options, Default::default())?;
     let mut report = Report { mesh: projector.report().clone(), arrays: BTreeMap::new() };
 
-    let point_counts: Vec<usize> = match projector.output_meshes() {
-        Some(meshes) => meshes.iter().map(|mesh| mesh.point_sources.len()).collect(),
-        None => pieces.iter().map(|piece| piece.point_data.tuples).collect(),
+    let (cell_counts, point_counts): (Vec<usize>, Vec<usize>) = match projector.output_meshes() {
+        Some(meshes) => meshes.iter().map(|mesh| (mesh.cell_sources.len(), mesh.point_sources.len())).unzip(),
+        None => pieces.iter().map(|piece| (piece.cell_data.tuples, piece.point_data.tuples)).unzip(),
     };
     if projector.output_meshes().is_some() {
         output.data = remesh::remeshed(&pieces, &projector)?;
@@ -86,6 +86,12 @@ pub fn smooth(input: &Vtk, selection: &Selection, options: &Options) -> Result<(
             for (attributes, part) in attributes.iter_mut().zip(arrays::split(&values, &point_counts, width)) {
                 let data: IOBuffer = joined.in_own_precision(part);
                 arrays::replace(&mut attributes.point, DataArray::new(&result_name, width as u32).with_buf(data));
+            }
+            if let Some(errors) = projector.error_indicator() {
+                for (attributes, part) in attributes.iter_mut().zip(arrays::split(errors, &cell_counts, 1)) {
+                    let array = DataArray::new(format!("{result_name}_error"), 1).with_vec(part.to_vec());
+                    arrays::replace(&mut attributes.cell, array);
+                }
             }
             report.arrays.insert(result_name, field_report);
         }
