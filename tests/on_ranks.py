@@ -128,6 +128,20 @@ def matches_serial(name, comm, how):
                 )
 
 
+def large(comm):
+    """Enough nodes for single precision, and enough steps for a warm start."""
+    for grid in (block(5, 101, jitter=0.2), block(12, 21, jitter=0.2)):
+        add(with_noise(grid, components=2), "point", place=np.arange(grid.GetNumberOfPoints()))
+        expected, smoother = get(smooth(grid)), sisg.Smoother(comm=comm)
+        held, piece = share(grid, comm, "slabs")
+        for factor in (1, 1.01, 1.02):
+            if len(held):
+                add(piece, "cell", u=factor * get(grid, kind="cell")[held])
+            result = smoother(piece)
+            if len(held):
+                assert_allclose(get(result), factor * expected[get(result, "place")], 0, 1e-6)
+
+
 def seam(comm):
     """Cut at x = 2, with an array that only one side has and Gauss points on both."""
     xs, u = {0: ([0, 1, 2], 0.0), comm.size - 1: ([2, 3, 4], 1.0)}.get(comm.rank, ([], 0.0))
@@ -197,7 +211,7 @@ def main():
             print(name, how, flush=True) if WORLD.rank == 0 else None
             matches_serial(name, WORLD, how)
     matches_serial("hanging hexes", WORLD.Split(WORLD.rank % 2), "scattered")
-    for check in (seam, overlap, failures) if WORLD.size > 1 else ():
+    for check in (large, seam, overlap, failures) if WORLD.size > 1 else ():
         check(WORLD)
     if WORLD.gather(True):
         print("all ranks agree")

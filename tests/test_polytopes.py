@@ -92,10 +92,11 @@ def test_polygons_equal_the_constrained_projection_on_their_fans():
 
 def test_polyhedra_are_split_at_regions():
     grid = add(extruded(U_POINTS, U_RINGS), "cell", u=[1.0, 10], material=[0, 1])
-    result = smooth(grid, regions="material")
+    with pytest.warns(sisg.SisgWarning, match="no two cells share a node"):
+        result = smooth(grid, regions="material")
+        again = sisg.report(smooth(result, regions="material"))
     assert result.GetNumberOfPoints() == 24
     for cell, (ids, value) in enumerate(zip(grids.cells_of(result), (1, 10))):
         assert_allclose(get(result)[ids], value)
         assert result.GetCell(cell).GetFace(0).GetPointId(0) in ids
-    again = sisg.report(smooth(result, regions="material"))
     assert again["arrays"]["u"]["integral_before"] == pytest.approx([54])

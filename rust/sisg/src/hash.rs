@@ -1,6 +1,6 @@
 //! Hashes of integers that are the same on every rank and in every run.
 
-use xxhash_rust::xxh3::xxh3_64_with_seed;
+use twox_hash::XxHash3_64;
 
 #[inline(always)]
 pub fn mix(value: u64) -> u64 {
@@ -9,7 +9,7 @@ pub fn mix(value: u64) -> u64 {
 
 #[inline(always)]
 pub fn mix_pair(value: u64, seed: u64) -> u64 {
-    xxh3_64_with_seed(&value.to_le_bytes(), seed)
+    XxHash3_64::oneshot_with_seed(seed, &value.to_le_bytes())
 }
 
 /// A hash of a set that ignores its order.

@@ -69,24 +69,21 @@ impl Batch<'_> {
         out: &mut [Vec<Lanes>; N],
     ) {
         out.iter_mut().for_each(|out| out.resize(places.len(), ZERO));
-        let reader = |lane: usize| {
-            let (nodes, read) = (cells.nodes(self.cell(lane)), &read);
-            let base = if relative { read(nodes[0] as usize) } else { [0.0; N] };
-            move |place: usize| -> [f64; N] {
-                let value = read(nodes[place] as usize);
-                std::array::from_fn(|c| value[c] - base[c])
-            }
-        };
         let Some((polytope, simplices)) = self.simplices else {
+            let mut out = out.each_mut().map(|out| &mut out[..places.len()]);
             for lane in 0..LANES {
-                let read = reader(lane);
+                let nodes = cells.nodes(self.cell(lane));
+                let base = if relative { read(nodes[0] as usize) } else { [0.0; N] };
                 for (k, &place) in places.iter().enumerate() {
-                    out.iter_mut().zip(read(place)).for_each(|(out, value)| out[k][lane] = value);
+                    let value = read(nodes[place] as usize);
+                    (0..N).for_each(|c| out[c][k][lane] = value[c] - base[c]);
                 }
             }
             return;
         };
-        let mut values: Vec<[f64; N]> = (0..polytope.node_count).map(reader(0)).collect();
+        let mut values: Vec<[f64; N]> = cells.nodes(self.cell(0)).iter().map(|&point| read(point as usize)).collect();
+        let base = if relative { values[0] } else { [0.0; N] };
+        values.iter_mut().for_each(|value| (0..N).for_each(|c| value[c] -= base[c]));
         for members in &polytope.means {
             values.push(std::array::from_fn(|c| {
                 members.iter().map(|&k| values[usize::from(k)][c]).sum::<f64>() / members.len() as f64

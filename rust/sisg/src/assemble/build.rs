@@ -4,11 +4,14 @@ use super::batch::{Basis, Batch, for_each_batch, lane_element};
 use super::distortion::Distortion;
 use super::geometry::Geometry;
 use super::kernels::{CellMasses, Kernel};
+use super::trilinear::Trilinear;
 use crate::element::lanes::{LANES, Lanes, Matrix, Product, ZERO, add_product, divide};
-use crate::element::{Element, Rule};
+use crate::element::{Element, Rule, Shape};
+use crate::interval::Interval;
 use crate::mesh::Domain;
-use crate::point::{cross, dot, mean, norm, unit};
+use crate::point::{Point, cross, dot, mean, norm, sub, unit};
 use crate::space::Patch;
+use crate::vector::Extremes;
 
 /// Above this many nodes, forming a matrix costs more than all its uses save.
 const MOST_PACKED_NODES: usize = 56;
@@ -53,20 +56,32 @@ pub fn bytes(patch: &Patch, domain: &Domain, distortion: Distortion) -> f64 {
 pub fn assemble(patch: &Patch, domain: &Domain, distortion: Distortion) -> Assembled {
     let Some(element) = domain.target().kinds[patch.kind].element else { return assemble_polytopes(patch, domain) };
     let affine = distortion == Distortion::Affine;
+    if affine && element.is_linear_simplex() {
+        return assemble_simplices(patch, domain, element);
+    }
     let rule = if affine { Rule::new(element.shape, 0) } else { rule_for(patch, domain, distortion, 0) };
     let mut geometry = Geometry::new(&domain.source, patch.kind, distortion, &rule);
     let corner_rule = Rule::nodes_of(Element::linear(element.shape));
     let mut at_corners = (!affine).then(|| Geometry::new(&domain.source, patch.kind, distortion, &corner_rule));
     let mut basis = Basis::new(domain.target(), patch.kind, &rule);
-    let products = (!affine && basis.rational.is_none() && packs(element, rule.len()))
-        .then(|| pair_products(&basis.table.values, element, &rule));
+    let is_trilinear = element.key == Element::linear(Shape::Hex).key;
+    let products = match &basis.table.values {
+        _ if affine || basis.rational.is_some() => None,
+        values if is_trilinear => Some(Trilinear::integrator(values)),
+        values => packs(element, rule.len()).then(|| pair_products(values, element, &rule)),
+    };
 
     let (batches, reference_measure) = (patch.cells.len().div_ceil(LANES), rule.weights.iter().sum::<f64>());
-    let stored = products.as_ref().map_or(if affine { 0 } else { rule.len() }, |products| products.0[0].rows);
+    let mut trilinear = (is_trilinear && products.is_some()).then(|| Trilinear::with_capacity(batches));
+    let stored = match &products {
+        _ if affine || trilinear.is_some() => 0,
+        Some(products) => products.0[0].rows,
+        None => rule.len(),
+    };
     let (mut measures, mut data, mut rational) =
         (Vec::with_capacity(batches * LANES), Vec::with_capacity(batches * stored), Vec::new());
     let (mut least_density, mut flat, mut tangled) = (1.0_f64, Vec::new(), Vec::new());
-    let (mut weights, mut packed) = (Vec::new(), Vec::new());
+    let (mut weights, mut packed, mut scratch) = (Vec::new(), Vec::new(), Vec::new());
     for_each_batch(patch, &domain.source, |batch| {
         geometry.enter(batch);
         geometry.weights(batch, &rule, &mut weights);
@@ -74,7 +89,7 @@ pub fn assemble(patch: &Patch, domain: &Domain, distortion: Distortion) -> Assem
         measures.extend(measure);
         flat.extend(
             (0..batch.count)
-                .filter(|&lane| is_flat(&geometry, lane, measure[lane]))
+                .filter(|&lane| is_flat(geometry.tangents(0, lane), geometry.dimension, measure[lane]))
                 .map(|lane| batch.cell(lane) as u32),
         );
         let Some(at_corners) = &mut at_corners else { return };
@@ -97,19 +112,24 @@ pub fn assemble(patch: &Patch, domain: &Domain, distortion: Distortion) -> Assem
         let mut least = [f64::INFINITY; LANES];
         for (weight, plain) in weights.iter().zip(&rule.weights) {
             let inverse = reference_measure / plain;
-            least = std::array::from_fn(|lane| least[lane].min(weight[lane] * inverse));
+            for (least, density) in least.iter_mut().zip(weight.map(|weight| weight * inverse)) {
+                *least = if density < *least { density } else { *least };
+            }
         }
         least_density = (0..batch.count).map(|lane| least[lane] / measure[lane]).fold(least_density, f64::min);
         if let Some(products) = &products {
-            products.apply(&weights, &mut packed, &mut Vec::new());
+            products.apply(&weights, &mut packed, &mut scratch);
         }
-        data.extend_from_slice(if products.is_some() { &packed } else { &weights });
+        match &mut trilinear {
+            Some(trilinear) => trilinear.push(&packed, &measure),
+            None => data.extend_from_slice(if products.is_some() { &packed } else { &weights }),
+        }
     });
-    let kernel = match products {
-        _ if affine && element.is_linear_simplex() => Kernel::Simplex,
+    let kernel = match (trilinear, products) {
         _ if affine => Kernel::Affine,
-        Some(_) => Kernel::Packed(data),
-        None => Kernel::Weighted {
+        (Some(trilinear), _) => Kernel::Trilinear(trilinear),
+        (_, Some(_)) => Kernel::Packed(data),
+        (_, None) => Kernel::Weighted {
             transposed: basis.table.values.map(Matrix::transposed),
             basis: basis.table.values,
             weights: data,
@@ -117,7 +137,7 @@ pub fn assemble(patch: &Patch, domain: &Domain, distortion: Distortion) -> Assem
         },
     };
     Assembled {
-        masses: CellMasses { kernel, measures, reference: Some(element.reference()) },
+        masses: CellMasses { kernel, measures, is_trilinear, reference: Some(element.reference()) },
         least_density,
         flat,
         tangled,
@@ -140,11 +160,11 @@ fn pair_products(values: &Product, element: &Element, rule: &Rule) -> Product {
 }
 
 #[inline(always)]
-fn is_flat(geometry: &Geometry, lane: usize, measure: f64) -> bool {
-    let [a, b, c] = geometry.tangents(0, lane).map(|tangent| dot(tangent, tangent));
+fn is_flat(tangents: [Point; 3], dimension: usize, measure: f64) -> bool {
+    let [a, b, c] = tangents.map(|tangent| dot(tangent, tangent));
     let longest = a.max(b).max(c);
     let middle = a.min(b).max(a.max(b).min(c));
-    let square = match geometry.dimension {
+    let square = match dimension {
         0 | 1 => 0.0,
         2 => longest * longest,
         _ => longest * longest * middle,
@@ -154,11 +174,7 @@ fn is_flat(geometry: &Geometry, lane: usize, measure: f64) -> bool {
 
 /// The lanes whose Jacobian changes sign. A surface's sign is taken against its mean normal.
 fn tangled_lanes(samples: [&Geometry; 2], batch: &Batch) -> impl Iterator<Item = usize> {
-    let (mut low, mut high) = (ZERO, ZERO);
-    let mut see = |signed: Lanes| {
-        low = std::array::from_fn(|lane| if signed[lane] < low[lane] { signed[lane] } else { low[lane] });
-        high = std::array::from_fn(|lane| if signed[lane] > high[lane] { signed[lane] } else { high[lane] });
-    };
+    let mut signs = Extremes::NONE;
     if samples[0].dimension == 2 {
         let normal = |geometry: &Geometry, q: usize, lane: usize| {
             let [a, b, _] = geometry.tangents(q, lane);
@@ -170,13 +186,38 @@ fn tangled_lanes(samples: [&Geometry; 2], batch: &Batch) -> impl Iterator<Item =
             unit(if norm(average) > 0.0 { average } else { normal(samples[0], 0, lane) })
         });
         for geometry in samples {
-            points(geometry).for_each(|q| see(std::array::from_fn(|lane| dot(normal(geometry, q, lane), means[lane]))));
+            points(geometry).for_each(|q| {
+                signs.include(&[std::array::from_fn(|lane| dot(normal(geometry, q, lane), means[lane]))])
+            });
         }
     } else {
-        samples.iter().flat_map(|geometry| &geometry.determinants).copied().for_each(see);
+        samples.iter().for_each(|geometry| signs.include(&geometry.determinants));
     }
     // Collapsed corners have a Jacobian of zero, give or take the file's rounding.
-    (0..batch.count).filter(move |&lane| high[lane].min(-low[lane]) > 1e-3 * high[lane].max(-low[lane]))
+    let changes = |Interval { low, high }| high.min(-low) > 1e-3 * high.max(-low);
+    (0..batch.count).filter(move |&lane| changes(signs.lane(lane)))
+}
+
+fn assemble_simplices(patch: &Patch, domain: &Domain, element: &'static Element) -> Assembled {
+    let (cells, dimension, mut flat) = (&domain.source, element.dimension(), Vec::new());
+    let corners = &lane_element(&cells.kinds[patch.kind]).corners;
+    let [first, second, third, fourth] = [0, 1, 2, 3].map(|k| corners[if k <= dimension { k } else { 0 }]);
+    let mut measures = vec![0.0; patch.cells.len().next_multiple_of(LANES)];
+    for (measure, &cell) in measures.iter_mut().zip(&patch.cells) {
+        let nodes = cells.nodes(cell as usize);
+        let edge = |place: usize| sub(cells.points[nodes[place] as usize], cells.points[nodes[first] as usize]);
+        let (a, b, c) = (edge(second), edge(third), edge(fourth));
+        *measure = match dimension {
+            0 => 1.0,
+            1 => norm(a),
+            2 => 0.5 * norm(cross(a, b)),
+            _ => dot(cross(a, b), c).abs() * (1.0 / 6.0),
+        };
+        flat.extend(is_flat([a, b, c], dimension, *measure).then_some(cell));
+    }
+    let masses =
+        CellMasses { kernel: Kernel::Simplex, measures, is_trilinear: false, reference: Some(element.reference()) };
+    Assembled { masses, least_density: 1.0, flat, tangled: Vec::new() }
 }
 
 fn assemble_polytopes(patch: &Patch, domain: &Domain) -> Assembled {
@@ -192,7 +233,7 @@ fn assemble_polytopes(patch: &Patch, domain: &Domain) -> Assembled {
         }
     }
     Assembled {
-        masses: CellMasses { kernel: Kernel::Factored(factors), measures, reference: None },
+        masses: CellMasses { kernel: Kernel::Factored(factors), measures, is_trilinear: false, reference: None },
         least_density: 1.0,
         flat,
         tangled,

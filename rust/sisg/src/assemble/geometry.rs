@@ -49,11 +49,11 @@ impl<'a> Geometry<'a> {
             #[inline(always)]
             || {
                 for (q, out) in out.iter_mut().enumerate() {
-                    let at = self.at(q);
-                    *out = std::array::from_fn(
-                        #[inline(always)]
-                        |lane| value(in_lane(at, lane)),
-                    );
+                    let (at, mut values) = (self.at(q), ZERO);
+                    for (lane, entry) in values.iter_mut().enumerate() {
+                        *entry = value(in_lane(at, lane));
+                    }
+                    *out = values;
                 }
             },
         );
@@ -75,11 +75,10 @@ impl<'a> Geometry<'a> {
     /// The weight of each of the rule's points in an integral over the batch.
     pub fn weights(&self, batch: &Batch, rule: &Rule, out: &mut Vec<Lanes>) {
         let signs = batch.signs();
-        let weight = |(weight, determinant): (&f64, &Lanes)| {
-            std::array::from_fn(|lane| weight * determinant[lane].abs() * signs[lane])
-        };
-        out.clear();
-        out.extend(rule.weights.iter().zip(self.determinants.iter().cycle()).map(weight));
+        out.resize(rule.len(), ZERO);
+        for ((out, &weight), determinant) in out.iter_mut().zip(&rule.weights).zip(self.determinants.iter().cycle()) {
+            (0..LANES).for_each(|lane| out[lane] = weight * determinant[lane].abs() * signs[lane]);
+        }
     }
 
     /// The gradient of each reference coordinate, as [point][reference axis][coordinate]. On curves
@@ -99,13 +98,14 @@ impl<'a> Geometry<'a> {
             #[inline(always)]
             || {
                 for (q, out) in out.iter_mut().enumerate() {
-                    let at = self.at(q);
+                    let (at, mut duals) = (self.at(q), [[ZERO; 3]; 3]);
                     for lane in 0..LANES {
                         let dual = dual_basis(in_lane(at, lane), DIMENSION);
-                        for (out, dual) in out.iter_mut().zip(dual) {
-                            [out[0][lane], out[1][lane], out[2][lane]] = dual;
+                        for axis in 0..3 {
+                            [duals[axis][0][lane], duals[axis][1][lane], duals[axis][2][lane]] = dual[axis];
                         }
                     }
+                    *out = duals;
                 }
             },
         );

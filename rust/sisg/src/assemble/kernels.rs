@@ -1,8 +1,24 @@
 //! Each patch's mass matrices M_e, in the form that is quickest to apply.
 
+use super::factored::{for_each_factor, inner, multiply_factored, solve_factored};
+use super::trilinear::{self, Trilinear};
 use crate::element::Reference;
 use crate::element::lanes::{LANES, Lanes, Product, ZERO, add_product, divide, multiply, vectorised};
 use crate::space::{Local, Patch};
+use crate::vector;
+
+/// Calls `$function::<N>` with N the cells' size if that is a common one, so that its loops unroll, or else 1.
+macro_rules! with_size {
+    ($size:expr, $function:ident($($argument:expr),*)) => {
+        match $size {
+            3 => $function::<3>($($argument),*),
+            4 => $function::<4>($($argument),*),
+            8 => $function::<8>($($argument),*),
+            10 => $function::<10>($($argument),*),
+            _ => $function::<1>($($argument),*),
+        }
+    };
+}
 
 pub enum Kernel {
     /// M_e = measure (I + 11ᵀ) / (n (n + 1)) on a linear simplex of n nodes.
@@ -18,6 +34,8 @@ pub enum Kernel {
         /// [batch][node]; M_e is scaled by these on both sides. Empty unless the cells are rational.
         rational: Vec<Lanes>,
     },
+    /// Distorted hexahedra of 8 nodes.
+    Trilinear(Trilinear),
     /// The lower triangle of M_e, as [batch][entry by rows].
     Packed(Vec<Lanes>),
     /// The Cholesky factor of each polytope's M_e, packed by rows, one after another.
@@ -28,6 +46,7 @@ pub struct CellMasses {
     pub kernel: Kernel,
     /// Each cell's length, area or volume, padded with zeros to whole batches.
     pub measures: Vec<f64>,
+    pub is_trilinear: bool,
     /// `None` for polytopes.
     pub reference: Option<&'static Reference>,
 }
@@ -57,6 +76,7 @@ impl CellMasses {
                     multiply(output, scales);
                 });
             }
+            Kernel::Trilinear(moments) => moments.apply(patch, &self.measures, value, y),
             Kernel::Packed(entries) => {
                 let count = patch.size * (patch.size + 1) / 2;
                 in_batches(patch, value, y, |batch, input, output| {
@@ -64,6 +84,15 @@ impl CellMasses {
                 });
             }
             Kernel::Factored(factors) => for_each_factor(patch, factors, value, y, multiply_factored),
+        }
+    }
+
+    /// Adds M_e x_e to `y`. Unless `exactly`, single precision will do.
+    pub fn multiply(&self, patch: &Patch, exactly: bool, x: &Local, y: &mut Local) {
+        match &self.kernel {
+            Kernel::Trilinear(moments) if !exactly => moments.multiply_roughly(patch, &self.measures, x, y),
+            Kernel::Affine if self.is_trilinear => trilinear::multiply_affine(patch, &self.measures, x, y),
+            _ => self.apply(patch, |_, _, node| x[usize::from(node)], y),
         }
     }
 
@@ -76,16 +105,17 @@ impl CellMasses {
                 self.simplices(patch, [4.0 / (n * (n + 1.0)), -4.0 / (n * (n + 1.0) * (n + 1.0))], value, y);
             }
             Kernel::Factored(factors) => for_each_factor(patch, factors, value, y, solve_factored),
-            Kernel::Weighted { rational, .. } => {
+            Kernel::Weighted { rational, .. } if !rational.is_empty() => {
                 self.scaled(patch, &self.reference().weighted_inverse, rational, value, y)
             }
+            _ if self.is_trilinear => trilinear::apply_weighted_inverse(patch, &self.measures, x, y),
             _ => self.scaled(patch, &self.reference().weighted_inverse, &[], value, y),
         }
     }
 
     /// Adds D_e v_e to `y`, where D_e is the diagonal of the matrix that the inverse uses.
     #[inline(always)]
-    pub fn apply_diagonal(&self, patch: &Patch, mut value: impl FnMut(usize, usize) -> f64, y: &mut Local) {
+    pub fn apply_diagonal(&self, patch: &Patch, value: impl Fn(usize, usize) -> f64, y: &mut Local) {
         if let Kernel::Factored(factors) = &self.kernel {
             let mut rest = &factors[..];
             for slot in 0..patch.cells.len() {
@@ -96,12 +126,19 @@ impl CellMasses {
             }
             return;
         }
-        let diagonal = &self.reference().diagonal;
-        for (slot, (nodes, measure)) in patch.nodes.chunks_exact(patch.size).zip(&self.measures).enumerate() {
-            for (place, (&node, entry)) in nodes.iter().zip(diagonal).enumerate() {
-                y[usize::from(node)] += measure * entry * value(slot, place);
+        #[inline(always)]
+        fn run<const N: usize>(patch: &Patch, masses: &CellMasses, value: impl Fn(usize, usize) -> f64, y: &mut Local) {
+            let size = if N > 1 { N } else { patch.size };
+            let diagonal = &masses.reference().diagonal[..size];
+            for (slot, (nodes, &measure)) in patch.nodes.chunks_exact(size).zip(&masses.measures).enumerate() {
+                for_each_place::<N>(
+                    nodes,
+                    #[inline(always)]
+                    |place, node| y[usize::from(node)] += measure * diagonal[place] * value(slot, place),
+                );
             }
         }
+        with_size!(patch.size, run(patch, self, value, y));
     }
 
     fn reference(&self) -> &'static Reference {
@@ -119,7 +156,7 @@ impl CellMasses {
             value: impl Fn(usize, usize, u16) -> f64,
             y: &mut Local,
         ) {
-            for (slot, (nodes, measure)) in nodes.as_chunks::<N>().0.iter().zip(measures).enumerate() {
+            for (slot, (&nodes, measure)) in nodes.as_chunks::<N>().0.iter().zip(measures).enumerate() {
                 let values: [f64; N] = std::array::from_fn(
                     #[inline(always)]
                     |place| value(slot, place, nodes[place]),
@@ -153,10 +190,8 @@ impl CellMasses {
             divide(input, scales);
             matrix.apply(input, output, &mut scratch);
             divide(output, scales);
-            vectorised(
-                #[inline(always)]
-                || output.chunks_mut(1).for_each(|lanes| multiply(lanes, &measures[batch..])),
-            );
+            let measure = measures[batch];
+            vector::combine(output, input, input, |sums, _, _| (0..LANES).for_each(|lane| sums[lane] *= measure[lane]));
         });
     }
 }
@@ -171,15 +206,49 @@ fn in_batches(
 ) {
     let (mut input, mut output) = (vec![ZERO; patch.size], vec![ZERO; patch.size]);
     for (batch, nodes) in patch.nodes.chunks(patch.size * LANES).enumerate() {
-        for (lane, nodes) in (0..LANES).zip(nodes.chunks_exact(patch.size)) {
-            for (place, (lanes, &node)) in input.iter_mut().zip(nodes).enumerate() {
-                lanes[lane] = value(batch * LANES + lane, place, node);
-            }
-        }
+        with_size!(patch.size, gather(nodes, batch * LANES, &value, &mut input));
         kernel(batch, &mut input, &mut output);
-        for (lane, nodes) in (0..LANES).zip(nodes.chunks_exact(patch.size)) {
-            output.iter().zip(nodes).for_each(|(lanes, &node)| y[usize::from(node)] += lanes[lane]);
+        with_size!(patch.size, scatter(nodes, &output, y));
+    }
+}
+
+/// Visits a cell's nodes, reading N at a time: a read that follows a store may have to wait for it.
+#[inline(always)]
+fn for_each_place<const N: usize>(nodes: &[u16], mut visit: impl FnMut(usize, u16)) {
+    for (run, &nodes) in nodes.as_chunks::<N>().0.iter().enumerate() {
+        for (k, node) in nodes.into_iter().enumerate() {
+            visit(run * N + k, node);
         }
+    }
+}
+
+/// Fills one lane of `input` from each cell in `nodes`. N is the cells' size, or 1.
+#[inline(always)]
+fn gather<const N: usize>(
+    nodes: &[u16],
+    first_slot: usize,
+    value: &impl Fn(usize, usize, u16) -> f64,
+    input: &mut [Lanes],
+) {
+    let input = if N > 1 { &mut input[..N] } else { input };
+    for (lane, nodes) in (0..LANES).zip(nodes.chunks_exact(input.len())) {
+        for_each_place::<N>(
+            nodes,
+            #[inline(always)]
+            |place, node| input[place][lane] = value(first_slot + lane, place, node),
+        );
+    }
+}
+
+#[inline(always)]
+fn scatter<const N: usize>(nodes: &[u16], output: &[Lanes], y: &mut Local) {
+    let output = if N > 1 { &output[..N] } else { output };
+    for (lane, nodes) in (0..LANES).zip(nodes.chunks_exact(output.len())) {
+        for_each_place::<N>(
+            nodes,
+            #[inline(always)]
+            |place, node| y[usize::from(node)] += output[place][lane],
+        );
     }
 }
 
@@ -198,59 +267,4 @@ fn multiply_packed(mut entries: &[Lanes], input: &[Lanes], output: &mut [Lanes])
             }
         },
     );
-}
-
-#[inline(always)]
-fn for_each_factor(
-    patch: &Patch,
-    mut factors: &[f64],
-    value: impl Fn(usize, usize, u16) -> f64,
-    y: &mut Local,
-    kernel: fn(&[f64], &mut [f64], &mut [f64]),
-) {
-    let (mut values, mut scratch) = (Vec::new(), Vec::new());
-    for slot in 0..patch.cells.len() {
-        let nodes = patch.nodes_of(slot);
-        values.clear();
-        values.extend(nodes.iter().enumerate().map(|(place, &node)| value(slot, place, node)));
-        scratch.resize(nodes.len(), 0.0);
-        kernel(
-            factors.split_off(..nodes.len() * (nodes.len() + 1) / 2).expect("each polytope has a factor"),
-            &mut values,
-            &mut scratch,
-        );
-        nodes.iter().zip(&values).for_each(|(&node, value)| y[usize::from(node)] += value);
-    }
-}
-
-fn row_of(factor: &[f64], i: usize) -> &[f64] {
-    &factor[i * (i + 1) / 2..][..=i]
-}
-
-fn inner(a: &[f64], b: &[f64]) -> f64 {
-    a.iter().zip(b).map(|(a, b)| a * b).sum()
-}
-
-/// v ← L Lᵀ v
-fn multiply_factored(factor: &[f64], values: &mut [f64], half: &mut [f64]) {
-    half.fill(0.0);
-    for (i, value) in values.iter().enumerate() {
-        half.iter_mut().zip(row_of(factor, i)).for_each(|(sum, entry)| *sum += entry * value);
-    }
-    values.iter_mut().enumerate().for_each(|(i, value)| *value = inner(row_of(factor, i), half));
-}
-
-/// v ← D (L Lᵀ)⁻¹ D v
-fn solve_factored(factor: &[f64], values: &mut [f64], diagonal: &mut [f64]) {
-    for i in 0..values.len() {
-        let row = row_of(factor, i);
-        diagonal[i] = inner(row, row);
-        values[i] = (diagonal[i] * values[i] - inner(&row[..i], values)) / row[i];
-    }
-    for i in (0..values.len()).rev() {
-        let row = row_of(factor, i);
-        let solved = values[i] / row[i];
-        values[..i].iter_mut().zip(row).for_each(|(value, entry)| *value -= entry * solved);
-        values[i] = diagonal[i] * solved;
-    }
 }

@@ -1,16 +1,22 @@
-//! The right-hand side b_i = ∫ u φ_i, delivered as a first guess x and its residual b - M x.
+//! The right-hand side b_i = ∫ u φ_i, patch by patch.
+
+use std::ops::Range;
 
 use super::batch::{Basis, for_each_batch};
 use super::build::rule_for;
+use super::distortion::Distortion;
 use super::geometry::Geometry;
+use super::part::{Form, Part};
 use super::source::Evaluator;
 use super::{Input, Source, System};
-use crate::element::lanes::{LANES, Lanes, multiply};
+use crate::element::lanes::multiply;
 use crate::error::Result;
 use crate::interval::Interval;
 use crate::memory;
+use crate::mesh::Reals;
 use crate::parallel::Team;
 use crate::space::Patch;
+use crate::vector::{self, Extremes, Real};
 
 pub enum Load<'a> {
     /// The field is in the target's own basis on each cell, so M_e integrates it.
@@ -20,7 +26,7 @@ pub enum Load<'a> {
 }
 
 pub struct Moments {
-    /// ∫ u φ_i as [output][local node]; after the last output, ∫ φ_i by the same rule.
+    /// ∫ φ_i for each local node, and then ∫ u φ_i by the same rule as [output][local node].
     sums: Vec<f64>,
     ranges: Vec<Interval>,
 }
@@ -36,102 +42,99 @@ impl<'a> Load<'a> {
         Ok(Self::Integrated(team.threads.map(patches, |(index, _)| integrate(input, system, index))))
     }
 
-    /// Collective. Sets the distributed guess `x` and the residual, and returns the field's range.
-    pub fn start(
-        &self,
-        component: usize,
-        system: &System,
+    /// Collective: some of the components. `gathered` is room for their values on each patch.
+    pub fn parts<'b>(
+        &'b self,
+        components: Range<usize>,
+        system: &'b System,
+        gathered: &'b mut Vec<Vec<f64>>,
         team: &Team,
-        x: &mut [f64],
-        residual: &mut [f64],
-    ) -> Result<Interval> {
-        let range = match *self {
-            Self::Own(input @ Input { source: Source::Nodal(cells, _), .. }) => {
-                let value = |patch: &Patch, slot: usize, place: usize| {
-                    input.get(cells.nodes(patch.cells[slot] as usize)[place] as usize, component)
+    ) -> Result<Vec<Part<'b>>> {
+        let patches = &system.nodes.patches.0;
+        let input = match self {
+            Self::Own(input) => *input,
+            Self::Integrated(moments) => {
+                let rows = |row: usize| {
+                    let sums = moments.iter().zip(patches);
+                    sums.map(|(moments, patch)| &moments.sums[row * patch.local_count()..][..patch.local_count()])
+                        .collect()
                 };
-                start_from_average(system, team, value, x, residual)?
-            }
-            Self::Own(input) => {
-                let cells = &input.domain.source;
-                start_from_average(
-                    system,
-                    team,
-                    |patch, slot, _| input.get(cells.source(patch.cells[slot] as usize), component),
-                    x,
-                    residual,
-                )?
-            }
-            Self::Integrated(ref moments) => {
-                let range = team.hull(Interval::hull(moments.iter().map(|moments| moments.ranges[component])))?;
-                x.fill(range.middle());
-                system.nodes.patches.sweep(&team.threads, &[], residual, |index, _, y| {
-                    let mut rows = moments[index].sums.chunks_exact(system.nodes.patches.0[index].local_count());
-                    let (plain, own) = (rows.next_back().unwrap_or(&[]), rows.nth(component).unwrap_or(&[]));
-                    y.iter_mut()
-                        .zip(own.iter().zip(plain))
-                        .for_each(|(y, (own, plain))| *y = own - range.middle() * plain);
-                });
-                range
+                let part = |component: usize| {
+                    let range = team.hull(Interval::hull(moments.iter().map(|moments| moments.ranges[component])))?;
+                    Ok(Part { system, range, rows: rows(component + 1), form: Form::Moments(rows(0)) })
+                };
+                return components.map(part).collect();
             }
         };
-        system.nodes.condense(team, residual)?;
-        Ok(range)
+        let (count, nodal) = (components.len(), matches!(input.source, Source::Nodal(..)));
+        let length = |patch: &Patch| if nodal { patch.nodes.len() } else { patch.cells.len() };
+        gathered.resize(patches.len().max(gathered.len()), Vec::new());
+        let lacking =
+            patches.iter().zip(&*gathered).map(|(patch, room)| (count * length(patch)).saturating_sub(room.len()));
+        memory::require(8.0 * lacking.sum::<usize>() as f64, "the right-hand side")?;
+        let ranges = team.threads.map(patches.iter().zip(&mut *gathered), |(patch, room)| {
+            room.resize(room.len().max(count * length(patch)), 0.0);
+            let room = &mut room[..count * length(patch)];
+            match input.values {
+                Reals::F32(values) => gather(input, &values[components.start..], patch, count, room),
+                Reals::F64(values) => gather(input, &values[components.start..], patch, count, room),
+            }
+            room.chunks_exact(length(patch)).map(vector::range).collect::<Vec<_>>()
+        });
+        let gathered = &*gathered;
+        let part = |k: usize| {
+            let range = team.hull(Interval::hull(ranges.iter().map(|ranges| ranges[k])))?;
+            let rows = patches.iter().zip(gathered).map(|(patch, room)| &room[k * length(patch)..][..length(patch)]);
+            Ok(Part { system, range, rows: rows.collect(), form: if nodal { Form::Nodes } else { Form::Cells } })
+        };
+        (0..count).map(part).collect()
     }
 }
 
-/// The residual is integrated from the jumps alone, so a continuous field leaves none and a large
-/// offset costs no digits.
-fn start_from_average(
-    system: &System,
-    team: &Team,
-    value: impl Fn(&Patch, usize, usize) -> f64 + Sync,
-    x: &mut [f64],
-    residual: &mut [f64],
-) -> Result<Interval> {
-    let ranges = system.sweep(team, &[], x, |masses, patch, _, y| {
-        let mut range = Interval::EMPTY;
-        let seen = |slot, place| {
-            let value = value(patch, slot, place);
-            range = range.with(value);
-            value
-        };
-        masses.apply_diagonal(patch, seen, y);
-        range
-    });
-    let range = team.hull(Interval::hull(ranges))?;
-    system.nodes.halo.add_to_home(team, x)?;
-    team.threads.map_chunks(x, |nodes, x| x.iter_mut().zip(&system.scale[nodes]).for_each(|(x, scale)| *x *= scale));
-    system.nodes.distribute(team, x)?;
-    system.sweep(team, x, residual, |masses, patch, x, y| {
-        masses.apply(patch, |slot, place, node| value(patch, slot, place) - x[usize::from(node)], y);
-    });
-    Ok(range)
+/// Fills `room`, of shape [component][tuple], with the first `count` components of a patch's tuples.
+fn gather<T: Real>(input: Input, values: &[T], patch: &Patch, count: usize, room: &mut [f64]) {
+    let (length, width) = (room.len() / count, input.width);
+    let copy = |(index, tuple): (usize, usize)| match count {
+        1 => room[index] = values[tuple * width].into(),
+        _ => (0..count).for_each(|k| room[k * length + index] = values[tuple * width + k].into()),
+    };
+    let cells = patch.cells.iter().map(|&cell| cell as usize);
+    match input.source {
+        Source::Nodal(mesh, _) => {
+            cells.flat_map(|cell| mesh.nodes(cell)).map(|&point| point as usize).enumerate().for_each(copy)
+        }
+        _ => cells.map(|cell| input.domain.source.source(cell)).enumerate().for_each(copy),
+    }
 }
 
 /// The right-hand side of equation (3.1) of the paper, on one patch.
 fn integrate(input: Input, system: &System, index: usize) -> Moments {
     let (domain, patch, distortion) = (input.domain, &system.nodes.patches.0[index], system.distortions[index]);
-    let rule = rule_for(patch, domain, distortion, input.degree(patch.kind));
+    // A derivative divides by det J and leaves its cofactors, which on a hexahedron have one degree less.
+    let cancels = matches!(input.source, Source::Nodal(_, Some(_)))
+        && system.masses[index].is_trilinear
+        && system.tangled.is_empty();
+    let for_rule =
+        if cancels && distortion == Distortion::Multilinear(2) { Distortion::Multilinear(1) } else { distortion };
+    let rule = rule_for(patch, domain, for_rule, input.degree(patch.kind));
     let mut geometry = Geometry::new(&domain.source, patch.kind, distortion, &rule);
     let (mut field, mut basis) =
         (Evaluator::new(input, patch.kind, &rule), Basis::new(domain.target(), patch.kind, &rule));
     let (mut sums, mut weights) = (vec![0.0; (input.outputs() + 1) * patch.local_count()], Vec::new());
-    let mut extremes = vec![[Interval::EMPTY; LANES]; input.outputs()];
+    let mut extremes = vec![Extremes::NONE; input.outputs()];
     for_each_batch(patch, &domain.source, |batch| {
         geometry.enter(batch);
         geometry.weights(batch, &rule, &mut weights);
         field.enter(batch, &geometry);
         basis.enter(batch);
-        let mut rows = sums.chunks_exact_mut(patch.local_count());
-        for ((values, extremes), row) in field.values.iter_mut().zip(&mut extremes).zip(&mut rows) {
-            values
-                .iter()
-                .for_each(|values: &Lanes| *extremes = std::array::from_fn(|lane| extremes[lane].with(values[lane])));
+        let (plain, rows) = sums.split_at_mut(patch.local_count());
+        let rows = rows.chunks_exact_mut(patch.local_count());
+        for ((values, extremes), row) in field.values.iter_mut().zip(&mut extremes).zip(rows) {
+            extremes.include(values);
             multiply(values, &weights);
             basis.integrate(batch, values, row);
         }
-        rows.for_each(|row| basis.integrate(batch, &mut weights, row));
+        basis.integrate(batch, &mut weights, plain);
     });
-    Moments { sums, ranges: extremes.into_iter().map(Interval::hull).collect() }
+    Moments { sums, ranges: extremes.into_iter().map(Extremes::hull).collect() }
 }

@@ -163,10 +163,9 @@ fn add_partial(out: &mut [Lanes], weight: f64, axis: usize, slopes: &[Vec<Lanes>
         || {
             for (q, (out, inverse)) in out.iter_mut().zip(inverses.iter().cycle()).enumerate() {
                 let mut partial = ZERO;
-                slopes
-                    .iter()
-                    .zip(inverse)
-                    .for_each(|(slope, gradient)| add_product(&mut partial, &slope[q], &gradient[axis]));
+                for (slope, gradient) in slopes.iter().zip(inverse) {
+                    add_product(&mut partial, &slope[q], &gradient[axis]);
+                }
                 add_product(out, &partial, &[weight; LANES]);
             }
         },

@@ -10,7 +10,7 @@ use crate::memory;
 use crate::mesh::Domain;
 use crate::parallel::Team;
 use crate::space::{Components, Local, Merged, NONE, Nodes, Patch, Selection};
-use crate::vector;
+use crate::vector::{self, Real};
 
 /// A Jacobian that touches zero would make the error bound useless, and the projection is still
 /// well behaved there.
@@ -29,6 +29,8 @@ pub struct System {
     pub scale: Vec<f64>,
     /// The integral of each unknown's basis function, and zero at other nodes.
     pub integrals: Vec<f64>,
+    /// The sum of those on all ranks.
+    pub measure: f64,
     /// Whether those are all clearly positive, as on linear cells.
     pub lumps: bool,
     /// On linear simplices `scale` is the better preconditioner; elsewhere the cells' inverses are.
@@ -71,6 +73,7 @@ impl System {
             dimension: selection.dimension,
             scale: Vec::new(),
             integrals: Vec::new(),
+            measure: 0.0,
             lumps: false,
             uses_inverses,
             least_eigenvalue: if uses_inverses { least_density.max(LEAST_DENSITY) } else { 0.5 },
@@ -87,7 +90,7 @@ impl System {
     }
 
     fn sum_at_nodes(&mut self, team: &Team) -> Result<()> {
-        let (mut diagonal, mut integrals) = (vec![0.0; self.nodes.count], vec![0.0; self.nodes.count]);
+        let (mut diagonal, mut integrals) = (vec![0.0_f64; self.nodes.count], vec![0.0; self.nodes.count]);
         self.sweep(team, &[], &mut diagonal, |masses, patch, _, y| masses.apply_diagonal(patch, |_, _| 1.0, y));
         self.sweep(team, &[], &mut integrals, |masses, patch, _, y| masses.apply(patch, |_, _, _| 1.0, y));
         team.check()?;
@@ -108,48 +111,51 @@ impl System {
         }
         self.lumps = !team.any(diagonal.iter().zip(&integrals).any(|(&entry, &integral)| integral < 0.5 * entry))?;
         diagonal.iter_mut().filter(|entry| **entry > 0.0).for_each(|entry| *entry = entry.recip());
+        self.measure = team.sum(vector::threaded_sum(&team.threads, &integrals))?;
         (self.scale, self.integrals) = (diagonal, integrals);
         Ok(())
     }
 
-    pub(super) fn sweep<R: Send>(
+    pub(super) fn sweep<T: Real, R: Send>(
         &self,
         team: &Team,
-        x: &[f64],
-        y: &mut [f64],
+        x: &[T],
+        y: &mut [T],
         work: impl Fn(&CellMasses, &Patch, &Local, &mut Local) -> R + Sync,
     ) -> Vec<R> {
         let patches = &self.nodes.patches;
         patches.sweep(&team.threads, x, y, |index, x, y| work(&self.masses[index], &patches.0[index], x, y))
     }
 
-    /// A sweep that returns this rank's share of x·y.
-    fn form(
+    /// A sweep whose sums are multiplied by `unit`. Returns this rank's share of x·y.
+    fn form<T: Real>(
         &self,
         team: &Team,
-        x: &[f64],
-        y: &mut [f64],
+        unit: f64,
+        x: &[T],
+        y: &mut [T],
         work: impl Fn(&CellMasses, &Patch, &Local, &mut Local) + Sync,
     ) -> f64 {
         let shares = self.sweep(team, x, y, |masses, patch, x, y| {
             work(masses, patch, x, y);
-            vector::dot(&x[..patch.local_count()], y)
+            let y = &mut y[..patch.local_count()];
+            vector::combine(y, x, x, |y, _, _| *y *= unit);
+            vector::dot(y, x)
         });
         shares.iter().sum()
     }
 
-    /// y = M x for a distributed `x`. Returns this rank's share of x·y.
-    pub fn multiply(&self, team: &Team, x: &[f64], y: &mut [f64]) -> Result<f64> {
-        let product =
-            self.form(team, x, y, |masses, patch, x, y| masses.apply(patch, |_, _, node| x[usize::from(node)], y));
+    /// y = `unit` M x for a distributed `x`, to the vectors' precision. Returns this rank's share of x·y.
+    pub fn multiply<T: Real>(&self, team: &Team, unit: f64, x: &[T], y: &mut [T]) -> Result<f64> {
+        let product = self.form(team, unit, x, y, |masses, patch, x, y| masses.multiply(patch, T::IS_DOUBLE, x, y));
         self.nodes.condense(team, y)?;
         Ok(product)
     }
 
-    /// y = Σ_e D_e M_e⁻¹ D_e x, for an `x` that is zero but at the unknowns. Returns this rank's share of x·y.
-    pub fn multiply_by_inverses(&self, team: &Team, x: &mut [f64], y: &mut [f64]) -> Result<f64> {
+    /// y = `unit` Σ_e D_e M_e⁻¹ D_e x, for an `x` that is zero but at the unknowns. Returns this rank's share of x·y.
+    pub fn multiply_by_inverses<T: Real>(&self, team: &Team, unit: f64, x: &mut [T], y: &mut [T]) -> Result<f64> {
         self.nodes.halo.refresh(team, x)?;
-        let product = self.form(team, x, y, CellMasses::apply_weighted_inverse);
+        let product = self.form(team, unit, x, y, CellMasses::apply_weighted_inverse);
         self.nodes.halo.add_to_home(team, y)?;
         Ok(product)
     }
@@ -177,7 +183,7 @@ impl System {
     /// and that share of the node's integral if it [holds mass](Self::holds_mass).
     pub fn cell_shares(&self, team: &Team) -> Result<&Vec<[f64; 2]>> {
         once(&self.shares, team, || {
-            let (mut shares, halo) = (vec![0.0; self.nodes.count], &self.nodes.halo);
+            let (mut shares, halo) = (vec![0.0_f64; self.nodes.count], &self.nodes.halo);
             self.sweep(team, &[], &mut shares, |_, patch, _, y| {
                 patch.nodes.iter().for_each(|&node| y[usize::from(node)] += 1.0)
             });

@@ -17,6 +17,18 @@ pub fn vectorised<R>(work: impl FnOnce() -> R) -> R {
     pulp::Arch::new().dispatch(work)
 }
 
+/// Asks for `values` to be brought into the cache, while other work goes on.
+#[inline(always)]
+#[allow(unsafe_code, unused_variables)]
+pub fn prefetch<T>(values: &T) {
+    #[cfg(target_arch = "x86_64")]
+    for offset in (0..size_of::<T>()).step_by(64) {
+        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+        // SAFETY: every x86-64 processor has this hint, which neither reads nor faults.
+        unsafe { _mm_prefetch::<_MM_HINT_T0>(std::ptr::from_ref(values).cast::<i8>().wrapping_add(offset)) };
+    }
+}
+
 /// `sum += a * b` in every lane.
 #[inline(always)]
 pub fn add_product(sum: &mut Lanes, a: &Lanes, b: &Lanes) {
@@ -72,16 +84,51 @@ impl Matrix {
     }
 
     /// Contracts the fastest index of `input` and makes the new index the slowest of `output`.
-    fn contract(&self, input: &[Lanes], output: &mut Vec<Lanes>) {
-        let others = input.len() / self.columns;
-        output.resize(self.rows * others, ZERO);
+    fn contract(&self, input: &[Lanes], output: &mut [Lanes]) {
+        // With the count known the sums unroll, and the inputs stay in registers.
+        match self.columns {
+            2 => self.contract_fixed::<2>(input, output),
+            3 => self.contract_fixed::<3>(input, output),
+            4 => self.contract_fixed::<4>(input, output),
+            5 => self.contract_fixed::<5>(input, output),
+            6 => self.contract_fixed::<6>(input, output),
+            10 => self.contract_fixed::<10>(input, output),
+            _ => self.contract_any(input, output),
+        }
+    }
+
+    fn contract_fixed<const N: usize>(&self, input: &[Lanes], output: &mut [Lanes]) {
+        let (inputs, rows) = (input.as_chunks::<N>().0, self.entries.as_chunks::<N>().0);
         vectorised(
             #[inline(always)]
-            || {
-                for (row, output) in self.entries.chunks_exact(self.columns).zip(output.chunks_exact_mut(others)) {
-                    for (input, output) in input.chunks_exact(self.columns).zip(output) {
+            move || {
+                for (index, &row) in rows.iter().enumerate() {
+                    for (input, output) in inputs.iter().zip(&mut output[index * inputs.len()..]) {
+                        let mut sum = input[0].map(
+                            #[inline(always)]
+                            |x| row[0] * x,
+                        );
+                        for k in 1..N {
+                            add_product(&mut sum, &[row[k]; LANES], &input[k]);
+                        }
+                        *output = sum;
+                    }
+                }
+            },
+        );
+    }
+
+    fn contract_any(&self, input: &[Lanes], output: &mut [Lanes]) {
+        vectorised(
+            #[inline(always)]
+            move || {
+                let mut output = output.iter_mut();
+                for row in self.entries.chunks_exact(self.columns) {
+                    for (input, output) in input.chunks_exact(self.columns).zip(&mut output) {
                         let mut sum = ZERO;
-                        row.iter().zip(input).for_each(|(&entry, x)| add_product(&mut sum, &[entry; LANES], x));
+                        for (&entry, x) in row.iter().zip(input) {
+                            add_product(&mut sum, &[entry; LANES], x);
+                        }
                         *output = sum;
                     }
                 }
@@ -101,12 +148,25 @@ impl Product {
 
     /// Multiplies by sum factorisation: one factor at a time.
     pub fn apply(&self, input: &[Lanes], output: &mut Vec<Lanes>, scratch: &mut Vec<Lanes>) {
-        let (mut to, mut from) = if self.0.len() % 2 == 1 { (output, scratch) } else { (scratch, output) };
-        self.0[0].contract(input, to);
-        for factor in &self.0[1..] {
-            std::mem::swap(&mut from, &mut to);
-            factor.contract(from, to);
+        let (last, earlier) = self.0.split_last().expect("a product has factors");
+        output.resize(self.0.iter().map(|factor| factor.rows).product(), ZERO);
+        let mut sizes = [0; 2];
+        for (index, size) in sizes.iter_mut().enumerate().take(earlier.len()) {
+            *size = self
+                .0
+                .iter()
+                .enumerate()
+                .map(|(k, factor)| if k <= index { factor.rows } else { factor.columns })
+                .product();
         }
+        scratch.resize(scratch.len().max(sizes[0] + sizes[1]), ZERO);
+        let (mut from, mut rest) = (input, &mut scratch[..]);
+        for (factor, size) in earlier.iter().zip(sizes) {
+            let to = rest.split_off_mut(..size).expect("the scratch was sized for this");
+            factor.contract(from, to);
+            from = to;
+        }
+        last.contract(from, output);
     }
 
     /// One entry: the plain definition of the product.

@@ -1,6 +1,6 @@
 //! A hash of everything in a mesh that a projector depends on.
 
-use xxhash_rust::xxh3::xxh3_64;
+use twox_hash::XxHash3_64;
 
 use super::{CellTypes, Faces, Geometry, Mesh};
 use crate::parallel::Threads;
@@ -48,9 +48,9 @@ pub fn fingerprint(pieces: &[Mesh], threads: Option<usize>) -> u64 {
     words.extend(arrays.iter().map(|array| array.len() as u64));
     let blocks: Vec<&[u8]> = arrays.iter().flat_map(|array| array.chunks(BLOCK_BYTES)).collect();
     if arrays.iter().map(|array| array.len()).sum::<usize>() < BLOCK_BYTES {
-        words.extend(blocks.into_iter().map(xxh3_64));
+        words.extend(blocks.into_iter().map(XxHash3_64::oneshot));
     } else {
-        words.extend(Threads::new(threads).map(blocks.into_iter(), xxh3_64));
+        words.extend(Threads::new(threads).map(blocks.into_iter(), XxHash3_64::oneshot));
     }
-    xxh3_64(bytemuck::cast_slice(&words))
+    XxHash3_64::oneshot(bytemuck::cast_slice(&words))
 }

@@ -113,6 +113,18 @@ impl Forms<'_> {
             _ => form,
         })
     }
+
+    /// The first cell after `cell`, the last looked up, that may have another form.
+    fn end_of_run(&self, layout: &Layout, cell: usize) -> usize {
+        match self.last {
+            Some((_, Form::PolygonOr(_))) | Some(((.., Some(_)), _)) | None => cell + 1,
+            Some(((cell_type, count, None), _)) => {
+                let differs =
+                    |&other: &usize| layout.cell_type(other) != cell_type || layout.range(other).len() != count;
+                (cell + 1..layout.len()).find(differs).unwrap_or(layout.len())
+            }
+        }
+    }
 }
 
 fn is_convex(layout: &Layout, cell: usize) -> bool {
@@ -126,7 +138,8 @@ fn is_convex(layout: &Layout, cell: usize) -> bool {
 fn reorder_in_place(forms: &mut Forms, layout: &mut Layout, cells: &mut Cells) -> Result<bool> {
     let (mut orders, mut last) = (Vec::<Option<&[usize]>>::new(), None);
     cells.kind_of.reserve_exact(layout.len());
-    for cell in 0..layout.len() {
+    while cells.len() < layout.len() {
+        let cell = cells.len();
         let (element, reorder) = match forms.of(layout, cell)? {
             Form::Single(element) | Form::Bezier(element) => (element, true),
             Form::AxisAligned(element) => (element, false),
@@ -140,7 +153,7 @@ fn reorder_in_place(forms: &mut Forms, layout: &mut Layout, cells: &mut Cells) -
         if usize::from(kind) == orders.len() {
             orders.push(Some(&element.vtk_order[..]).filter(|order| reorder && !order.is_sorted()));
         }
-        cells.kind_of.push(kind);
+        cells.kind_of.resize(forms.end_of_run(layout, cell), kind);
     }
     if orders.iter().any(Option::is_some) {
         let mut reordered =

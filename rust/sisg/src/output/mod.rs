@@ -7,6 +7,7 @@ pub use mesh::OutputMesh;
 pub use report::{FieldReport, MeshReport};
 
 use crate::parallel::{CHUNK, Threads};
+use crate::vector::Real;
 
 /// Room for floating-point numbers of either width.
 #[derive(Debug)]
@@ -25,31 +26,32 @@ impl RealsMut<'_> {
         }
     }
 
-    /// Sets one component of every point, in an array of shape [point][width].
-    pub(crate) fn set_component(
+    /// Sets the components from `first` on at every point, in an array of shape [point][width].
+    pub(crate) fn set_components(
         &mut self,
-        component: usize,
+        first: usize,
         width: usize,
         threads: &Threads,
-        value: impl Fn(usize) -> f64 + Sync,
+        columns: &[impl Fn(usize) -> f64 + Sync],
     ) {
-        fn set<T: Send>(
+        fn set<T: Real>(
             values: &mut [T],
-            component: usize,
+            first: usize,
             width: usize,
             threads: &Threads,
-            value: impl Fn(usize) -> T + Sync,
+            columns: &[impl Fn(usize) -> f64 + Sync],
         ) {
-            threads.map(values.chunks_mut(CHUNK * width).enumerate(), |(index, chunk)| {
-                chunk
-                    .chunks_exact_mut(width)
-                    .zip(index * CHUNK..)
-                    .for_each(|(tuple, point)| tuple[component] = value(point));
+            let step = CHUNK.div_ceil(width);
+            threads.map(values.chunks_mut(step * width).enumerate(), |(index, chunk)| {
+                for (component, value) in (first..).zip(columns) {
+                    let entries = chunk[component..].iter_mut().step_by(width);
+                    entries.zip(index * step..).for_each(|(entry, point)| *entry = T::of(value(point)));
+                }
             });
         }
         match self {
-            Self::F32(values) => set(values, component, width, threads, |point| value(point) as f32),
-            Self::F64(values) => set(values, component, width, threads, value),
+            Self::F32(values) => set(values, first, width, threads, columns),
+            Self::F64(values) => set(values, first, width, threads, columns),
         }
     }
 }

@@ -2,8 +2,11 @@
 
 use std::collections::BTreeMap;
 
+use bytemuck::Pod;
+
 use super::{Message, Team};
 use crate::error::Result;
+use crate::vector::Real;
 
 /// The entries shared with one rank, in an order that both sides agree on.
 #[derive(Default)]
@@ -43,34 +46,34 @@ impl Halo {
     }
 
     /// Adds every copy to its original and zeroes the copy.
-    pub fn add_to_home(&self, team: &Team, values: &mut [f64]) -> Result<()> {
+    pub fn add_to_home<T: Real>(&self, team: &Team, values: &mut [T]) -> Result<()> {
         self.combine_at_home(team, values, |a, b| a + b)?;
-        self.copies().for_each(|entry| values[entry] = 0.0);
+        self.copies().for_each(|entry| values[entry] = T::default());
         Ok(())
     }
 
     /// Combines every copy into its original, in rank order.
-    pub fn combine_at_home(&self, team: &Team, values: &mut [f64], combine: fn(f64, f64) -> f64) -> Result<()> {
+    pub fn combine_at_home<T: Pod>(&self, team: &Team, values: &mut [T], combine: fn(T, T) -> T) -> Result<()> {
         self.transfer(team, values, |link| (&link.copies, &link.originals), combine)
     }
 
     /// Sets every copy to its original.
-    pub fn refresh(&self, team: &Team, values: &mut [f64]) -> Result<()> {
+    pub fn refresh<T: Pod>(&self, team: &Team, values: &mut [T]) -> Result<()> {
         self.transfer(team, values, |link| (&link.originals, &link.copies), |_, new| new)
     }
 
-    fn transfer(
+    fn transfer<T: Pod>(
         &self,
         team: &Team,
-        values: &mut [f64],
+        values: &mut [T],
         route: fn(&Link) -> (&Vec<u32>, &Vec<u32>),
-        combine: fn(f64, f64) -> f64,
+        combine: fn(T, T) -> T,
     ) -> Result<()> {
         if self.links.is_empty() {
             return Ok(());
         }
-        let mut buffers: Vec<(Vec<f64>, Vec<f64>)> = (self.links.values().map(route))
-            .map(|(from, to)| (from.iter().map(|&entry| values[entry as usize]).collect(), vec![0.0; to.len()]))
+        let mut buffers: Vec<(Vec<T>, Vec<T>)> = (self.links.values().map(route))
+            .map(|(from, to)| (from.iter().map(|&entry| values[entry as usize]).collect(), vec![T::zeroed(); to.len()]))
             .collect();
         let mut messages: Vec<Message> = (self.links.keys().zip(&mut buffers))
             .map(|(&peer, (send, receive))| Message {

@@ -67,6 +67,19 @@ impl Threads {
         })
     }
 
+    /// [`map_chunks`](Self::map_chunks) for several vectors of one length, in chunks of `step`.
+    pub fn map_columns<T: Send, R: Send>(
+        &self,
+        columns: Vec<&mut [T]>,
+        step: usize,
+        work: impl Fn(Range<usize>, Vec<&mut [T]>) -> R + Sync,
+    ) -> Vec<R> {
+        let count = columns.first().map_or(0, |column| column.len());
+        let mut chunks: Vec<_> = columns.into_iter().map(|column| column.chunks_mut(step)).collect();
+        let items = (0..count).step_by(step).map(|start| (start, chunks.iter_mut().flat_map(Iterator::next).collect()));
+        self.map(items, |(start, chunks)| work(start..count.min(start + step), chunks))
+    }
+
     /// Sets each entry to `value` of its index.
     pub fn fill<T: Send>(&self, values: &mut [T], value: impl Fn(usize) -> T + Sync) {
         self.map_chunks(values, |range, chunk| range.zip(chunk).for_each(|(index, entry)| *entry = value(index)));

@@ -80,7 +80,7 @@ pub fn describe_mesh(domain: &Domain, merged: &Merged, stack: &Stack, team: &Tea
     let nodes = team.count(top.map_or(0, |top| top.system.scale.iter().filter(|&&scale| scale > 0.0).count()))?;
     if merged.continuous && dimension > 0 && cell_count > 1 && nodes == places {
         report.warnings.push(
-            "no two cells share a node, so nothing was smoothed across cells; check merge_points and the global ids"
+            "no two cells share a node, so nothing was smoothed across cells; check merge_points, regions and the global ids"
                 .into(),
         );
     }

@@ -3,6 +3,7 @@
 mod engine;
 mod findings;
 mod pass;
+mod sources;
 mod stack;
 
 use crate::assemble::Derivative;
@@ -178,7 +179,7 @@ impl Projector {
             let carried = self.paths.engine.as_ref().and_then(|engine| engine.domain.carry(field.values, width));
             let values = carried.as_deref().map_or(field.values, Into::into);
             (0..width)
-                .for_each(|c| output.set_component(c, width, &team.threads, |point| values.get(point * width + c)));
+                .for_each(|c| output.set_components(c, width, &team.threads, &[|point| values.get(point * width + c)]));
             Ok(())
         })
     }
@@ -234,7 +235,7 @@ fn smooth_on_grid(grid: &mut Grid, field: &Field, output: &mut RealsMut, team: &
             );
         }
         report.add_component(before, after);
-        output.set_component(component, width, &team.threads, |point| grid.values[point]);
+        output.set_components(component, width, &team.threads, &[|point| grid.values[point]]);
     }
     Ok(report)
 }

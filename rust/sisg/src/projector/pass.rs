@@ -1,9 +1,9 @@
 //! One smoothing of a function, by any method, on the cells where it has values.
 
-use super::findings::{self, NOTICEABLE_OVERSHOOT};
+use super::findings;
+use super::sources::Sources;
 use super::stack::Stack;
-use crate::assemble::load::Load;
-use crate::assemble::{CellRanges, Derivative, Input, Source, System, error_indicator};
+use crate::assemble::{Derivative, Input, Source, System, error_indicator};
 use crate::error::Result;
 use crate::hash::{mix_pair, mix_set};
 use crate::interval::Interval;
@@ -12,13 +12,14 @@ use crate::mesh::Domain;
 use crate::options::{Method, Options};
 use crate::output::{FieldReport, RealsMut};
 use crate::parallel::{CHUNK, Team};
-use crate::recover::bound;
-use crate::solve::{Outcome, Solver, Workspace};
+use crate::solve::Workspace;
 use crate::space::Merged;
 use crate::vector;
 
 /// Arrays that lack different cells each need their own matrices; this many sets are kept.
 const KEPT_MASKS: usize = 4;
+/// The components that are read, solved and written together on linear cells, for cell data and other data.
+const GROUPS: [usize; 2] = [9, 4];
 
 /// What to do with an input.
 pub struct Pass<'a> {
@@ -41,15 +42,25 @@ pub struct Solvers {
     /// By the hash of the cells left out; the most recently used comes last.
     masked: Vec<(f64, Stack)>,
     work: Workspace,
-    /// The solution of each of a stack's solvers.
-    vectors: Vec<Vec<f64>>,
+    /// The input's values on each patch.
+    gathered: Vec<Vec<f64>>,
+    /// The solutions, as [component of a group][solver of the stack].
+    vectors: Vec<Vec<Vec<f64>>>,
     /// Of the last field, if it was asked for.
     pub indicator: Option<Vec<f64>>,
 }
 
 impl Solvers {
     pub fn new(merged: Merged, whole: Stack) -> Self {
-        Self { merged, whole, masked: Vec::new(), work: Workspace::default(), vectors: Vec::new(), indicator: None }
+        Self {
+            merged,
+            whole,
+            masked: Vec::new(),
+            work: Workspace::default(),
+            gathered: Vec::new(),
+            vectors: Vec::new(),
+            indicator: None,
+        }
     }
 
     /// Puts the stack without the `invalid` cells last in `masked`.
@@ -94,45 +105,60 @@ impl Solvers {
         let (indicates, points) = (pass.is_last && pass.options.error_indicator, domain.target().points.len());
         memory::require(8.0 * (usize::from(indicates) * points * width) as f64, "the error indicator")?;
         let mut results = Vec::new();
-        self.vectors.resize(stack.solvers.len().max(self.vectors.len()), Vec::new());
+        let is_linear = stack.solvers.iter().all(|solver| solver.system.highest_degree == 1);
+        let group = if is_linear { GROUPS[usize::from(!matches!(input.source, Source::Cell))].min(width) } else { 1 };
+        make_room(&mut self.vectors, group, stack)?;
 
-        for component in 0..width {
+        for components in (0..width).step_by(group).map(|first| first..width.min(first + group)) {
             let at =
                 |done: usize| pass.progress[0] + (pass.progress[1] - pass.progress[0]) * done as f64 / width as f64;
-            team.begin("Smoothing", at(component), at(component + 1))?;
-            let (mut integrals, mut ranges) = (None, [Interval::EMPTY; 2]);
-            for (level, (sources, x)) in sources.iter_mut().zip(&mut self.vectors).enumerate() {
-                let (solver, system) = (&stack.solvers[level], &stack.solvers[level].system);
-                if x.len() != system.nodes.count {
-                    *x = vec![0.0; system.nodes.count];
+            team.begin("Smoothing", at(components.start), at(components.end))?;
+            // For each component: the top level's integrals, and all levels' ranges, before and after.
+            let mut tallies = vec![([0.0; 2], [Interval::EMPTY; 2]); components.len()];
+            let vectors = &mut self.vectors[..components.len()];
+            for (level, sources) in sources.iter_mut().enumerate() {
+                let system = &stack.solvers[level].system;
+                let mut xs: Vec<&mut [f64]> = vectors.iter_mut().map(|levels| &mut levels[level][..]).collect();
+                let room = (&mut self.gathered, &mut self.work);
+                let outcomes =
+                    sources.smooth(components.clone(), pass.method, pass.tolerance / gain, &mut xs, room, team)?;
+                for ((component, x), (outcome, (integrals, ranges))) in
+                    components.clone().zip(xs).zip(outcomes.iter().zip(&mut tallies))
+                {
+                    if let Some(stencils) = stack.stencils.last_mut().filter(|_| pass.method == Method::Patch) {
+                        stencils[level].apply(input, pass.derivatives, component, system, x, team)?;
+                    }
+                    if pass.options.degree == Some(0) {
+                        take_cell_means(system, x);
+                    }
+                    report.iterations = report.iterations.max(outcome.iterations);
+                    report.error_bound = report.error_bound.max(gain * outcome.error_bound);
+                    if level == 0 {
+                        *integrals = [outcome.integral, system.integral(team, x)?];
+                    }
+                    let parts = team
+                        .threads
+                        .map_ranges(system.nodes.patches.node_count(), CHUNK, |part| vector::range(&x[part]));
+                    let after = team.hull(Interval::hull(parts))?;
+                    *ranges = [
+                        ranges[0].union(sources.range(component, outcome.range, after, team)?),
+                        ranges[1].union(after),
+                    ];
                 }
-                let outcome = sources.smooth(component, pass.method, pass.tolerance / gain, x, &mut self.work, team)?;
-                if let Some(stencils) = stack.stencils.last_mut().filter(|_| pass.method == Method::Patch) {
-                    stencils[level].apply(input, pass.derivatives, component, &solver.system, x, team)?;
-                }
-                if pass.options.degree == Some(0) {
-                    take_cell_means(system, x);
-                }
-                report.iterations = report.iterations.max(outcome.iterations);
-                report.error_bound = report.error_bound.max(gain * outcome.error_bound);
-                integrals = integrals.or(Some([outcome.integral, system.integral(team, x)?]));
-                let parts =
-                    team.threads.map_ranges(system.nodes.patches.node_count(), CHUNK, |part| vector::range(&x[part]));
-                let after = team.hull(Interval::hull(parts))?;
-                ranges =
-                    [ranges[0].union(sources.range(component, outcome.range, after, team)?), ranges[1].union(after)];
             }
-            let integrals = integrals.unwrap_or_default();
-            report.add_component((integrals[0], ranges[0]), (integrals[1], ranges[1]));
-            let value = stack.values(&self.vectors);
+            for (integrals, ranges) in tallies {
+                report.add_component((integrals[0], ranges[0]), (integrals[1], ranges[1]));
+            }
+            let values: Vec<_> = vectors.iter().map(|levels| stack.values(levels)).collect();
             match &to_control {
                 Some((to_control, _)) => {
-                    let control = to_control(&team.threads.collect(points, &value));
-                    output.set_component(component, width, &team.threads, |point| control[point]);
+                    let controls = values.iter().map(|value| to_control(&team.threads.collect(points, value)));
+                    let columns: Vec<_> = controls.map(|control| move |point| control[point]).collect();
+                    output.set_components(components.start, width, &team.threads, &columns);
                 }
-                None => output.set_component(component, width, &team.threads, &value),
+                None => output.set_components(components.start, width, &team.threads, &values),
             }
-            results.extend(indicates.then(|| team.threads.collect(points, &value)));
+            results.extend(values.iter().filter(|_| indicates).map(|value| team.threads.collect(points, value)));
         }
         if indicates {
             let size = Interval::of(report.range_after.iter().flatten().copied()).magnitude();
@@ -144,70 +170,21 @@ impl Solvers {
     }
 }
 
-/// The input as one solver sees it.
-struct Sources<'a> {
-    input: Input<'a>,
-    solver: &'a Solver,
-    /// `None` if the result cannot be compared with the input.
-    load: Option<Load<'a>>,
-    ranges: Option<CellRanges<'a>>,
-}
-
-impl<'a> Sources<'a> {
-    fn new(input: Input<'a>, solver: &'a Solver, pass: &Pass, team: &Team) -> Result<Self> {
-        let load =
-            pass.compares.then(|| Load::new(input, &solver.system, solver.direct.is_some(), team)).transpose()?;
-        Ok(Self { input, solver, load, ranges: None })
-    }
-
-    fn ranges(&mut self, team: &Team) -> Result<&CellRanges<'a>> {
-        let ranges = self.ranges.take().map_or_else(|| CellRanges::new(self.input, &self.solver.system, team), Ok)?;
-        Ok(self.ranges.insert(ranges))
-    }
-
-    /// Solves for `x`; for the patch method it only measures the input.
-    fn smooth(
-        &mut self,
-        component: usize,
-        method: Method,
-        tolerance: f64,
-        x: &mut [f64],
-        work: &mut Workspace,
-        team: &Team,
-    ) -> Result<Outcome> {
-        let solver = self.solver;
-        let outcome = match (&self.load, method) {
-            (None, _) => Outcome { iterations: 0, error_bound: 0.0, range: Interval::EMPTY, integral: f64::NAN },
-            (Some(load), Method::Patch) => solver.start(load, component, x, work, team)?,
-            (Some(load), _) => solver.project(load, component, tolerance, x, work, team)?,
-        };
-        if method == Method::Bounded {
-            let range =
-                self.range(component, outcome.range, Interval { low: f64::NEG_INFINITY, high: f64::INFINITY }, team)?;
-            bound(&solver.system, self.ranges(team)?, component, range, x, work, team)?;
-        }
-        Ok(outcome)
-    }
-
-    /// The input's range. `sampled` is that at the quadrature points, which misses a derivative's
-    /// extremes; they are sought only if the `result` seems to overshoot.
-    fn range(&mut self, component: usize, sampled: Interval, result: Interval, team: &Team) -> Result<Interval> {
-        let excess = (sampled.low - result.low).max(result.high - sampled.high);
-        let is_exact = match self.input.source {
-            _ if self.load.is_none() || self.input.is_in_target_basis() => true,
-            Source::Nodal(_, Some(_)) => {
-                self.ranges.is_none() && excess <= NOTICEABLE_OVERSHOOT * sampled.width()
-                    || self.is_constant_on_cells(team)?
+/// Gives each of `group` components a vector for each of the stack's solvers.
+fn make_room(vectors: &mut Vec<Vec<Vec<f64>>>, group: usize, stack: &Stack) -> Result<()> {
+    // Each further component also takes a residual and three vectors of singles.
+    let nodes: usize = stack.solvers.iter().map(|solver| solver.system.nodes.count).sum();
+    memory::require(28.0 * (group.saturating_sub(vectors.len()) * nodes) as f64, "solving")?;
+    vectors.resize(group.max(vectors.len()), Vec::new());
+    for levels in &mut vectors[..group] {
+        levels.resize(stack.solvers.len().max(levels.len()), Vec::new());
+        for (x, count) in levels.iter_mut().zip(stack.solvers.iter().map(|solver| solver.system.nodes.count)) {
+            if x.len() != count {
+                *x = vec![0.0; count];
             }
-            _ => false,
-        };
-        if is_exact { Ok(sampled) } else { self.ranges(team)?.hull(component, team) }
+        }
     }
-
-    fn is_constant_on_cells(&self, team: &Team) -> Result<bool> {
-        let mut patches = self.solver.system.nodes.patches.0.iter();
-        Ok(!team.any(patches.any(|patch| self.input.degree(patch.kind) > 0))?)
-    }
+    Ok(())
 }
 
 /// From the discontinuous space of degree one to that of degree zero.

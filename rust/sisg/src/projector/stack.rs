@@ -46,7 +46,7 @@ impl Stack {
                             fail!(Unsupported, "the {space:?} space needs a direct solve, which runs on one rank only");
                         }
                         let direct = smooth.then(|| Direct::new(domain, selection, &system, space)).transpose()?;
-                        solvers.push(Solver { system, direct });
+                        solvers.push(Solver::new(system, direct, team)?);
                         break;
                     }
                     Err(flat) => {
@@ -90,10 +90,11 @@ impl Stack {
 
     /// Each point's value, given a vector for each solver; NaN if none reaches it.
     pub fn values<'a>(&'a self, vectors: &'a [Vec<f64>]) -> impl Fn(usize) -> f64 + Sync + 'a {
-        let levels: Vec<(&[u32], &[f64])> =
-            self.solvers.iter().zip(vectors).map(|(solver, x)| (&solver.system.nodes.of_point[..], &x[..])).collect();
-        move |point| {
-            levels.iter().find_map(|(of_point, x)| x.get(of_point[point] as usize)).copied().unwrap_or(f64::NAN)
-        }
+        let mut levels =
+            self.solvers.iter().zip(vectors).map(|(solver, x)| (&solver.system.nodes.of_point[..], &x[..]));
+        let (top, lower) = (levels.next().unwrap_or_default(), levels.collect::<Vec<_>>());
+        let at = |(of_point, x): (&[u32], &[f64]), point: usize| x.get(*of_point.get(point)? as usize).copied();
+        #[inline(always)]
+        move |point| at(top, point).or_else(|| lower.iter().find_map(|&level| at(level, point))).unwrap_or(f64::NAN)
     }
 }

@@ -27,7 +27,7 @@ pub fn bound(
     work: &mut Workspace,
     team: &Team,
 ) -> Result<()> {
-    let [low, high, excess, arriving] = work.take(x.len());
+    let [low, high, excess, arriving] = work.doubles.take(x.len());
     // The lower bound is found as the upper bound of the negative.
     upper_bounds(system, |patch, slot| -ranges.get(patch, slot, component).low, low, team)?;
     low.iter_mut().for_each(|bound| *bound = -*bound);

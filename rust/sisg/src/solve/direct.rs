@@ -6,7 +6,7 @@ use faer::sparse::{SparseColMat, Triplet};
 use faer::{Mat, Side};
 use nalgebra_sparse::{CooMatrix, CsrMatrix};
 
-use super::Workspace;
+use super::{Pool, Task};
 use crate::assemble::System;
 use crate::error::{Result, fail};
 use crate::memory;
@@ -75,16 +75,16 @@ impl Direct {
     }
 
     /// Like the iterative solver. The factor treats cells as straight, so the true operator refines the result.
-    pub fn solve(
+    pub(super) fn solve(
         &self,
         system: &System,
-        width: f64,
+        task: &mut Task,
         tolerance: f64,
-        x: &mut [f64],
-        work: &mut Workspace,
+        pool: &mut Pool<f64>,
         team: &Team,
-    ) -> Result<(usize, f64)> {
-        let [residual, change, product, _] = work.take(x.len());
+    ) -> Result<()> {
+        let (width, Task { x, residual, outcome, .. }) = (task.width(), task);
+        let [change, product] = pool.take(x.len());
         let mut bound = f64::INFINITY;
         for iteration in 1..=MAX_REFINEMENTS {
             let mut coefficients = Mat::<f64>::zeros(self.unknown_count(), 1);
@@ -99,9 +99,10 @@ impl Direct {
             x.iter_mut().zip(&*change).for_each(|(x, change)| *x += change);
             bound = vector::range(change).magnitude() / width;
             if bound <= tolerance && iteration > 1 {
-                return Ok((iteration, bound));
+                (outcome.iterations, outcome.error_bound) = (iteration, bound);
+                return Ok(());
             }
-            system.multiply(team, change, product)?;
+            system.multiply(team, 1.0, change, product)?;
             residual.iter_mut().zip(&*product).for_each(|(r, q)| *r -= q);
         }
         fail!(

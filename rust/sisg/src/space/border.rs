@@ -31,6 +31,7 @@ impl Border {
                 match (cells.kind(cell).element, selection.dimension, nodes.len()) {
                     (Some(_), 2, 3) => simplex::<3>(point, &hashes, &mut sums),
                     (Some(_), 3, 4) => simplex::<4>(point, &hashes, &mut sums),
+                    (Some(element), 3, 8) if element.degree == 1 => hexahedron(point, &hashes, &mut sums),
                     (Some(element), ..) => {
                         element
                             .facets()
@@ -76,6 +77,23 @@ fn simplex<const N: usize>(point: impl Fn(usize) -> usize, hashes: &[u64], sums:
     let opposite = own.map(|hash| scramble(total.wrapping_sub(hash)));
     let all = opposite.iter().fold(0, |all, hash| all ^ hash);
     points.iter().zip(opposite).for_each(|(&point, hash)| sums[point] ^= all ^ hash);
+}
+
+/// [`face`] for all faces of a linear hexahedron at once. Each bit of a point's place tells its side along an axis.
+#[inline(always)]
+fn hexahedron(point: impl Fn(usize) -> usize, hashes: &[u64], sums: &mut [u64]) {
+    let points: [usize; 8] = std::array::from_fn(point);
+    let mut sides = [[0_u64; 2]; 3];
+    for (place, &point) in points.iter().enumerate() {
+        (0..3).for_each(|axis| {
+            sides[axis][place >> axis & 1] = sides[axis][place >> axis & 1].wrapping_add(hashes[point])
+        });
+    }
+    let [x, y, z] = sides.map(|pair| pair.map(scramble));
+    points
+        .iter()
+        .enumerate()
+        .for_each(|(place, &point)| sums[point] ^= x[place & 1] ^ y[place >> 1 & 1] ^ z[place >> 2]);
 }
 
 /// Calls `visit` for each side of a cell with its points.

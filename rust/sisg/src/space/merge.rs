@@ -3,10 +3,9 @@
 use std::collections::BTreeMap;
 
 use hashbrown::HashTable;
-use hashbrown::hash_table::Entry;
 use rstar::RTree;
 use rstar::primitives::GeomWithData;
-use xxhash_rust::xxh3::xxh3_64_with_seed;
+use twox_hash::XxHash3_64;
 
 use super::border::Border;
 use super::{Key, Selection, audit, home, key, share};
@@ -53,7 +52,8 @@ impl Merged {
         let (selection, threads) = (Selection { cells, dimension, left_out: &[] }, &team.threads);
         let continuous = options.space != Space::Discontinuous;
         let merges = continuous && (options.merge_points || !cells.ids.is_empty());
-        let mut representative = if merges { merge_equal(cells) } else { (0..cells.points.len() as u32).collect() };
+        let mut representative =
+            if merges { merge_equal(cells, threads) } else { (0..cells.points.len() as u32).collect() };
         let mut border = Border::new(selection, &representative, threads);
         if merges
             && merge_near(
@@ -120,23 +120,32 @@ impl Merged {
 }
 
 /// Each point's first copy with exactly the same coordinates and tag.
-fn merge_equal(cells: &Cells) -> Vec<u32> {
-    let hash = |point: usize| {
+fn merge_equal(cells: &Cells, threads: &Threads) -> Vec<u32> {
+    let hashes = threads.collect(cells.points.len(), |point| {
         // Adding zero turns -0 into +0.
         let (coordinates, (part, id)) = (cells.points[point].map(|x| x + 0.0), cells.tag(point));
-        xxh3_64_with_seed(bytemuck::cast_slice(&coordinates), part.wrapping_add(id))
-    };
-    let mut seen = HashTable::<u32>::with_capacity(cells.points.len());
-    let first = |point: usize| {
+        XxHash3_64::oneshot_with_seed(part.wrapping_add(id), bytemuck::cast_slice(&coordinates))
+    });
+    // Bits that fit the cache keep most single points out of the table: [seen once, seen twice].
+    let mut sieve = vec![[0_u32; 2]; hashes.len().div_ceil(4).next_power_of_two()];
+    let mask = sieve.len() - 1;
+    let place = |hash: u64| ((hash >> 25) as usize & mask, 1 << (hash >> 20 & 31));
+    for (word, bit) in hashes.iter().copied().map(place) {
+        let [once, twice] = sieve[word];
+        sieve[word] = [once | bit, twice | once & bit];
+    }
+    let mut seen =
+        HashTable::<u32>::with_capacity(2 * sieve.iter().map(|bits| bits[1].count_ones() as usize).sum::<usize>());
+    let first = |(point, &hash): (usize, &u64)| {
         let same = |&other: &u32| {
             cells.points[other as usize] == cells.points[point] && cells.tag(other as usize) == cells.tag(point)
         };
-        match seen.entry(hash(point), same, |&other| hash(other as usize)) {
-            Entry::Occupied(entry) => *entry.get(),
-            Entry::Vacant(entry) => *entry.insert(point as u32).get(),
+        match place(hash) {
+            (word, bit) if sieve[word][1] & bit == 0 => point as u32,
+            _ => *seen.entry(hash, same, |&other| hashes[other as usize]).or_insert(point as u32).get(),
         }
     };
-    (0..cells.points.len()).map(first).collect()
+    hashes.iter().enumerate().map(first).collect()
 }
 
 /// The representatives that may have a copy nearby, with their radii: those on the border, and those

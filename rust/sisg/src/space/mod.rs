@@ -23,6 +23,7 @@ pub use smooth::SmoothBasis;
 use crate::error::Result;
 use crate::mesh::Cells;
 use crate::parallel::{Halo, Team};
+use crate::vector::Real;
 
 /// Stands for a missing node.
 pub const NONE: u32 = u32::MAX;
@@ -142,19 +143,19 @@ impl Nodes {
     }
 
     /// Fills in copies and hanging nodes from the unknowns.
-    pub fn distribute(&self, team: &Team, values: &mut [f64]) -> Result<()> {
+    pub fn distribute<T: Real>(&self, team: &Team, values: &mut [T]) -> Result<()> {
         self.halo.refresh(team, values)?;
         for (node, terms) in self.ties() {
-            values[node] = terms.map(|(master, weight)| weight * values[master]).sum();
+            values[node] = T::of(terms.map(|(master, weight)| weight * values[master].into()).sum());
         }
         Ok(())
     }
 
     /// The transpose of [`distribute`](Self::distribute): moves all sums to the unknowns.
-    pub fn condense(&self, team: &Team, values: &mut [f64]) -> Result<()> {
+    pub fn condense<T: Real>(&self, team: &Team, values: &mut [T]) -> Result<()> {
         for (node, terms) in self.ties() {
             let sum = std::mem::take(&mut values[node]);
-            terms.for_each(|(master, weight)| values[master] += weight * sum);
+            terms.for_each(|(master, weight)| values[master] = values[master] + T::of(weight) * sum);
         }
         self.halo.add_to_home(team, values)
     }

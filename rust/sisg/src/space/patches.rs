@@ -11,11 +11,14 @@ use hashbrown::HashMap;
 use super::order::cell_order;
 use super::{Merged, NONE, Selection};
 use crate::parallel::Threads;
+use crate::vector::{self, Real};
 
 /// A patch's values, by local node. Any `u16` is in bounds, so kernels need no checks.
 pub type Local = [f64; 1 << 16];
 
 const MAX_SLOTS: usize = u16::MAX as usize;
+/// Consecutive cells add to the same nodes, and each would wait for the last. So they take turns from this many runs.
+const RUNS: usize = 4;
 
 pub struct Patch {
     /// All cells are of this kind.
@@ -40,6 +43,12 @@ impl Patch {
         }
     }
 
+    /// Where a cell starts in `nodes`.
+    #[inline(always)]
+    pub fn start_of(&self, slot: usize) -> usize {
+        if self.size == 0 { self.starts[slot] as usize } else { slot * self.size }
+    }
+
     pub fn local_count(&self) -> usize {
         self.owned.len() + self.borrowed.len()
     }
@@ -49,11 +58,11 @@ impl Patch {
         local.checked_sub(self.owned.len()).map_or(self.owned.start + local, |index| self.borrowed[index] as usize)
     }
 
-    fn gather(&self, values: &[f64], local: &mut Local) {
+    fn gather<T: Real>(&self, values: &[T], local: &mut Local) {
         if !values.is_empty() {
-            let (owned, borrowed) = local.split_at_mut(self.owned.len());
-            owned.copy_from_slice(&values[self.owned.clone()]);
-            borrowed.iter_mut().zip(&self.borrowed).for_each(|(value, &node)| *value = values[node as usize]);
+            let ((owned, borrowed), own) = (local.split_at_mut(self.owned.len()), &values[self.owned.clone()]);
+            vector::combine(owned, own, own, |local, value, _| *local = value.into());
+            borrowed.iter_mut().zip(&self.borrowed).for_each(|(value, &node)| *value = values[node as usize].into());
         }
     }
 }
@@ -79,31 +88,32 @@ impl Patches {
                     break;
                 }
                 for point in nodes.iter().map(first) {
-                    let is_new = of_point[point] == NONE;
-                    of_point[point] = of_point[point].min(count as u32);
-                    count += usize::from(is_new);
+                    if of_point[point] == NONE {
+                        (of_point[point], count) = (count as u32, count + 1);
+                    }
                 }
                 index += 1;
             }
             spans.push((start..index, first_node..count));
         }
         let patches = threads.map(spans.into_iter(), |(members, owned)| {
-            let members = order[members].to_vec();
+            let members = interleaved(&order[members]);
             let kind = usize::from(cells.kind_of[members[0] as usize]);
             let size = cells.kinds[kind].element.map_or(0, |element| element.len());
-            let (mut nodes, mut starts) = (Vec::with_capacity(members.len() * size), Vec::new());
-            let (mut borrowed, mut places) = (Vec::new(), HashMap::new());
+            let (mut global, mut starts) = (Vec::with_capacity(members.len() * size), Vec::new());
             for &cell in &members {
-                starts.extend((size == 0).then_some(nodes.len() as u32));
-                nodes.extend(cells.nodes(cell as usize).iter().map(|point| match of_point[first(point)] {
-                    node if node as usize >= owned.start => (node as usize - owned.start) as u16,
-                    node => *places.entry(node).or_insert_with(|| {
-                        borrowed.push(node);
-                        (owned.len() + borrowed.len() - 1) as u16
-                    }),
-                }));
+                starts.extend((size == 0).then_some(global.len() as u32));
+                global.extend(cells.nodes(cell as usize).iter().map(|point| of_point[first(point)]));
             }
-            starts.push(nodes.len() as u32);
+            starts.push(global.len() as u32);
+            let mut nodes: Vec<u16> = global.iter().map(|node| node.wrapping_sub(owned.start as u32) as u16).collect();
+            let (mut borrowed, mut places) = (Vec::new(), HashMap::with_capacity(owned.len() / 2));
+            for (local, &node) in nodes.iter_mut().zip(&global).filter(|(_, node)| (**node as usize) < owned.start) {
+                *local = *places.entry(node).or_insert_with(|| {
+                    borrowed.push(node);
+                    (owned.len() + borrowed.len() - 1) as u16
+                });
+            }
             Patch { kind, cells: members, nodes, size, starts, owned, borrowed }
         });
         (Self(patches), of_point)
@@ -115,26 +125,26 @@ impl Patches {
 
     /// Calls `work` with each patch's index and its part of `x`, which may be empty. `y` becomes the
     /// sum of what `work` adds to its zeroed last argument.
-    pub fn sweep<R: Send>(
+    pub fn sweep<T: Real, R: Send>(
         &self,
         threads: &Threads,
-        x: &[f64],
-        y: &mut [f64],
+        x: &[T],
+        y: &mut [T],
         work: impl Fn(usize, &Local, &mut Local) -> R + Sync,
     ) -> Vec<R> {
         self.fold(threads, x, y, (0.0, |a, b| a + b), work)
     }
 
     /// [`sweep`](Self::sweep) with another start value and way to combine.
-    pub fn fold<R: Send>(
+    pub fn fold<T: Real, R: Send>(
         &self,
         threads: &Threads,
-        x: &[f64],
-        y: &mut [f64],
+        x: &[T],
+        y: &mut [T],
         (start, combine): (f64, impl Fn(f64, f64) -> f64),
         work: impl Fn(usize, &Local, &mut Local) -> R + Sync,
     ) -> Vec<R> {
-        y[self.node_count()..].fill(start);
+        y[self.node_count()..].fill(T::of(start));
         let mut rest = &mut *y;
         let shares = self.0.iter().enumerate().map(|(index, patch)| {
             (index, patch, rest.split_off_mut(..patch.owned.len()).expect("a vector has an entry for each node"))
@@ -144,7 +154,7 @@ impl Patches {
                 patch.gather(x, x_local);
                 y_local[..patch.local_count()].fill(start);
                 let result = work(index, x_local, y_local);
-                owned.copy_from_slice(&y_local[..owned.len()]);
+                vector::combine(owned, y_local, y_local, |y, sum, _| *y = T::of(sum));
                 (result, y_local[owned.len()..patch.local_count()].to_vec())
             })
         });
@@ -154,11 +164,17 @@ impl Patches {
                 .borrowed
                 .iter()
                 .zip(borrowed)
-                .for_each(|(&node, value)| y[node as usize] = combine(y[node as usize], value));
+                .for_each(|(&node, value)| y[node as usize] = T::of(combine(y[node as usize].into(), value)));
             results.push(result);
         }
         results
     }
+}
+
+fn interleaved(cells: &[u32]) -> Vec<u32> {
+    let run = cells.len() / RUNS;
+    let turns = (0..run * RUNS).map(|turn| cells[turn % RUNS * run + turn / RUNS]);
+    turns.chain(cells[run * RUNS..].iter().copied()).collect()
 }
 
 fn with_locals<R>(work: impl FnOnce(&mut Local, &mut Local) -> R) -> R {
