@@ -9,7 +9,7 @@ import sys
 
 import numpy as np
 
-from meshes import HEXAHEDRON, TETRA, TRIANGLE
+from meshes import HEXAHEDRON, LAGRANGE_HEXAHEDRON, QUADRATIC_TETRA, TETRA, TRIANGLE, to_vtk
 
 THREADS = 2
 # A solver is timed at the first of these that meets the nodal error.
@@ -24,13 +24,15 @@ class Contender:
     needs: str  # the module that the interpreter must have
     cell_types = None  # None: any
     projects = True  # then its nodal error is checked
+    nodes = slice(None)  # the points that `result` gives
+    iterations = None
 
     def settings(self):
         """The keyword arguments that `set_up` can take, cheapest first."""
         return [{}]
 
     def load(self, field):
-        """Take a new cell field."""
+        """Take a new field."""
         raise NotImplementedError
 
     def set_up(self):
@@ -45,26 +47,12 @@ class Contender:
         raise NotImplementedError
 
 
-def to_vtk(mesh):
-    from vtkmodules.util.numpy_support import numpy_to_vtk, numpy_to_vtkIdTypeArray
-    from vtkmodules.vtkCommonCore import vtkPoints
-    from vtkmodules.vtkCommonDataModel import vtkCellArray, vtkUnstructuredGrid
-
-    points, cells, grid = vtkPoints(), vtkCellArray(), vtkUnstructuredGrid()
-    points.SetData(numpy_to_vtk(mesh.points, deep=True))
-    offsets = np.arange(0, mesh.cells.size + 1, mesh.cells.shape[1])
-    cells.SetData(*(numpy_to_vtkIdTypeArray(a, deep=True) for a in (offsets, mesh.cells.ravel())))
-    grid.SetPoints(points)
-    grid.SetCells(numpy_to_vtk(np.full(len(mesh.cells), mesh.cell_type, "u1"), deep=True), cells)
-    return grid
-
-
-def set_cell_field(grid, field):
+def set_field(grid, field, kind="cell"):
     from vtkmodules.util.numpy_support import numpy_to_vtk
 
     array = numpy_to_vtk(field, deep=True)
     array.SetName("u")
-    grid.GetCellData().AddArray(array)
+    (grid.GetCellData() if kind == "cell" else grid.GetPointData()).SetScalars(array)
     grid.Modified()
 
 
@@ -80,7 +68,7 @@ class ParaViewFilter(Contender):
     interpreter = "pvpython"
     needs = "paraview"
 
-    def __init__(self, mesh):
+    def __init__(self, mesh, job):
         from paraview import simple
 
         self.simple, self.grid, self.filter = simple, to_vtk(mesh), None
@@ -91,7 +79,7 @@ class ParaViewFilter(Contender):
         raise NotImplementedError
 
     def load(self, field):
-        set_cell_field(self.grid, field)
+        set_field(self.grid, field)
         self.source.MarkModified(self.source)
         self.source.UpdatePipeline()
         self.source.GetDataInformation()  # as the GUI has done before a filter is chosen
@@ -109,8 +97,8 @@ class ParaViewFilter(Contender):
 class SisgSmooth(ParaViewFilter):
     label = "SISG Smooth in ParaView"
 
-    def __init__(self, mesh):
-        super().__init__(mesh)
+    def __init__(self, mesh, job):
+        super().__init__(mesh, job)
         # Lets ParaView 5.11 load Python plugins, without touching the user's settings.
         vars(inspect).setdefault("getargspec", inspect.getfullargspec)
         self.simple.LoadPlugin(os.environ["SISG_PLUGIN"], ns=vars(self.simple))
@@ -127,21 +115,54 @@ class ParaViewAverage(ParaViewFilter):
         return self.simple.CellDatatoPointData(Input=self.source)
 
 
-class VtkAverage(Contender):
-    label = "Cell Data to Point Data, threaded VTK"
+class Smoother(Contender):
+    """The only contender that takes every kind of job."""
+
+    label = "sisg.Smoother"
+    needs = "sisg"
+    projects = False  # it gives the answers
+
+    def __init__(self, mesh, job):
+        self.grid, self.job = to_vtk(mesh), job
+
+    def load(self, field):
+        self.output = None
+        set_field(self.grid, field, self.job.kind)
+
+    def set_up(self):
+        import sisg
+
+        self.smoother = sisg.Smoother(operation=self.job.operation, method=self.job.method)
+
+    def apply(self):
+        self.output = self.smoother(self.grid)
+
+    @property
+    def iterations(self):
+        import sisg
+
+        return max(array["iterations"] for array in sisg.report(self.output)["arrays"].values())
+
+
+class ThreadedVtk(Contender):
+    """Cell Data to Point Data, or for a gradient vtkGradientFilter."""
+
+    label = "threaded VTK"
     needs = "vtkmodules"
     projects = False
 
-    def __init__(self, mesh):
+    def __init__(self, mesh, job):
         from vtkmodules.vtkCommonCore import vtkSMPTools
         from vtkmodules.vtkFiltersCore import vtkCellDataToPointData
+        from vtkmodules.vtkFiltersGeneral import vtkGradientFilter
 
         vtkSMPTools.SetBackend("STDThread")
         vtkSMPTools.Initialize(THREADS)
-        self.grid, self.filter_class = to_vtk(mesh), vtkCellDataToPointData
+        self.grid, self.kind = to_vtk(mesh), job.kind
+        self.filter_class = vtkCellDataToPointData if job.kind == "cell" else vtkGradientFilter
 
     def load(self, field):
-        set_cell_field(self.grid, field)
+        set_field(self.grid, field, self.kind)
 
     def set_up(self):
         self.filter = self.filter_class()
@@ -150,30 +171,32 @@ class VtkAverage(Contender):
     def apply(self):
         self.filter.Update()
 
-    def result(self):
-        return point_field(self.filter.GetOutput())
-
 
 class NGSolve(Contender):
-    """Jacobi CG. The mass matrix is kept for the next field."""
+    """Jacobi CG. The mass matrix is kept for the next field. Only its vertices' error counts."""
 
     label = "NGSolve"
     needs = "ngsolve"
 
-    def __init__(self, mesh):
+    def __init__(self, mesh, job):
         import netgen.meshing
         import ngsolve
 
         ngsolve.SetNumThreads(THREADS)
         ngsolve.ngsglobals.msg_level = 0
+        corners = {QUADRATIC_TETRA: 4, LAGRANGE_HEXAHEDRON: 8}.get(mesh.cell_type)
+        self.nodes, cells = np.unique(mesh.cells[:, :corners], return_inverse=True)
+        cells = cells.reshape(len(mesh.cells), -1).astype(np.int32)
         built = netgen.meshing.Mesh(dim=mesh.dimension)
-        built.AddPoints(mesh.points)
-        region = built.AddRegion("domain", dim=mesh.dimension)
-        built.AddElements(mesh.dimension, region, mesh.cells.astype(np.int32), base=0)
+        built.AddPoints(mesh.points[self.nodes])
+        built.AddElements(
+            mesh.dimension, built.AddRegion("domain", dim=mesh.dimension), cells, base=0
+        )
+        self.degree = mesh.degree
         self.ngsolve, self.mesh = ngsolve, ngsolve.Mesh(built)
         self.field = ngsolve.GridFunction(ngsolve.L2(self.mesh, order=0))
         # Its default rule is exact on affine cells only.
-        self.extra_degree = 2 if mesh.cell_type == HEXAHEDRON else 0
+        self.extra_degree = 2 if mesh.cell_type in (HEXAHEDRON, LAGRANGE_HEXAHEDRON) else 0
 
     def settings(self):
         return [{"tolerance": tolerance} for tolerance in TOLERANCES]
@@ -184,7 +207,7 @@ class NGSolve(Contender):
     def set_up(self, tolerance):
         ng = self.ngsolve
         with ng.TaskManager():
-            space = ng.H1(self.mesh, order=1)
+            space = ng.H1(self.mesh, order=self.degree)
             trial, test = space.TnT()
             dx = ng.dx(bonus_intorder=self.extra_degree)
             self.mass = ng.BilinearForm(trial * test * dx).Assemble()
@@ -200,7 +223,7 @@ class NGSolve(Contender):
             self.solution.vec.data = self.solver * self.load_form.Assemble().vec
 
     def result(self):
-        return self.solution.vec.FV().NumPy()
+        return self.solution.vec.FV().NumPy()[: len(self.nodes)]
 
 
 class Dolfin(Contender):
@@ -211,7 +234,7 @@ class Dolfin(Contender):
     needs = "dolfin"
     cell_types = (TRIANGLE, TETRA)
 
-    def __init__(self, mesh):
+    def __init__(self, mesh, job):
         import dolfin
 
         self.dolfin, self.mesh = dolfin, dolfin.Mesh()
@@ -257,7 +280,8 @@ class Dolfin(Contender):
 CONTENDERS = {
     "sisg": SisgSmooth,
     "paraview": ParaViewAverage,
-    "vtk": VtkAverage,
+    "smoother": Smoother,
+    "vtk": ThreadedVtk,
     "ngsolve": NGSolve,
     "dolfin": Dolfin,
 }

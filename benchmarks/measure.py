@@ -1,6 +1,6 @@
-"""Measure one contender on one mesh, in a process of its own. `run.py` starts this.
+"""Measure one job, in a process of its own. `run.py` starts this.
 
-usage: measure.py JOB.json
+usage: measure.py REQUEST.json
 """
 
 import ctypes
@@ -10,14 +10,16 @@ import re
 import statistics
 import sys
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from contenders import CONTENDERS
-from meshes import MESHES
+from jobs import Job
 
 NODAL_ERROR = 1e-6  # of the field's range
+ENOUGH_SECONDS = 20  # no further round is timed after these
 
 
 def memory(key):
@@ -40,71 +42,67 @@ def seconds(*steps):
 
 
 def nodal_error(contender, field, answer):
-    return float(np.abs(contender.result() - answer).max() / np.ptp(field))
+    return float(np.abs(contender.result() - answer[contender.nodes]).max() / np.ptp(field))
 
 
-def calibrate(contender, fields, answers):
-    """The cheapest setting that meets the nodal error on every field."""
-
-    def error(index):
-        contender.load(fields[index])
-        contender.apply()
-        return nodal_error(contender, fields[index], answers[index])
-
-    def suffices(setting):
-        contender.load(fields[0])
-        contender.set_up(**setting)
-        return all(error(index) <= NODAL_ERROR for index in range(len(fields)))
-
-    # Bisection, since each try is a whole solve. The timed runs are checked again.
+def sufficient_settings(contender, field, answer):
+    """From the cheapest that meets the nodal error on one field. Bisects, as each try is a solve."""
     settings = contender.settings()
     low, high = 0, len(settings) - 1
     while low < high:
         middle = (low + high) // 2
-        low, high = (low, middle) if suffices(settings[middle]) else (middle + 1, high)
-    return settings[high]
+        contender.set_up(**settings[middle])
+        contender.apply()
+        suffices = nodal_error(contender, field, answer) <= NODAL_ERROR
+        low, high = (low, middle) if suffices else (middle + 1, high)
+    return settings[high:]
 
 
-def measure(contender_class, make_mesh, scale, answers):
+def time_rounds(contender, setting, make_field, answers, rounds):
     """Each round times a first application to one field, then the next to another."""
-    # Imports, compiled forms and thread pools are paid once a session, not once a mesh.
-    tiny = make_mesh(0)
-    warm_up = contender_class(tiny)
-    warm_up.load(tiny.random_field(0))
-    warm_up.set_up(**warm_up.settings()[0])
-    warm_up.apply()
-
-    mesh = make_mesh(scale)
-    fields = [mesh.random_field(seed) for seed in range(len(answers))]
-    contender = contender_class(mesh)
-
-    # Before all else, while the contender has cached nothing. The tolerance costs no memory.
-    contender.load(fields[0])
-    before = reset_peak_memory()
-    contender.set_up(**contender.settings()[0])
-    contender.apply()
-    added_memory = memory("VmHWM") - before
-
-    setting = calibrate(contender, fields, answers)
     steps = {
         "first": [lambda: contender.set_up(**setting), contender.apply],
         "next": [contender.apply],
     }
-    times, errors = {"first": [], "next": []}, []
-    for index, (field, answer) in enumerate(zip(fields, answers)):
-        kind = "next" if index % 2 else "first"
-        contender.load(field)
-        times[kind].append(seconds(*steps[kind]))
-        errors.append(nodal_error(contender, field, answer))
-    if contender.projects and not np.max(errors) <= NODAL_ERROR:
-        sys.exit(f"{contender.label}: nodal error {np.max(errors):.1e} is over {NODAL_ERROR:.0e}")
+    times, errors, seeds = {"first": [], "next": []}, [0.0], iter(range(2 * rounds))
+    while len(times["next"]) < rounds and sum(map(sum, times.values())) < ENOUGH_SECONDS:
+        for kind, seed in zip(steps, seeds):
+            field = make_field(seed)
+            contender.load(field)
+            times[kind].append(seconds(*steps[kind]))
+            if contender.projects:
+                errors.append(nodal_error(contender, field, answers[seed]))
     medians = {kind: statistics.median(values) for kind, values in times.items()}
-    return {**medians, "memory": added_memory, "error": max(errors), "setting": setting}
+    return {**medians, "error": float(np.max(errors))}
+
+
+def measure(job, scale, rounds, answers):
+    # Imports, compiled forms and thread pools are paid once a session, not once a mesh.
+    tiny = job.make_mesh(0)
+    warm_up = CONTENDERS[job.contender](tiny, job)
+    warm_up.load(job.make_field(tiny, 0))
+    warm_up.set_up(**warm_up.settings()[0])
+    warm_up.apply()
+
+    mesh = job.make_mesh(scale)
+    contender, make_field = CONTENDERS[job.contender](mesh, job), partial(job.make_field, mesh)
+
+    # Before all else, while the contender has cached nothing. The tolerance costs no memory.
+    contender.load(make_field(0))
+    before = reset_peak_memory()
+    contender.set_up(**contender.settings()[0])
+    contender.apply()
+    facts = {"memory": memory("VmHWM") - before, "input": mesh.bytes, **mesh.counts}
+
+    for setting in sufficient_settings(contender, make_field(0), answers[0]):
+        timed = time_rounds(contender, setting, make_field, answers, rounds)
+        if timed["error"] <= NODAL_ERROR:
+            return {**facts, **timed, "setting": setting, "iterations": contender.iterations}
+    sys.exit(f"{contender.label}: nodal error {timed['error']:.1e} is over {NODAL_ERROR:.0e}")
 
 
 if __name__ == "__main__":
-    job = json.loads(Path(sys.argv[1]).read_text())
-    result = measure(
-        CONTENDERS[job["contender"]], MESHES[job["mesh"]], job["scale"], np.load(job["answers"])
-    )
-    Path(job["result"]).write_text(json.dumps(result))
+    request = json.loads(Path(sys.argv[1]).read_text())
+    answers = np.load(request["answers"]) if request["answers"] else [None]
+    result = measure(Job(**request["job"]), request["scale"], request["rounds"], answers)
+    Path(request["result"]).write_text(json.dumps(result))

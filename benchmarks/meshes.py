@@ -1,11 +1,21 @@
 """The benchmark's meshes. To add one, write a function of the scale and list it in MESHES."""
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-TRIANGLE, TETRA, HEXAHEDRON = 5, 10, 12  # VTK's cell types
+# VTK's cell types
+TRIANGLE, TETRA, HEXAHEDRON, QUADRATIC_TETRA, POLYHEDRON, LAGRANGE_HEXAHEDRON = (
+    5,
+    10,
+    12,
+    24,
+    42,
+    72,
+)
+BOX = np.array([(x, y, z) for z in (0, 1) for x, y in [(0, 0), (1, 0), (1, 1), (0, 1)]])
+BOX_FACES = [(0, 3, 2, 1), (4, 5, 6, 7), (0, 1, 5, 4), (1, 2, 6, 5), (2, 3, 7, 6), (3, 0, 4, 7)]
 
 
 @dataclass
@@ -13,14 +23,66 @@ class Mesh:
     points: np.ndarray  # (points, 3)
     cells: np.ndarray  # (cells, nodes of a cell), in VTK's node order
     cell_type: int
+    degree: int = 1
 
     @property
     def dimension(self):
         return 2 if self.cell_type == TRIANGLE else 3
 
-    def random_field(self, seed):
+    @property
+    def counts(self):
+        return {"point": len(self.points), "cell": len(self.cells)}
+
+    @property
+    def bytes(self):
+        """As VTK holds it, with offsets, types and one cell field."""
+        return self.points.nbytes + self.cells.nbytes + 17 * len(self.cells)
+
+    def random_field(self, seed, kind="cell", components=1):
         """Unrelated to that of any other seed, so that a warm start earns nothing."""
-        return np.random.default_rng(seed).random(len(self.cells))
+        return np.random.default_rng(seed).random((self.counts[kind], components)).squeeze()
+
+
+@dataclass
+class Image:
+    divisions: int
+    cell_type = None
+    random_field = Mesh.random_field
+
+    @property
+    def counts(self):
+        return {"point": (self.divisions + 1) ** 3, "cell": self.divisions**3}
+
+    @property
+    def bytes(self):
+        return 8 * self.counts["cell"]
+
+
+def to_vtk(mesh):
+    from vtkmodules.util.numpy_support import numpy_to_vtk, numpy_to_vtkIdTypeArray
+    from vtkmodules.vtkCommonCore import vtkPoints
+    from vtkmodules.vtkCommonDataModel import vtkCellArray, vtkImageData, vtkUnstructuredGrid
+
+    def cell_array(rows):
+        cells, offsets = vtkCellArray(), np.arange(0, rows.size + 1, rows.shape[1])
+        cells.SetData(*(numpy_to_vtkIdTypeArray(a, deep=True) for a in (offsets, rows.ravel())))
+        return cells
+
+    if isinstance(mesh, Image):
+        image = vtkImageData()
+        image.SetDimensions([mesh.divisions + 1] * 3)
+        return image
+    points, grid = vtkPoints(), vtkUnstructuredGrid()
+    points.SetData(numpy_to_vtk(mesh.points, deep=True))
+    grid.SetPoints(points)
+    types = numpy_to_vtk(np.full(len(mesh.cells), mesh.cell_type, "u1"), deep=True)
+    if mesh.cell_type == POLYHEDRON:
+        faces = mesh.cells[:, BOX_FACES].reshape(-1, 4)
+        arrays = mesh.cells, np.arange(len(faces)).reshape(-1, 6), faces
+        grid.SetPolyhedralCells(types, *map(cell_array, arrays))
+    else:
+        grid.SetCells(types, cell_array(mesh.cells))
+    return grid
 
 
 def graded_grid(divisions, scale, shapes, cell_type):
@@ -56,8 +118,47 @@ def tets(scale):
 
 
 def hexes(scale):
-    square = [(0, 0), (1, 0), (1, 1), (0, 1)]
-    return graded_grid(100, scale, [[(x, y, z) for z in (0, 1) for x, y in square]], HEXAHEDRON)
+    return graded_grid(100, scale, [BOX], HEXAHEDRON)
 
 
-MESHES = {"triangles": triangles, "tets": tets, "hexes": hexes}
+def raised(mesh, degree, cell_type):
+    """The same cells with the nodes of a higher degree."""
+    from vtkmodules.util.numpy_support import vtk_to_numpy
+
+    import sisg
+
+    grid = sisg.smooth(to_vtk(mesh), degree=degree)
+    cells = vtk_to_numpy(grid.GetCells().GetConnectivityArray()).reshape(len(mesh.cells), -1)
+    return Mesh(vtk_to_numpy(grid.GetPoints().GetData()), cells.astype(int), cell_type, degree)
+
+
+def hanging(scale):
+    """Cubes, of which those within a ball are cut in eight."""
+    divisions = max(4, round(72 * scale ** (1 / 3)))
+    boxes = 2 * np.indices((divisions,) * 3).reshape(3, -1).T
+    is_cut = np.linalg.norm((boxes + 1) / (2 * divisions) - 0.5, axis=1) < 0.386
+    fine = (boxes[is_cut, None] + BOX).reshape(-1, 3)
+    corners = np.concatenate([boxes[~is_cut, None] + 2 * BOX, fine[:, None] + BOX])
+    shape = (2 * divisions + 1,) * 3
+    used, cells = np.unique(np.ravel_multi_index(corners.T, shape).T, return_inverse=True)
+    points = np.column_stack(np.unravel_index(used, shape)) / (2 * divisions)
+    return Mesh(points, cells.reshape(-1, 8), HEXAHEDRON)
+
+
+def shuffled(mesh):
+    random = np.random.default_rng(1)
+    order = random.permutation(len(mesh.points))
+    cells = random.permutation(np.argsort(order)[mesh.cells])
+    return replace(mesh, points=mesh.points[order], cells=cells)
+
+
+MESHES = {
+    "triangles": triangles,
+    "tets": tets,
+    "hexes": hexes,
+    "quadratic tets": lambda scale: raised(tets(scale * (50 / 70) ** 3), 2, QUADRATIC_TETRA),
+    "cubic hexes": lambda scale: raised(hexes(scale * 0.33**3), 3, LAGRANGE_HEXAHEDRON),
+    "image": lambda scale: Image(max(2, round(256 * scale ** (1 / 3)))),
+    "hanging": hanging,
+    "polyhedra": lambda scale: replace(hexes(scale), cell_type=POLYHEDRON),
+}

@@ -20,7 +20,7 @@ import numpy as np
 
 import meshes
 import sisg
-from contenders import set_cell_field, to_vtk
+from contenders import set_field
 from measure import memory, reset_peak_memory
 from sisg.install import plugin_path
 
@@ -64,7 +64,7 @@ def time_on_ranks(divisions, rounds):
     for index in range(rounds + 1):
         smoother = sisg.Smoother(comm=comm, threads=1)
         for seed, found in enumerate(times.values()):
-            set_cell_field(grid, mesh.random_field([index, seed, comm.rank]))
+            set_field(grid, mesh.random_field([index, seed, comm.rank]))
             comm.Barrier()
             start = time.perf_counter()
             smoother(grid)
@@ -110,7 +110,7 @@ def count_on_ranks(divisions_of_a_rank):
         mesh, shared = part_of_tets(side * divisions, (side,) * 3, world.rank)
         grid, smoother = to_vtk(mesh), sisg.Smoother(comm=comm, threads=1)
         row = {"ranks": world.size, "cells": len(mesh.cells), "shared_points": shared}
-        set_cell_field(grid, mesh.random_field([0, world.rank]))
+        set_field(grid, mesh.random_field([0, world.rank]))
         before = reset_peak_memory()
         for kind in ("first", "next"):
             counts.clear()
@@ -118,7 +118,7 @@ def count_on_ranks(divisions_of_a_rank):
             row["iterations"] = sisg.report(smoother(grid))["arrays"]["u"]["iterations"]
             row.update({f"{kind}_{key}": n for key, n in {**counts, "peers": len(peers)}.items()})
             row.setdefault("memory", memory("VmHWM") - before)
-            set_cell_field(grid, mesh.random_field([1, world.rank]))
+            set_field(grid, mesh.random_field([1, world.rank]))
         everyones = world.allgather(row)
         rows.append({key: max(other[key] for other in everyones) for key in row})
     return rows[1:]

@@ -13,22 +13,24 @@ import shutil
 import subprocess
 import sys
 import tempfile
+from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
 
 import sisg
-from contenders import CONTENDERS, THREADS, point_field, set_cell_field, to_vtk
-from meshes import MESHES
+import sweeps
+from contenders import CONTENDERS, THREADS, point_field, set_field
+from meshes import MESHES, to_vtk
 from sisg.install import plugin_path
 from targets import TARGETS
 
 
 def exact_projections(mesh, count):
     """From a tight solve. NGSolve and DOLFIN confirm them by converging to the same values."""
-    grid, smoother, answers = to_vtk(mesh), sisg.Smoother(tolerance=1e-11), []
+    grid, smoother, answers = to_vtk(mesh), sisg.Smoother(tolerance=1e-10), []
     for seed in range(count):
-        set_cell_field(grid, mesh.random_field(seed))
+        set_field(grid, mesh.random_field(seed))
         answers.append(point_field(smoother(grid)).copy())
     return np.array(answers)
 
@@ -39,49 +41,52 @@ def is_installed(interpreter, module):
     return shutil.which(interpreter) and not subprocess.call([interpreter, "-c", check])
 
 
-def run_job(interpreter, folder, **job):
+def run_job(job, folder, **details):
     """The measurements, or None if the contender failed; it has then printed why."""
-    request, result = folder / "job.json", folder / "result.json"
-    request.write_text(json.dumps({**job, "result": str(result)}))
-    command = [interpreter, Path(__file__).with_name("measure.py"), request]
+    request, result = folder / "request.json", folder / "result.json"
+    request.write_text(json.dumps({"job": asdict(job), "result": str(result), **details}))
+    command = [
+        CONTENDERS[job.contender].interpreter,
+        Path(__file__).with_name("measure.py"),
+        request,
+    ]
     environment = {**os.environ, "SISG_PLUGIN": str(plugin_path())}
     run = subprocess.run(command, env=environment, stdout=subprocess.DEVNULL, check=False)
     return None if run.returncode else json.loads(result.read_text())
 
 
-def benchmark(mesh_name, contender_names, scale, repeats, folder):
-    """Print one mesh's table. Returns whether every installed contender ran and was accurate."""
-    mesh, answers = MESHES[mesh_name](scale), folder / "answers.npy"
-    print(f"\n{mesh_name}: {len(mesh.points):,} points, {len(mesh.cells):,} cells")
-    print(f"  {'':38}{'first ms':>10}{'next ms':>10}{'added MB':>10}{'error':>9}")
-    np.save(answers, exact_projections(mesh, 2 * repeats))
+def describe(result):
+    row = f"{1e3 * result['first']:10.1f}{1e3 * result['next']:10.1f}{result['memory'] / 1e6:10.0f}"
+    remarks = {"error": result["error"], **result["setting"]}
+    row += "".join(f"  {key} {value:.0e}" for key, value in remarks.items() if value)
+    return row + (f"  {result['iterations']} iterations" if result["iterations"] else "")
 
-    results, sound = {}, True
-    for name in contender_names:
-        contender = CONTENDERS[name]
-        job = {"contender": name, "mesh": mesh_name, "scale": scale, "answers": str(answers)}
+
+def measure_mesh(name, jobs, scale, rounds, folder):
+    """Print one mesh's rows. Returns the result of each job that could run; None if it failed."""
+    mesh, answers, results = MESHES[name](scale), folder / "answers.npy", {}
+    print(f"\n{name}: {mesh.counts['point']:,} points, {mesh.counts['cell']:,} cells")
+    print(f"  {'':38}{'first ms':>10}{'next ms':>10}{'added MB':>10}")
+    if any(CONTENDERS[job.contender].projects for job in jobs):
+        np.save(answers, exact_projections(mesh, 2 * rounds))
+    for job in jobs:
+        contender = CONTENDERS[job.contender]
         if contender.cell_types and mesh.cell_type not in contender.cell_types:
             row = "  does not take these cells"
         elif not is_installed(contender.interpreter, contender.needs):
             row = "  not installed"
-        elif result := run_job(contender.interpreter, folder, **job):
-            results[name] = result
-            row = f"{1e3 * result['first']:10.1f}{1e3 * result['next']:10.1f}"
-            row += f"{result['memory'] / 1e6:10.0f}{result['error']:9.0e}"
-            row += "".join(f"  {key} {value:.0e}" for key, value in result["setting"].items())
         else:
-            row, sound = "  FAILED", False
-        print(f"  {contender.label:38}{row}", flush=True)
-    for target in TARGETS:
-        if verdict := target.verdict(mesh_name, results):
-            print(f"  {target.label}: {verdict}")
-    return sound
+            given = str(answers) if contender.projects else None
+            results[job] = run_job(job, folder, scale=scale, rounds=rounds, answers=given)
+            row = describe(results[job]) if results[job] else "  FAILED"
+        print(f"  {', '.join(filter(None, [contender.label, job.variant])):38}{row}", flush=True)
+    return results
 
 
-def main():
+def parse_arguments():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--scale", type=float, default=1, help="multiplies the number of cells")
-    parser.add_argument("--repeats", type=int, default=5, help="timings behind each median")
+    parser.add_argument("--repeats", type=int, default=5, help="most timings behind a median")
     parser.add_argument(
         "--only",
         nargs="+",
@@ -89,7 +94,11 @@ def main():
         choices=[*MESHES, *CONTENDERS],
         help="only these meshes, these contenders, or both",
     )
-    arguments = parser.parse_args()
+    return parser.parse_args()
+
+
+def main():
+    arguments, results = parse_arguments(), {}
 
     def chosen(names):
         return [name for name in names if name in arguments.only] or list(names)
@@ -98,13 +107,21 @@ def main():
     cores = sorted(os.sched_getaffinity(0))[:THREADS]
     os.sched_setaffinity(0, cores)
     print(__doc__.split("\n\n")[1], end="")
-    print(f"Medians of {arguments.repeats} on {len(cores)} cores. Goals are for --scale 1.")
+    print(f"Medians of up to {arguments.repeats} on {len(cores)} cores. Goals are for --scale 1.")
     with tempfile.TemporaryDirectory() as folder:
-        sound = [
-            benchmark(mesh, chosen(CONTENDERS), arguments.scale, arguments.repeats, Path(folder))
-            for mesh in chosen(MESHES)
-        ]
-    return 0 if all(sound) else 1
+        for mesh in chosen(MESHES):
+            needed = (
+                job for target in TARGETS if mesh in target.goals for job in target.jobs(mesh)
+            )
+            jobs = [job for job in dict.fromkeys(needed) if job.contender in chosen(CONTENDERS)]
+            results |= measure_mesh(mesh, jobs, arguments.scale, arguments.repeats, Path(folder))
+    print()
+    for target in TARGETS:
+        for row, mesh in enumerate(mesh for mesh in chosen(MESHES) if mesh in target.goals):
+            print(f"{'' if row else target.label:54}{mesh:16}{target.verdict(mesh, results)}")
+    if not arguments.only:
+        sweeps.main(arguments.scale)
+    return 0 if all(results.values()) else 1
 
 
 if __name__ == "__main__":

@@ -1,50 +1,82 @@
 """The speed that the filter is held to, as ratios within one run. To add a row, extend TARGETS."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
+
+from jobs import Job
+
+LINEAR = ("triangles", "tets", "hexes")
+HIGH_ORDER = ("quadratic tets", "cubic hexes")
+FILTER, SMOOTHER, VTK = Job("sisg"), Job("smoother"), Job("vtk")
+PARAVIEW, NGSOLVE, DOLFIN = Job("paraview"), Job("ngsolve"), Job("dolfin")
+GRADIENT, VTK_GRADIENT = (replace(job, operation="gradient") for job in (SMOOTHER, VTK))
+TENTH = replace(SMOOTHER, scale=0.1)
 
 
 @dataclass
 class Target:
-    """Compares the filter's `measure` with the best of `rivals`."""
+    """Compares a job's `measure` with the least among `rivals`, on each mesh that has a goal."""
 
     label: str
-    measure: str  # "first" or "next"
-    rivals: tuple
-    at_most: dict = field(default_factory=dict)  # by mesh: the filter's figure over the rival's
-    at_least: dict = field(default_factory=dict)  # by mesh: the rival's figure over the filter's
+    job: Job
+    measure: str  # "first", "next" or "memory"
+    rivals: list
+    goals: dict  # by mesh; None for a figure without a goal
+    faster: bool = False  # the rival's figure over ours, and at least the goal
+    against: str = ""  # the rivals' measure, if it is another
+
+    def jobs(self, mesh):
+        return [replace(job, mesh=mesh) for job in (self.job, *self.rivals)]
 
     def verdict(self, mesh, results):
-        """The ratio and whether it meets the goal, or None if a side was not measured."""
-        rivals = [results[name][self.measure] for name in self.rivals if name in results]
-        if "sisg" not in results or not rivals:
-            return None
-        ratio = results["sisg"][self.measure] / min(rivals)
-        if mesh in self.at_least:
-            goal = self.at_least[mesh]
-            return f"{1 / ratio:.2f} times faster; at least {goal}: {word(1 / ratio >= goal)}"
-        if mesh in self.at_most:
-            goal = self.at_most[mesh]
-            return f"{ratio:.2f} times its time; at most {goal}: {word(ratio <= goal)}"
-        return f"{ratio:.2f} times its time"
+        own, *rivals = (results.get(job) for job in self.jobs(mesh))
+        figures = [rival[self.against or self.measure] for rival in rivals if rival]
+        if not own or not figures or not min(figures):
+            return "not measured"
+        ratio, goal = own[self.measure] / min(figures), self.goals[mesh]
+        text = f"{1 / ratio:.2f} times faster" if self.faster else f"{ratio:.2f} times"
+        if goal is None:
+            return text
+        bound, met = ("least", 1 / ratio >= goal) if self.faster else ("most", ratio <= goal)
+        return f"{text:20} at {bound} {goal:<4} {'met' if met else 'MISSED'}"
 
 
-def word(met):
-    return "met" if met else "MISSED"
+def each(goal, meshes=LINEAR):
+    return dict.fromkeys(meshes, goal)
 
 
+# fmt: off
 TARGETS = [
-    Target(
-        "Next, against ParaView's Cell Data to Point Data",
-        "next",
-        ("paraview",),
-        at_most={"triangles": 1.5, "tets": 1.5, "hexes": 5},
-    ),
-    Target(
-        "First, against the faster of NGSolve and DOLFIN",
-        "first",
-        ("ngsolve", "dolfin"),
-        at_least={"triangles": 1.5, "tets": 1.5, "hexes": 1.5},
-    ),
-    Target("Next, against the faster of NGSolve and DOLFIN", "next", ("ngsolve", "dolfin")),
-    Target("Next, against threaded VTK", "next", ("vtk",)),
+    Target("Next, against ParaView's Cell Data to Point Data",
+           FILTER, "next", [PARAVIEW], {**each(0.6), "hexes": 2}),
+    Target("Next, against threaded Cell Data to Point Data",
+           SMOOTHER, "next", [VTK], {**each(None), "image": 1}),
+    Target("Next, against NGSolve",
+           FILTER, "next", [NGSOLVE], each(5), faster=True),
+    Target("First, against the faster of NGSolve and DOLFIN",
+           FILTER, "first", [NGSOLVE, DOLFIN], each(4), faster=True),
+    Target("Gradient, first, against threaded vtkGradientFilter",
+           GRADIENT, "first", [VTK_GRADIENT], each(1), faster=True),
+    Target("Gradient, next, against threaded vtkGradientFilter",
+           GRADIENT, "next", [VTK_GRADIENT], each(2), faster=True),
+    Target("Nine components, next, against one",
+           replace(SMOOTHER, components=9), "next", [SMOOTHER], each(4)),
+    Target("Shuffled, next, against ordered",
+           replace(SMOOTHER, shuffled=True), "next", [SMOOTHER], each(1.5)),
+    Target("High order, next, against NGSolve",
+           SMOOTHER, "next", [NGSOLVE], each(3, HIGH_ORDER), faster=True),
+    Target("High order, first, against NGSolve",
+           SMOOTHER, "first", [NGSOLVE], each(1, HIGH_ORDER), faster=True),
+    Target("Peak added memory, against the input's bytes",
+           SMOOTHER, "memory", [SMOOTHER], each(4), against="input"),
+    Target("Ten times the cells, first",
+           SMOOTHER, "first", [TENTH], each(13, (*LINEAR, "hanging", "polyhedra"))),
+    Target("Ten times the cells, next",
+           SMOOTHER, "next", [TENTH], each(13)),
+    Target("Ten times the cells, memory",
+           SMOOTHER, "memory", [TENTH], each(11)),
+    Target("Bounded, next, against the projection",
+           replace(SMOOTHER, method="bounded"), "next", [SMOOTHER], each(2)),
+    Target("Patch, next, against the projection",
+           replace(SMOOTHER, method="patch"), "next", [SMOOTHER], each(1.5)),
 ]
+# fmt: on

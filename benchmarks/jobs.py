@@ -1,0 +1,35 @@
+"""What one process measures: a contender, a mesh and a kind of field."""
+
+from dataclasses import dataclass, fields
+
+from meshes import MESHES, shuffled
+
+
+@dataclass(frozen=True)
+class Job:
+    contender: str
+    mesh: str = ""
+    scale: float = 1  # multiplies the number of cells
+    shuffled: bool = False
+    components: int = 1
+    operation: str = "value"
+    method: str = "projection"
+
+    @property
+    def kind(self):
+        return "cell" if self.operation == "value" else "point"
+
+    @property
+    def variant(self):
+        """How it differs from one scalar on the plain mesh."""
+        changed = (
+            item.name for item in fields(self)[2:] if getattr(self, item.name) != item.default
+        )
+        return ", ".join(f"{name} {getattr(self, name)}" for name in changed)
+
+    def make_mesh(self, scale):
+        mesh = MESHES[self.mesh](scale * self.scale)
+        return shuffled(mesh) if self.shuffled else mesh
+
+    def make_field(self, mesh, seed):
+        return mesh.random_field(seed, self.kind, self.components)
