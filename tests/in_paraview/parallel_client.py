@@ -7,6 +7,7 @@ import json
 import os
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 from paraview import simple
@@ -68,17 +69,15 @@ def work(job, folder):
 
 def work_on_server(job, folder, command):
     port = 11111  # free, since the network is this process's own
-    with open(f"{folder}/server.log", "w") as log:
-        server = subprocess.Popen(
-            [*command, f"--server-port={port}"], stdout=subprocess.PIPE, stderr=log, text=True
-        )
-    if not any("Accepting connection" in line for line in server.stdout):
-        sys.exit("the server did not start")
+    log = Path(folder, "server.log")
+    with log.open("w") as file:
+        server = subprocess.Popen([*command, f"--server-port={port}"], stdout=file, stderr=file)
+    while "Accepting connection" not in log.read_text():
+        if server.poll() is not None:  # at the latest at mpiexec's time limit
+            sys.exit(f"the server did not start:\n{log.read_text()}")
+        time.sleep(0.1)
     simple.Connect("127.0.0.1", port)
-    work(job, folder)
-    simple.Disconnect()
-    server.communicate(timeout=60)
-    sys.exit(server.returncode)
+    work(job, folder)  # the server ends when this process does
 
 
 if __name__ == "__main__":
