@@ -60,7 +60,7 @@ def time_on_ranks(divisions, rounds):
 
     comm, times = MPI.COMM_WORLD, {"first": [], "next": []}
     mesh, _ = part_of_tets(divisions, (comm.size, 1, 1), comm.rank)
-    grid = to_vtk(mesh)
+    grid = meshes.to_vtk(mesh)
     for index in range(rounds + 1):
         smoother = sisg.Smoother(comm=comm, threads=1)
         for seed, found in enumerate(times.values()):
@@ -108,7 +108,7 @@ def count_on_ranks(divisions_of_a_rank):
     comm, rows = counting(world, counts, peers), []
     for divisions in [2, *divisions_of_a_rank]:  # the first pays for imports and MPI's buffers
         mesh, shared = part_of_tets(side * divisions, (side,) * 3, world.rank)
-        grid, smoother = to_vtk(mesh), sisg.Smoother(comm=comm, threads=1)
+        grid, smoother = meshes.to_vtk(mesh), sisg.Smoother(comm=comm, threads=1)
         row = {"ranks": world.size, "cells": len(mesh.cells), "shared_points": shared}
         set_field(grid, mesh.random_field([0, world.rank]))
         before = reset_peak_memory()
