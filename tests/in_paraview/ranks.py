@@ -1,5 +1,6 @@
 """Start programs under MPI, and compare results however they were cut into pieces."""
 
+import os
 import subprocess
 from pathlib import Path
 
@@ -59,15 +60,9 @@ def require_modules(*names):
 def private_network():
     """The start of a command whose only interface is a loopback. ParaView listens on them all."""
     require("unshare", "ip")
-    prefix = [
-        "unshare",
-        "--map-root-user",
-        "--net",
-        "sh",
-        "-ec",
-        'ip link set lo up; exec "$@"',
-        "-",
-    ]
+    # Root needs no user namespace, and cannot have one in a chroot.
+    as_root = ["--map-root-user"] if os.geteuid() else []
+    prefix = ["unshare", *as_root, "--net", "sh", "-ec", 'ip link set lo up; exec "$@"', "-"]
     if not _succeeds(*prefix, "true"):
         pytest.skip("this user cannot make a network namespace")
     return prefix
