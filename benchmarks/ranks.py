@@ -186,7 +186,7 @@ def share_of_step(divisions):
 
 
 def traffic(_):
-    runs = [row for ranks in (8, 27) for row in on_ranks(ranks, count_on_ranks, [8, 16, 32])]
+    runs = [row for ranks in (8, 27) for row in on_ranks(ranks, count_on_ranks, [8, 16])]
     lines = {
         "Cells": "cells",
         "Points shared with other ranks": "shared_points",
