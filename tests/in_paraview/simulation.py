@@ -12,7 +12,6 @@ import sys
 from pathlib import Path
 
 import numpy as np
-from mpi4py import MPI
 
 #: What happens before each of the first steps.
 STORY = ["start", "new values", "fault", "fault", "new values", "move", "refine", "new values"]
@@ -22,6 +21,8 @@ DIVISIONS = 24
 
 
 def main(scripts):
+    from mpi4py import MPI  # not at the top: the tests import this file, and must not start MPI
+
     world = MPI.COMM_WORLD
     comm = world.Split(MPI.UNDEFINED if world.rank == 0 else 0)
     if comm != MPI.COMM_NULL:
