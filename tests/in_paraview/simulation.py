@@ -6,6 +6,7 @@ World rank 0 has other work, so Catalyst runs on a sub-communicator. The channel
 `STORY` and then a long run. The other channels hold other kinds of data.
 """
 
+import ctypes
 import json
 import re
 import sys
@@ -69,7 +70,8 @@ def simulate(comm, scripts):
 
 
 def resident_bytes():
-    """Without the pages of files, which the kernel maps and drops at moments of its choosing."""
+    """What is in use: without freed memory, or the pages of files, which come and go."""
+    ctypes.CDLL(None).malloc_trim(0)
     return 1024 * int(re.search(r"RssAnon:\s*(\d+)", Path("/proc/self/status").read_text())[1])
 
 
