@@ -53,6 +53,9 @@ def simulate(comm, scripts):
         findings["set up"].append(catalyst.setups() - setups)
         findings["intact"].append(strip.memory() == before and strip.is_behind(data))
 
+    # Passing names fill Python's table of interned strings, whose first rebuild takes 2 MB.
+    for number in range(400_000):
+        sys.intern(f"name {number}")
     catalyst.overwrite_extracts()
     setups = catalyst.setups()
     for count in range(LONG_RUN):
