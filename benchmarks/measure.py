@@ -46,7 +46,7 @@ def nodal_error(contender, field, answer):
 
 
 def sufficient_settings(contender, field, answer):
-    """From the cheapest that meets the nodal error on one field. Bisects, as each try is a solve."""
+    """From the cheapest that meets the nodal error on one field, which bisection finds."""
     settings = contender.settings()
     low, high = 0, len(settings) - 1
     while low < high:

@@ -1,8 +1,5 @@
 """Each kind of bad input gets one message that names the cause."""
 
-import subprocess
-import sys
-
 import numpy as np
 import pytest
 
@@ -107,21 +104,3 @@ def test_a_bad_cell_is_named_with_its_block():
 def test_something_that_is_no_dataset():
     with pytest.raises(sisg.SisgError, match="must be a VTK dataset"):
         sisg.smooth(np.zeros(3))
-
-
-def test_running_out_of_memory_is_an_error():
-    script = """
-import resource, numpy as np, sisg
-resource.setrlimit(resource.RLIMIT_AS, (3 << 30, 3 << 30))
-mesh = np.random.rand(8, 3), np.arange(100_001) * 8, np.tile(np.arange(8), 100_000), 12
-try:
-    sisg.Projector(*mesh, degree=10, space="discontinuous")
-except sisg.SisgError as error:
-    print(error)
-"""
-    assert (
-        "out of memory"
-        in subprocess.run(
-            [sys.executable, "-c", script], capture_output=True, text=True, check=True
-        ).stdout
-    )

@@ -10,7 +10,7 @@ use crate::element::Element;
 use crate::point::{Point, distance, dot, dual_basis, mean, norm, sub};
 
 /// A node this close to a face, as a share of the face's width, is on it.
-const ON_FACE: f64 = 1e-4;
+pub const ON_FACE: f64 = 1e-4;
 /// [`REACH`] for simplices, where a thin hole looks just like a hanging node off its face.
 const SIMPLEX_REACH: f64 = 0.02;
 /// Faces this close, as a share of the coarse one's width, were meant to match.

@@ -1,15 +1,21 @@
 //! Searches the open faces for fine ones that lie on coarse ones.
 
-use rstar::RTree;
 use rstar::primitives::GeomWithData;
+use rstar::{AABB, RTree, SelectionFunction};
 
 use super::constraints::Tie;
-use super::contact::{Verdict, judge};
+use super::contact::{ON_FACE, Verdict, judge};
 use super::faces::{Face, open_faces};
 use super::{Merged, Selection, home};
 use crate::error::Result;
+use crate::interval::Interval;
 use crate::parallel::Team;
-use crate::point::{Bounds, Point};
+use crate::point::{Bounds, Point, cross, dot, norm, sub, unit};
+
+/// Faces that could cover a coarse one this many times are a crowd, as around a fan of slivers.
+const CROWD: f64 = 64.0;
+
+type Centre<'a> = GeomWithData<Point, &'a Face>;
 
 /// Faces that nearly match a neighbour but cannot be tied to it.
 #[derive(Clone, Copy)]
@@ -39,8 +45,7 @@ pub fn find(selection: Selection, merged: &Merged, team: &Team) -> Result<(Vec<T
         verdicts.extend(team.threads.map(coarse.chunks(512).filter(|_| tree.size() > 0), |chunk| {
             let mut verdict = Verdict::default();
             for coarse in chunk {
-                let near = tree.locate_in_envelope(coarse.reach().envelope()).map(|entry| entry.data);
-                judge(coarse, near, merged.allows_cracks, &mut verdict);
+                judge(coarse, faces_near(coarse, &tree).into_iter(), merged.allows_cracks, &mut verdict);
             }
             verdict
         }));
@@ -49,6 +54,56 @@ pub fn find(selection: Selection, merged: &Merged, team: &Team) -> Result<(Vec<T
     let example = team.first(verdicts.iter().find_map(|verdict| verdict.unmatched.first().copied()))?;
     let ties = verdicts.into_iter().flat_map(|verdict| verdict.ties).collect();
     Ok((ties, example.map(|(_, example)| Unmatched { count, example })))
+}
+
+/// The faces whose centres are within reach of a coarse one or, in a crowd, only those right on it.
+fn faces_near<'a>(coarse: &Face, tree: &RTree<Centre<'a>>) -> Vec<&'a Face> {
+    let up_to_a_crowd = |centres: &mut dyn Iterator<Item = &Centre<'a>>| {
+        let (mut faces, mut covers) = (Vec::new(), 0.0);
+        while let Some(centre) = centres.next().filter(|_| covers < CROWD) {
+            covers += (centre.data.measure / coarse.measure).min(1.0);
+            faces.push(centre.data);
+        }
+        (faces, covers >= CROWD)
+    };
+    match up_to_a_crowd(&mut tree.locate_in_envelope(coarse.reach().envelope())) {
+        (faces, false) => faces,
+        _ => up_to_a_crowd(&mut tree.locate_with_selection_function(Hull::of(coarse))).0,
+    }
+}
+
+/// A box that is turned to fit a face: three axes, each with the range along it.
+struct Hull([(Point, Interval); 3]);
+
+impl Hull {
+    fn of(face: &Face) -> Self {
+        let chords = face.points.iter().map(|&point| sub(point, face.points[0]));
+        let along = unit(chords.max_by(|&a, &b| norm(a).total_cmp(&norm(b))).unwrap_or_default());
+        Self([face.normal, along, cross(face.normal, along)].map(|axis| {
+            let range = Interval::of(face.points.iter().map(|&point| dot(point, axis)));
+            // A curved face reaches beyond its nodes.
+            let margin = 0.25 * range.width() + ON_FACE * face.width() + 2.0 * face.rounding;
+            (axis, Interval { low: range.low - margin, high: range.high + margin })
+        }))
+    }
+
+    fn meets(&self, low: Point, high: Point) -> bool {
+        self.0.iter().all(|&(axis, range)| {
+            let (middle, radius) =
+                (0.5 * (dot(low, axis) + dot(high, axis)), 0.5 * dot(sub(high, low), axis.map(f64::abs)));
+            middle - radius <= range.high && middle + radius >= range.low
+        })
+    }
+}
+
+impl<'a> SelectionFunction<Centre<'a>> for Hull {
+    fn should_unpack_parent(&self, envelope: &AABB<Point>) -> bool {
+        self.meets(envelope.lower(), envelope.upper())
+    }
+
+    fn should_unpack_leaf(&self, leaf: &Centre<'a>) -> bool {
+        self.meets(*leaf.geom(), *leaf.geom())
+    }
 }
 
 /// The component along +x, -x, +y, -y, +z or -z.

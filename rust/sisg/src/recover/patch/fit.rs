@@ -13,6 +13,8 @@ use crate::space::Key;
 
 /// Unless the user sets the rings, a patch grows until it has this many data for each coefficient.
 const DATA_PER_COEFFICIENT: f64 = 1.5;
+/// A patch does not grow through a point with more cells than this, since all of their nodes' patches would.
+const HUB: usize = 256;
 /// Limits on Σ |weights|, by which a fit can enlarge the data's variation: the patch grows above
 /// the first, and the degree drops above the second. Regular meshes have round gains, so with round
 /// limits rounding would decide.
@@ -146,7 +148,7 @@ impl<'a> Fitter<'a> {
             for index in start..end {
                 let cell = self.cells[index] as usize;
                 for &corner in &sites.nodes.get(cell)[..sites.sites[cell].corner_count as usize] {
-                    if self.seen_points.insert(corner) {
+                    if self.seen_points.insert(corner) && self.around.cells_at(corner).len() <= HUB {
                         self.cells
                             .extend(self.around.cells_at(corner).iter().filter(|&&cell| self.seen_cells.insert(cell)));
                     }
