@@ -1,10 +1,11 @@
 # Every target installs what it lacks: Debian packages, then Python packages in .venv.
 
 PYTHON ?= python3
+FUZZ_SECONDS ?= 1200
 BIN := .venv/bin
 TOOLS := .venv/.tools
 EXTENSION := .venv/.extension
-RUST_SOURCES := $(wildcard Cargo.toml Cargo.lock) $(shell find rust -name target -prune -o -print)
+RUST_SOURCES := $(wildcard Cargo.toml Cargo.lock) $(shell find rust -name target -prune -o -name fuzz -prune -o -print)
 
 BUILD_PACKAGES := build-essential python3 python3-venv
 PARAVIEW_PACKAGES := paraview python3-paraview python3-numpy xvfb xauth libgl1-mesa-dri libqt5svg5
@@ -16,7 +17,7 @@ NATIVE_PACKAGES := cmake gfortran pkg-config libopenmpi-dev valgrind
 export PYO3_PYTHON := $(CURDIR)/$(BIN)/python
 export MATURIN_NO_MISSING_BUILD_BACKEND_WARNING := 1
 
-.PHONY: help venv develop paraview lint format test test-paraviews dist demo bench bench-mpi table clean
+.PHONY: help venv develop paraview lint format test test-paraviews dist demo bench bench-mpi table fuzz clean
 
 help:
 	@echo "make demo     solve a singular problem, smooth it in ParaView, draw it in build/demo"
@@ -26,6 +27,7 @@ help:
 	@echo "make table    reproduce the paper's Table 1, with times beside DOLFIN's"
 	@echo "make dist     build the wheel, the sdist and the plugin zip in dist"
 	@echo "make test-paraviews  run the ParaView tests on Debian trixie's and forky's, as root"
+	@echo "make fuzz     fuzz the C ABI's mesh and options input, for FUZZ_SECONDS each"
 	@echo "make develop  build the extension in place and install it, editable, in .venv"
 	@echo "make format   format all Rust and Python code"
 	@echo "make clean    remove all that was built, and .venv"
@@ -53,6 +55,7 @@ paraview:
 
 lint: $(TOOLS)
 	cargo fmt --all --check
+	cargo fmt --check --manifest-path rust/fuzz/Cargo.toml
 	cargo clippy --workspace --all-targets -- -D warnings
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
@@ -97,6 +100,13 @@ bench-mpi: develop paraview
 table: develop
 	@tools/apt-install python3-dolfin || echo "DOLFIN could not be installed."
 	$(BIN)/python examples/singular/table.py
+
+# Without a sanitizer, which would need a nightly compiler; assertions and overflow checks are on.
+FUZZ := cargo fuzz run --fuzz-dir rust/fuzz --sanitizer none
+fuzz:
+	@command -v cargo-fuzz >/dev/null || { echo "Installing cargo-fuzz"; cargo install cargo-fuzz; }
+	$(FUZZ) mesh -- -max_total_time=$(FUZZ_SECONDS) -timeout=60 -len_control=0 -max_len=600
+	$(FUZZ) options -- -max_total_time=$(FUZZ_SECONDS) -timeout=60 -dict=rust/fuzz/options.dict
 
 .venv/.ngsolve: $(TOOLS)
 	@echo "Installing NGSolve in .venv"
