@@ -71,8 +71,7 @@ impl Batch<'_> {
         out.iter_mut().for_each(|out| out.resize(places.len(), ZERO));
         let Some((polytope, simplices)) = self.simplices else {
             let mut out = out.each_mut().map(|out| &mut out[..places.len()]);
-            for lane in 0..LANES {
-                let nodes = cells.nodes(self.cell(lane));
+            for (lane, nodes) in (0..LANES).map(|lane| (lane, cells.nodes(self.cell(lane)))) {
                 let base = if relative { read(nodes[0] as usize) } else { [0.0; N] };
                 for (k, &place) in places.iter().enumerate() {
                     let value = read(nodes[place] as usize);

@@ -100,10 +100,10 @@ impl<'a> Geometry<'a> {
                 for (q, out) in out.iter_mut().enumerate() {
                     let (at, mut duals) = (self.at(q), [[ZERO; 3]; 3]);
                     for lane in 0..LANES {
-                        let dual = dual_basis(in_lane(at, lane), DIMENSION);
-                        for axis in 0..3 {
-                            [duals[axis][0][lane], duals[axis][1][lane], duals[axis][2][lane]] = dual[axis];
-                        }
+                        let ([a, b, c], [u, v, w]) = (dual_basis(in_lane(at, lane), DIMENSION), &mut duals);
+                        [u[0][lane], u[1][lane], u[2][lane]] = a;
+                        [v[0][lane], v[1][lane], v[2][lane]] = b;
+                        [w[0][lane], w[1][lane], w[2][lane]] = c;
                     }
                     *out = duals;
                 }

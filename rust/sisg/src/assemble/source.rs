@@ -143,7 +143,7 @@ impl<'a> Evaluator<'a> {
             Tables::Nodal(basis, Some(derivative)) => {
                 basis.enter(batch);
                 geometry.inverse_jacobians(&mut self.inverses);
-                outputs.for_each(|(_, out)| out.fill(ZERO));
+                self.values.iter_mut().for_each(|out| out.fill(ZERO));
                 for component in 0..input.width {
                     basis.slopes(batch, |point| [input.get(point, component)], &mut self.nodal, &mut self.slopes);
                     let slopes = &self.slopes[0][..geometry.dimension];

@@ -6,6 +6,9 @@ use super::lanes::{Matrix, Product};
 use super::{Element, Rule};
 use crate::point::Point;
 
+/// [point][node] of (value, gradient).
+type Samples = Vec<Vec<(f64, Point)>>;
+
 /// Matrices of shape [point][node].
 pub struct Table {
     pub values: Product,
@@ -15,8 +18,8 @@ pub struct Table {
 
 impl Table {
     pub fn new(element: &Element, rule: &Rule) -> Self {
-        // Each part: [point][node] of (value, gradient), and the part's dimension.
-        let parts: Vec<(Vec<Vec<(f64, Point)>>, usize)> = if element.factors.len() == rule.factors.len() {
+        // Each part comes with its dimension.
+        let parts: Vec<(Samples, usize)> = if element.factors.len() == rule.factors.len() {
             let parts = element.factors.iter().zip(&rule.factors);
             parts
                 .map(|(factor, points)| (points.iter().map(|&at| factor.evaluate(at)).collect(), factor.dimension))

@@ -11,6 +11,11 @@ use crate::options::Options;
 use crate::output::OutputMesh;
 use crate::parallel::Team;
 
+/// Takes a value at each point to another.
+pub trait NodalMap: Fn(&[f64]) -> Vec<f64> {}
+
+impl<F: Fn(&[f64]) -> Vec<f64>> NodalMap for F {}
+
 #[derive(Default)]
 pub struct Domain {
     /// The input's cells, split at regions. Bézier cells are held by their values at the nodes.
@@ -147,7 +152,7 @@ impl Domain {
     }
 
     /// If the output has Bézier cells: the map from nodal values to control values, and its gain.
-    pub fn to_control_values(&self) -> Option<(impl Fn(&[f64]) -> Vec<f64>, f64)> {
+    pub fn to_control_values(&self) -> Option<(impl NodalMap, f64)> {
         let transfer = Transfer::bezier_to_nodal(self.target())?.inverse();
         let gain = transfer.gain();
         Some((move |nodal: &[f64]| transfer.apply(nodal, 1, [&self.source.weights, &self.control_weights]), gain))

@@ -66,9 +66,9 @@ impl Components {
         let (mut sums, mut node) = (vec![[0.0; N]; self.count], 0);
         // Short runs keep the sums in registers, and their rounding small.
         for run in self.of_node.chunks(1024).flat_map(|chunk| chunk.chunk_by(u32::eq)) {
-            let add = |a: [f64; N], b: [f64; N]| std::array::from_fn(|k| a[k] + b[k]);
-            sums[run[0] as usize] =
-                add(sums[run[0] as usize], (node..node + run.len()).map(&terms).fold([0.0; N], add));
+            let (total, own) = (&mut sums[run[0] as usize], node..node + run.len());
+            let own = own.map(&terms).fold([0.0; N], |a, b| std::array::from_fn(|k| a[k] + b[k]));
+            total.iter_mut().zip(own).for_each(|(total, own)| *total += own);
             node += run.len();
         }
         team.check()?;

@@ -97,10 +97,9 @@ impl Stencils {
             let mut fitter = Fitter::new(&around, &key, system.dimension);
             let (mut stencils, mut lowered) =
                 (Block { weights: vec![Vec::new(); key.functionals()], ..Block::default() }, 0);
-            for node in block * BLOCK..nodes.count.min((block + 1) * BLOCK) {
-                if system.scale[node] > 0.0 {
-                    lowered +=
-                        usize::from(!fitter.fit(point_of[node], cells.points[point_of[node] as usize], &mut stencils));
+            for (&point, &scale) in point_of.iter().zip(&system.scale).skip(block * BLOCK).take(BLOCK) {
+                if scale > 0.0 {
+                    lowered += usize::from(!fitter.fit(point, cells.points[point as usize], &mut stencils));
                 }
                 stencils.ends.push(stencils.tuples.len() as u32);
             }
