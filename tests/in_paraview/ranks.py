@@ -116,7 +116,9 @@ def assert_smoothed_as_in_serial(extract, name, **options):
 
 def with_display():
     require("xvfb-run")
-    return ["xvfb-run", "--auto-servernum", "--server-args=-screen 0 1400x1000x24 -nolisten tcp"]
+    # By default the server resets when one rank disconnects, and refuses another meanwhile.
+    server = "-screen 0 1400x1000x24 -nolisten tcp -noreset"
+    return ["xvfb-run", "--auto-servernum", f"--server-args={server}"]
 
 
 def assert_shows_a_field(path):
