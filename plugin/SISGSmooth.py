@@ -31,7 +31,7 @@ from vtkmodules.vtkCommonExecutionModel import vtkAlgorithm
 from vtkmodules.vtkParallelCore import vtkCommunicator, vtkMultiProcessController
 
 LABEL = "SISG Smooth"
-INPUT_TYPES = ["vtkDataSet", "vtkCompositeDataSet"]
+INPUT_TYPES = ["vtkDataSet", "vtkCompositeDataSet", "vtkHyperTreeGrid"]
 NO_ARRAY = "(none)"
 MAX_DEGREE = 10
 MAX_PATCH_DEGREE = 8

@@ -112,6 +112,22 @@ def image():
     }
 
 
+def refined_grids():
+    """The output's class and the report, for ParaView's own sources of adaptive grids."""
+    sources = {
+        "Depth": simple.HyperTreeGridRandom(Dimensions=[3, 3, 3], MaxDepth=2, SplitFraction=0.5),
+        "Gaussian-Pulse": simple.AMRGaussianPulseSource(),
+    }
+    found = []
+    for name, source in sources.items():
+        proxy = smooth(source, ProcessAllArrays=0, CellArrays=[name])
+        proxy.UpdatePipeline()
+        output = proxy.GetClientSideObject().GetOutputDataObject(0)
+        report = sys.modules["sisg"].report(output)
+        found.append([output.GetClassName(), report["mesh"], report["arrays"][name]])
+    return found
+
+
 def time_series(files):
     reader = simple.OpenDataFile(files)
     proxy = smooth(reader)

@@ -114,6 +114,15 @@ def test_an_image_keeps_its_integral_and_its_class_follows_the_options(user):
     assert outcome.result["points of degree 2"] == 13 * 11 * 9
 
 
+def test_hyper_tree_grids_and_amr_are_one_mesh_with_hanging_nodes(user):
+    outcome = user.play("refined_grids")
+    assert outcome.problems() == []
+    assert [name for name, *_ in outcome.result] == ["vtkUnstructuredGrid", "vtkOverlappingAMR"]
+    for _, mesh, array in outcome.result:
+        assert mesh["hanging_nodes"] > 0 and mesh["unmatched_faces"] == 0
+        assert array["integral_after"] == pytest.approx(array["integral_before"], rel=1e-12)
+
+
 def test_each_time_step_is_smoothed_and_a_moved_mesh_is_noticed(user, tmp_path):
     files = [
         write_lines(tmp_path / "step0.vtu", p=[0.0, 6.0]),
