@@ -1,14 +1,26 @@
-//! Runs the fuzzers' drivers on every input that once found a fault.
+//! Runs the fuzzers' drivers on seeded inputs, and on any in `findings` that once found a fault.
 
 mod drivers;
 
+fn replay(bytes: &[u8], name: impl std::fmt::Display) {
+    let verdict = drivers::mesh(bytes).and_then(|()| drivers::options(bytes));
+    drivers::abort_on_fault(verdict.map_err(|fault| format!("{name}: {fault}")));
+}
+
 #[test]
-fn findings_stay_fixed() -> std::io::Result<()> {
-    for entry in std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fuzzing/findings"))? {
+fn no_input_reaches_a_panic() -> std::io::Result<()> {
+    let mut state = 1_u64;
+    let mut byte = || {
+        state = state.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1);
+        (state >> 56) as u8
+    };
+    for number in 0..100 {
+        replay(&[0; 600].map(|_| byte()), number);
+    }
+    for entry in std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fuzzing/findings")).into_iter().flatten()
+    {
         let path = entry?.path();
-        let bytes = std::fs::read(&path)?;
-        let verdict = drivers::mesh(&bytes).and_then(|()| drivers::options(&bytes));
-        drivers::abort_on_fault(verdict.map_err(|fault| format!("{}: {fault}", path.display())));
+        replay(&std::fs::read(&path)?, path.display());
     }
     Ok(())
 }
