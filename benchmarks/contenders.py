@@ -26,6 +26,7 @@ class Contender:
     projects = True  # then its nodal error is checked
     nodes = slice(None)  # the points that `result` gives
     iterations = None
+    is_slow = False  # then its setting is sought on a smaller mesh
 
     def settings(self):
         """The keyword arguments that `set_up` can take, cheapest first."""
@@ -60,6 +61,17 @@ def point_field(grid):
     from vtkmodules.util.numpy_support import vtk_to_numpy
 
     return vtk_to_numpy(grid.GetPointData().GetArray("u"))
+
+
+def exact_projections(mesh, count):
+    """From a tight solve. NGSolve and DOLFIN confirm them by converging to the same values."""
+    import sisg
+
+    grid, smoother, answers = to_vtk(mesh), sisg.Smoother(tolerance=1e-10), []
+    for seed in range(count):
+        set_field(grid, mesh.random_field(seed))
+        answers.append(point_field(smoother(grid)).copy())
+    return np.array(answers)
 
 
 class ParaViewFilter(Contender):
@@ -192,7 +204,7 @@ class NGSolve(Contender):
         built.AddElements(
             mesh.dimension, built.AddRegion("domain", dim=mesh.dimension), cells, base=0
         )
-        self.degree = mesh.degree
+        self.degree, self.is_slow = mesh.degree, mesh.degree > 2
         self.ngsolve, self.mesh = ngsolve, ngsolve.Mesh(built)
         self.field = ngsolve.GridFunction(ngsolve.L2(self.mesh, order=0))
         # Its default rule is exact on affine cells only.

@@ -15,10 +15,11 @@ from pathlib import Path
 
 import numpy as np
 
-from contenders import CONTENDERS
+from contenders import CONTENDERS, exact_projections
 from jobs import Job
 
 NODAL_ERROR = 1e-6  # of the field's range
+SMALLER = 0.02
 ENOUGH_SECONDS = 20  # no further round is timed after these
 
 
@@ -58,6 +59,14 @@ def sufficient_settings(contender, field, answer):
     return settings[high:]
 
 
+def settings_from_a_smaller_mesh(job, scale):
+    """For a solver that takes minutes. A larger mesh gets a tighter setting if it needs one."""
+    mesh = job.make_mesh(SMALLER * scale)
+    field, contender = job.make_field(mesh, 0), CONTENDERS[job.contender](mesh, job)
+    contender.load(field)
+    return sufficient_settings(contender, field, exact_projections(mesh, 1)[0])
+
+
 def time_rounds(contender, setting, make_field, answers, rounds):
     """Each round times a first application to one field, then the next to another."""
     steps = {
@@ -94,7 +103,11 @@ def measure(job, scale, rounds, answers):
     contender.apply()
     facts = {"memory": memory("VmHWM") - before, "input": mesh.bytes, **mesh.counts}
 
-    for setting in sufficient_settings(contender, make_field(0), answers[0]):
+    if contender.is_slow:
+        settings = settings_from_a_smaller_mesh(job, scale)
+    else:
+        settings = sufficient_settings(contender, make_field(0), answers[0])
+    for setting in settings:
         timed = time_rounds(contender, setting, make_field, answers, rounds)
         if timed["error"] <= NODAL_ERROR:
             return {**facts, **timed, "setting": setting, "iterations": contender.iterations}

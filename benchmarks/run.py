@@ -18,21 +18,11 @@ from pathlib import Path
 
 import numpy as np
 
-import sisg
 import sweeps
-from contenders import CONTENDERS, THREADS, point_field, set_field
-from meshes import MESHES, to_vtk
+from contenders import CONTENDERS, THREADS, exact_projections
+from meshes import MESHES
 from sisg.install import plugin_path
 from targets import TARGETS
-
-
-def exact_projections(mesh, count):
-    """From a tight solve. NGSolve and DOLFIN confirm them by converging to the same values."""
-    grid, smoother, answers = to_vtk(mesh), sisg.Smoother(tolerance=1e-10), []
-    for seed in range(count):
-        set_field(grid, mesh.random_field(seed))
-        answers.append(point_field(smoother(grid)).copy())
-    return np.array(answers)
 
 
 @functools.cache
