@@ -7,6 +7,9 @@ TOOLS := .venv/.tools
 EXTENSION := .venv/.extension
 RUST_SOURCES := $(wildcard Cargo.toml Cargo.lock) $(shell find rust -name target -prune -o -name fuzz -prune -o -print)
 
+# These run alone: building a wheel lends the package a plugin, which other tests would find.
+PACKAGE_TESTS := tests/in_paraview/test_packages.py
+
 BUILD_PACKAGES := build-essential python3 python3-venv
 PARAVIEW_PACKAGES := paraview python3-paraview python3-numpy xvfb xauth libgl1-mesa-dri libqt5svg5
 MPI_PACKAGES := openmpi-bin python3-mpi4py
@@ -71,7 +74,8 @@ test: lint develop paraview
 	@tools/apt-install $(IN_SITU_PACKAGES) || echo "The in situ examples' packages could not be installed."
 	@tools/apt-install $(NATIVE_PACKAGES) || echo "The tools for C, C++ and Fortran could not be installed."
 	cargo test --workspace
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2 --dist loadfile --ignore $(PACKAGE_TESTS)
+	$(BIN)/pytest $(PACKAGE_TESTS)
 
 test-paraviews: develop dist
 	tools/test-in-debian trixie
