@@ -8,7 +8,7 @@ use super::kernels::{CellMasses, Kernel};
 use crate::error::Result;
 use crate::memory;
 use crate::mesh::Domain;
-use crate::parallel::Team;
+use crate::parallel::{Team, Threads};
 use crate::space::{Components, Local, Merged, NONE, Nodes, Patch, Selection};
 use crate::vector::{self, Real};
 
@@ -204,7 +204,12 @@ impl System {
 
     /// Collective.
     pub fn integral(&self, team: &Team, x: &[f64]) -> Result<f64> {
-        team.sum(vector::threaded_dot(&team.threads, &self.integrals, x))
+        team.sum(self.own_integral(&team.threads, x))
+    }
+
+    /// This rank's share of the integral.
+    pub fn own_integral(&self, threads: &Threads, x: &[f64]) -> f64 {
+        vector::threaded_dot(threads, &self.integrals, x)
     }
 }
 

@@ -13,7 +13,7 @@ use crate::mesh::Mesh;
 use crate::options::{Method, Operation, Options, Space};
 use crate::output::{FieldReport, MeshReport, OutputMesh, RealsMut};
 use crate::parallel::{CHUNK, Host, Team};
-use crate::solve::Grid;
+use crate::solve::{Grid, expect_no_overflow};
 use engine::Engine;
 
 /// Smooths fields on one mesh. It copies what it needs, so the mesh's arrays may go afterwards.
@@ -226,14 +226,7 @@ fn smooth_on_grid(grid: &mut Grid, field: &Field, output: &mut RealsMut, team: &
     for component in 0..width {
         team.advance(component as f64 / width as f64)?;
         let [before, after] = grid.project(|cell| field.values.get(cell * width + component), &team.threads);
-        if !after.0.is_finite() {
-            fail!(
-                Field,
-                "its values or their integral overflow; they range from {:e} to {:e}",
-                before.1.low,
-                before.1.high
-            );
-        }
+        expect_no_overflow(after.0, before.1)?;
         report.add_component(before, after);
         output.set_components(component, width, &team.threads, &[|point| grid.values[point]]);
     }

@@ -46,6 +46,14 @@ impl Outcome {
     pub const UNMEASURED: Self = Self { iterations: 0, error_bound: 0.0, range: Interval::EMPTY, integral: f64::NAN };
 }
 
+/// `range` is the input's.
+pub fn expect_no_overflow(integral: f64, range: Interval) -> Result<()> {
+    if !(integral.is_finite() && range.width().is_finite()) {
+        fail!(Field, "its values or their integral overflow; they range from {:e} to {:e}", range.low, range.high);
+    }
+    Ok(())
+}
+
 /// One component under way. `x` is distributed.
 struct Task<'a> {
     load: &'a Part<'a>,
@@ -67,12 +75,8 @@ impl Task<'_> {
     fn measure(&mut self, system: &System, team: &Team) -> Result<()> {
         self.update_residual(team)?;
         let (threads, range) = (&team.threads, self.load.range);
-        let integral = team.sum(
-            vector::threaded_dot(threads, &system.integrals, self.x) + vector::threaded_sum(threads, self.residual),
-        )?;
-        if !(integral.is_finite() && range.width().is_finite()) {
-            fail!(Field, "its values or their integral overflow; they range from {:e} to {:e}", range.low, range.high);
-        }
+        let integral = team.sum(system.own_integral(threads, self.x) + vector::threaded_sum(threads, self.residual))?;
+        expect_no_overflow(integral, range)?;
         *self.outcome = Outcome { range, integral, ..Outcome::UNMEASURED };
         Ok(())
     }

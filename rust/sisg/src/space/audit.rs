@@ -43,9 +43,10 @@ pub fn repeated_cells(selection: Selection, merged: &Merged, any_merged: bool, t
     // A repeated cell leaves each of its inner faces with three cells, which counts as open.
     let suspect = |&cell: &usize| {
         let mut nodes = cells.nodes(cell).iter().map(first);
-        any_merged || nodes.all(|point| merged.border.open[point as usize] || merged.shared.contains_key(&point))
+        any_merged || nodes.all(|point| merged.border.open[point as usize] || merged.is_shared(point))
     };
-    let candidates: Vec<usize> = if any_merged || team.is_parallel() {
+    let shares_inner_points = merged.shared.keys().any(|&point| !merged.border.open[point as usize]);
+    let candidates: Vec<usize> = if any_merged || shares_inner_points {
         selection.iter().filter(suspect).collect()
     } else {
         merged.border.cells.iter().map(|&cell| cell as usize).filter(suspect).collect()

@@ -54,6 +54,26 @@ impl Border {
         });
         Self { open, cells: near.concat() }
     }
+
+    /// Calls `visit` with the cell, the side and its points, wherever those are all open.
+    pub fn for_each_open_side(
+        &self,
+        cells: &Cells,
+        among: &[u32],
+        representative: &[u32],
+        mut visit: impl FnMut(usize, Side, &[u32]),
+    ) {
+        let mut points = Vec::new();
+        for cell in among.iter().map(|&cell| cell as usize) {
+            for_each_side(cells, cell, |side, nodes| {
+                points.clear();
+                points.extend(nodes);
+                if points.iter().all(|&point| self.open[representative[point as usize] as usize]) {
+                    visit(cell, side, &points);
+                }
+            });
+        }
+    }
 }
 
 /// Sums of hashes can cancel between different faces under XOR; a multiplication in between prevents that.
@@ -97,7 +117,7 @@ fn hexahedron(point: impl Fn(usize) -> usize, hashes: &[u64], sums: &mut [u64]) 
 }
 
 /// Calls `visit` for each side of a cell with its points.
-pub fn for_each_side(cells: &Cells, cell: usize, mut visit: impl FnMut(Side, &mut dyn Iterator<Item = u32>)) {
+fn for_each_side(cells: &Cells, cell: usize, mut visit: impl FnMut(Side, &mut dyn Iterator<Item = u32>)) {
     let nodes = cells.nodes(cell);
     match cells.kind(cell).element {
         Some(element) => {

@@ -3,7 +3,8 @@
 use hashbrown::HashMap;
 use serde::{Deserialize, Serialize};
 
-use super::border::{Border, Side, for_each_side};
+use super::border::{Border, Side};
+use super::cuts::{Cuts, distinct_keys};
 use super::{Key, Merged, Selection, key};
 use crate::element::{self, Element};
 use crate::error::Result;
@@ -71,21 +72,15 @@ pub fn open_faces(selection: Selection, merged: &Merged, team: &Team) -> Result<
             (0..cells.len()).filter(|&cell| !selection.has(cell) && cells.kind(cell).dimension == selection.dimension);
         near.extend(left_out.map(|cell| cell as u32));
     }
-    let found = team.threads.map(near.chunks(CHUNK / 8), {
-        let rank = team.rank;
-        move |chunk| {
-            let (mut faces, mut points) = (Vec::new(), Vec::new());
-            for &cell in chunk {
-                for_each_side(cells, cell as usize, |side, nodes| {
-                    points.clear();
-                    points.extend(nodes);
-                    if points.iter().all(|&point| border.open[merged.representative[point as usize] as usize]) {
-                        faces.extend(describe(selection, merged, key(rank, cell as usize), side, &points));
-                    }
-                });
+    let (cuts, rank) = (Cuts::new(cells, merged, border, team)?, team.rank);
+    let found = team.threads.map(near.chunks(CHUNK / 8), |chunk| {
+        let mut faces = Vec::new();
+        border.for_each_open_side(cells, chunk, &merged.representative, |cell, side, points| {
+            if !cuts.has(merged, points) {
+                faces.extend(describe(selection, merged, key(rank, cell), side, points));
             }
-            faces
-        }
+        });
+        faces
     });
     let mut faces: Vec<Face> = found.into_iter().flatten().collect();
     if team.is_parallel() {
@@ -137,9 +132,7 @@ fn describe(selection: Selection, merged: &Merged, cell: Key, side: Side, nodes:
     let (normal, depth) = outward(cells, index, unit(area), &ring, measure);
     let rounding = 4.0 * cells.epsilon * (magnitude(points[0]) + diameter);
     let counts = selection.has(index);
-    let mut distinct = keys.clone();
-    distinct.sort_unstable();
-    distinct.dedup();
+    let distinct = distinct_keys(merged, &nodes);
     let kind = cells.kind(index);
     let mut face = Face {
         element: element.map(|element| element.key),

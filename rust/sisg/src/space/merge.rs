@@ -21,11 +21,15 @@ const ROUNDING_UNITS: f64 = 4.0;
 /// But never by so much that two nodes of a cell could meet.
 const LARGEST_RADIUS: f64 = 0.3;
 
+const UNSHARED: Key = Key::MAX;
+
 pub struct Merged {
     /// The point that stands for each point and its copies on this rank.
     pub representative: Vec<u32>,
     /// The representatives that other ranks have too.
     pub shared: BTreeMap<u32, Key>,
+    /// The same for every point, for speed. Empty if there are none.
+    shared_keys: Vec<Key>,
     /// Whether cells are tied together at all.
     pub continuous: bool,
     pub merges_points: bool,
@@ -73,10 +77,13 @@ impl Merged {
             }
         }
         let copies = representative.iter().enumerate().filter(|&(point, &first)| first as usize != point).count();
+        let mut shared_keys = vec![UNSHARED; if shared.is_empty() { 0 } else { representative.len() }];
+        shared.iter().for_each(|(&point, &key)| shared_keys[point as usize] = key);
         let mut merged = Self {
             merged_points: team.count(copies + shared.values().filter(|&&key| home(key) != team.rank).count())?,
             representative,
             shared,
+            shared_keys,
             continuous,
             merges_points: options.merge_points,
             allows_cracks: team.any(!options.merge_points || !cells.ids.is_empty())?,
@@ -96,8 +103,17 @@ impl Merged {
     }
 
     pub fn key(&self, point: u32) -> Key {
-        let first = self.representative[point as usize];
-        self.shared.get(&first).copied().unwrap_or(key(self.rank, first as usize))
+        self.shared_key(point).unwrap_or(key(self.rank, self.representative[point as usize] as usize))
+    }
+
+    #[inline(always)]
+    pub fn is_shared(&self, point: u32) -> bool {
+        self.shared_key(point).is_some()
+    }
+
+    #[inline(always)]
+    fn shared_key(&self, point: u32) -> Option<Key> {
+        self.shared_keys.get(self.representative[point as usize] as usize).copied().filter(|&key| key != UNSHARED)
     }
 
     /// Collective: whether `value` differs by more than `threshold` between copies of a point in visible cells.

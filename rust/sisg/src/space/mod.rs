@@ -5,6 +5,7 @@ mod border;
 mod components;
 mod constraints;
 mod contact;
+mod cuts;
 mod faces;
 mod hanging;
 mod merge;

@@ -107,13 +107,19 @@ impl Matcher<'_> {
                 .fold(Bounds::EMPTY, |all, (_, offer)| all.union(Bounds::around(offer.position, offer.radius)))
         });
         let boxes: Vec<Bounds> = boxes.collect();
-        let wanted = self
-            .team
-            .threads
-            .collect(cells.points.len(), |point| boxes.iter().any(|bounds| bounds.contains(cells.points[point])));
         let tree = RTree::bulk_load(offers.iter().map(|entry| GeomWithData::new(entry.1.position, entry)).collect());
+        let widest = offers.iter().map(|(_, offer)| offer.radius).fold(0.0, f64::max);
+        let wanted = self.team.threads.collect(cells.points.len(), |point| {
+            let position = cells.points[point];
+            boxes.iter().any(|bounds| bounds.contains(position))
+                && self.representative[point] as usize == point
+                && tree.locate_in_envelope(Bounds::around(position, widest).envelope()).next().is_some()
+        });
+        let on_border =
+            self.selection.is_everything() && wanted.iter().zip(open).all(|(&wanted, &open)| open || !wanted);
+        let among = on_border.then_some(&self.border.cells[..]);
         let (mut links, mut inner) = (Vec::new(), vec![false; cells.points.len()]);
-        for (point, radius) in radii(cells, self.representative, &wanted, None, &self.team.threads) {
+        for (point, radius) in radii(cells, self.representative, &wanted, among, &self.team.threads) {
             let (index, position) = (point as usize, cells.points[point as usize]);
             for (rank, offer) in
                 tree.locate_in_envelope(Bounds::around(position, radius).envelope()).map(|entry| entry.data)
