@@ -29,14 +29,7 @@ unsafe fn lock<'a>(projector: *const SisgProjector) -> Result<MutexGuard<'a, Sta
 }
 
 unsafe fn read_options(json: *const c_char) -> Result<Options> {
-    if json.is_null() {
-        return Ok(Options::default());
-    }
-    match unsafe { CStr::from_ptr(json) }.to_str() {
-        Ok(text) if text.trim().is_empty() => Ok(Options::default()),
-        Ok(text) => Options::from_json(text),
-        Err(_) => Err(Error::new(ErrorKind::Options, "the options are not valid UTF-8")),
-    }
+    Options::from_json_bytes(if json.is_null() { b"" } else { unsafe { CStr::from_ptr(json) }.to_bytes() })
 }
 
 /// Checks options without using them. They are a JSON object such as {"tolerance": 1e-8}; null or

@@ -1,9 +1,8 @@
-//! The bridge's meshes, fields and options, as the core takes them.
+//! The bridge's meshes and fields, as the core takes them.
 
 use bytemuck::Pod;
 use sisg::{
-    CellTypes, Error, ErrorKind, Faces, Field, Geometry, Integers, Location, Mesh, Options, Positions, Reals, RealsMut,
-    Result, Scheme,
+    CellTypes, Error, Faces, Field, Geometry, Integers, Location, Mesh, Positions, Reals, RealsMut, Result, Scheme,
 };
 
 use crate::bridge::ffi;
@@ -38,14 +37,6 @@ pub fn output(bytes: &mut [u8], width: usize) -> Result<RealsMut<'_>> {
         _ => bytemuck::try_cast_slice_mut(bytes).map(RealsMut::F64),
     }
     .map_err(|_| misaligned())
-}
-
-pub fn options(json: &[u8]) -> Result<Options> {
-    match str::from_utf8(json) {
-        Ok(text) if text.trim().is_empty() => Ok(Options::default()),
-        Ok(text) => Options::from_json(text),
-        Err(_) => Err(Error::new(ErrorKind::Options, "the options are not valid UTF-8")),
-    }
 }
 
 pub fn meshes<'a>(pieces: &[ffi::Mesh<'a>]) -> Result<Vec<Mesh<'a>>> {

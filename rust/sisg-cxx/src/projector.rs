@@ -1,7 +1,7 @@
 //! The projector that C++ owns.
 
 use cxx::SharedPtr;
-use sisg::{Error, ErrorKind, FieldReport};
+use sisg::{Error, ErrorKind, FieldReport, Options};
 
 use crate::bridge::ffi;
 use crate::failure::{Failure, bad_argument, guard, kind_of};
@@ -22,7 +22,7 @@ pub fn fingerprint(pieces: &[ffi::Mesh], threads: usize) -> Result<u64> {
 pub fn create(pieces: &[ffi::Mesh], options: &[u8], callbacks: SharedPtr<ffi::Callbacks>) -> Result<Box<Projector>> {
     guard(|| {
         let host = host::host(callbacks);
-        let arguments = || Ok((input::meshes(pieces)?, input::options(options)?));
+        let arguments = || Ok((input::meshes(pieces)?, Options::from_json_bytes(options)?));
         let (pieces, options) = arguments().map_err(|error| host.fail_together(error))?;
         Ok(Box::new(Projector { core: sisg::Projector::with_host(&pieces, &options, host)?, last_field: None }))
     })
@@ -30,7 +30,7 @@ pub fn create(pieces: &[ffi::Mesh], options: &[u8], callbacks: SharedPtr<ffi::Ca
 
 impl Projector {
     pub fn configure(&mut self, options: &[u8]) -> Result<bool> {
-        guard(|| self.core.configure(&input::options(options)?))
+        guard(|| self.core.configure(&Options::from_json_bytes(options)?))
     }
 
     pub fn output_points(&self) -> usize {

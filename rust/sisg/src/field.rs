@@ -1,5 +1,6 @@
 //! The data to smooth.
 
+use crate::error::{Result, fail};
 use crate::mesh::{Integers, Reals};
 
 /// Where a field's tuples belong.
@@ -63,8 +64,7 @@ impl<'a> Field<'a> {
     }
 
     /// The number of tuples, checked against the mesh's cell and point counts.
-    pub(crate) fn tuples(&self, cells: usize, points: usize) -> crate::Result<usize> {
-        use crate::error::fail;
+    pub(crate) fn tuples(&self, cells: usize, points: usize) -> Result<usize> {
         let (length, width) = (self.values.len(), self.components);
         if !(1..=MAX_COMPONENTS).contains(&width) {
             fail!(Field, "it has {width} components; from 1 to {MAX_COMPONENTS} are allowed");

@@ -144,6 +144,15 @@ impl Options {
         Ok(options)
     }
 
+    /// [`from_json`](Self::from_json) for text from another language. Blank text gives the defaults.
+    pub fn from_json_bytes(bytes: &[u8]) -> Result<Self> {
+        match str::from_utf8(bytes) {
+            Ok(text) if text.trim().is_empty() => Ok(Self::default()),
+            Ok(text) => Self::from_json(text),
+            Err(_) => fail!(Options, "the options are not valid UTF-8"),
+        }
+    }
+
     pub(crate) fn validate(&self) -> Result<()> {
         if !(MIN_TOLERANCE..1.0).contains(&self.tolerance) {
             let given = self.tolerance;

@@ -1,22 +1,20 @@
-//! Integrates the mass matrices of one patch, and notes the cells that are flat or tangled.
+//! Integrates the mass matrices of one patch.
 
-use super::batch::{Basis, Batch, for_each_batch, lane_element};
+use super::basis::Basis;
+use super::batch::{for_each_batch, lane_element};
 use super::distortion::Distortion;
 use super::geometry::Geometry;
 use super::kernels::{CellMasses, Kernel};
 use super::trilinear::Trilinear;
+use super::validity::{is_flat, tangled_lanes};
 use crate::element::lanes::{LANES, Lanes, Matrix, Product, ZERO, add_product, divide};
 use crate::element::{Element, Rule, Shape};
-use crate::interval::Interval;
 use crate::mesh::Domain;
-use crate::point::{Point, cross, dot, mean, norm, sub, unit};
+use crate::point::{cross, dot, norm, sub};
 use crate::space::Patch;
-use crate::vector::Extremes;
 
 /// Above this many nodes, forming a matrix costs more than all its uses save.
 const MOST_PACKED_NODES: usize = 56;
-/// A cell thinner than this, relative to its length, is flat but for rounding.
-const FLAT: f64 = 4e-15;
 
 pub struct Assembled {
     pub masses: CellMasses,
@@ -157,45 +155,6 @@ fn pair_products(values: &Product, element: &Element, rule: &Rule) -> Product {
     Product(vec![Matrix::from_fn(pairs.len(), rule.len(), |pair, q| {
         values.row(pairs[pair].0)[q] * values.row(pairs[pair].1)[q]
     })])
-}
-
-#[inline(always)]
-fn is_flat(tangents: [Point; 3], dimension: usize, measure: f64) -> bool {
-    let [a, b, c] = tangents.map(|tangent| dot(tangent, tangent));
-    let longest = a.max(b).max(c);
-    let middle = a.min(b).max(a.max(b).min(c));
-    let square = match dimension {
-        0 | 1 => 0.0,
-        2 => longest * longest,
-        _ => longest * longest * middle,
-    };
-    measure * measure <= FLAT * FLAT * square
-}
-
-/// The lanes whose Jacobian changes sign. A surface's sign is taken against its mean normal.
-fn tangled_lanes(samples: [&Geometry; 2], batch: &Batch) -> impl Iterator<Item = usize> {
-    let mut signs = Extremes::NONE;
-    if samples[0].dimension == 2 {
-        let normal = |geometry: &Geometry, q: usize, lane: usize| {
-            let [a, b, _] = geometry.tangents(q, lane);
-            cross(a, b)
-        };
-        let points = |geometry: &Geometry| 0..geometry.determinants.len();
-        let means: [_; LANES] = std::array::from_fn(|lane| {
-            let average = mean(points(samples[0]).map(|q| normal(samples[0], q, lane)));
-            unit(if norm(average) > 0.0 { average } else { normal(samples[0], 0, lane) })
-        });
-        for geometry in samples {
-            points(geometry).for_each(|q| {
-                signs.include(&[std::array::from_fn(|lane| dot(normal(geometry, q, lane), means[lane]))])
-            });
-        }
-    } else {
-        samples.iter().for_each(|geometry| signs.include(&geometry.determinants));
-    }
-    // Collapsed corners have a Jacobian of zero, give or take the file's rounding.
-    let changes = |Interval { low, high }| high.min(-low) > 1e-3 * high.max(-low);
-    (0..batch.count).filter(move |&lane| changes(signs.lane(lane)))
 }
 
 fn assemble_simplices(patch: &Patch, domain: &Domain, element: &'static Element) -> Assembled {

@@ -1,6 +1,7 @@
 //! The Jacobians of a batch of cells at the points of a rule.
 
-use super::batch::{Basis, Batch, lane_element};
+use super::basis::Basis;
+use super::batch::{Batch, lane_element};
 use super::distortion::Distortion;
 use crate::element::Rule;
 use crate::element::lanes::{LANES, Lanes, ZERO, vectorised};

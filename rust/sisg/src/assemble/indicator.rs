@@ -1,6 +1,7 @@
 //! The Zienkiewicz-Zhu error indicator: how far smoothing moved the field on each cell.
 
-use super::batch::{Basis, for_each_batch, lane_element};
+use super::basis::Basis;
+use super::batch::{for_each_batch, lane_element};
 use super::build::rule_for;
 use super::geometry::Geometry;
 use super::source::Evaluator;

@@ -2,7 +2,8 @@
 
 use std::ops::Range;
 
-use super::batch::{Basis, for_each_batch};
+use super::basis::Basis;
+use super::batch::for_each_batch;
 use super::build::rule_for;
 use super::distortion::Distortion;
 use super::geometry::Geometry;

@@ -1,11 +1,13 @@
 //! The mass operator M and the right-hand sides b of M x = b, patch by patch.
 
+mod basis;
 mod batch;
 mod build;
 mod derivative;
 mod distortion;
 mod factored;
 mod gauss;
+mod gauss_fit;
 mod geometry;
 mod indicator;
 mod kernels;
@@ -17,6 +19,7 @@ mod sampling;
 mod source;
 mod system;
 mod trilinear;
+mod validity;
 
 pub use derivative::Derivative;
 pub use gauss::GaussData;

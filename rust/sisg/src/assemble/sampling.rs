@@ -1,6 +1,7 @@
 //! Where in space a cell's data lies, for methods that fit to it.
 
-use super::batch::{Basis, for_each_batch, lane_element};
+use super::basis::Basis;
+use super::batch::{for_each_batch, lane_element};
 use super::geometry::Geometry;
 use super::{Input, Source, System};
 use crate::element::Rule;

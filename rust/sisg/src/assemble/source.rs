@@ -1,6 +1,7 @@
 //! The function that is projected, and its values at the points of a rule.
 
-use super::batch::{Basis, Batch, lane_element};
+use super::basis::Basis;
+use super::batch::{Batch, lane_element};
 use super::geometry::Geometry;
 use super::{Derivative, GaussData};
 use crate::element::Rule;

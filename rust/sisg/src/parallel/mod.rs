@@ -2,6 +2,7 @@
 
 mod halo;
 mod host;
+mod post;
 mod team;
 mod threads;
 

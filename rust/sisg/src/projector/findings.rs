@@ -7,6 +7,7 @@ use crate::options::Options;
 use crate::output::{FieldReport, MeshReport};
 use crate::parallel::Team;
 use crate::point::Point;
+use crate::solve::Direct;
 use crate::space::Merged;
 
 /// An overshoot above this share of the range is remarked on.
@@ -29,10 +30,8 @@ pub fn describe_mesh(domain: &Domain, merged: &Merged, stack: &Stack, team: &Tea
     let mixed = cells.kinds.iter().any(|kind| kind.dimension < dimension);
     let lower: Vec<bool> =
         (0..if mixed { cells.len() } else { 0 }).map(|cell| cells.kind(cell).dimension < dimension).collect();
-    let unknowns = top.map_or(0, |top| match &top.direct {
-        Some(direct) => direct.unknown_count(),
-        None => top.system.scale.iter().filter(|&&scale| scale > 0.0).count(),
-    });
+    let own_nodes = top.map_or(0, |top| top.system.scale.iter().filter(|&&scale| scale > 0.0).count());
+    let unknowns = top.and_then(|top| top.direct.as_ref()).map_or(own_nodes, Direct::unknown_count);
     let unmatched = top.and_then(|solver| solver.system.nodes.unmatched);
     let mut report = MeshReport {
         dimension,
@@ -77,7 +76,7 @@ pub fn describe_mesh(domain: &Domain, merged: &Merged, stack: &Stack, team: &Tea
     let patches = || top.iter().flat_map(|solver| &solver.system.nodes.patches.0);
     let cell_count = team.count(patches().map(|patch| patch.cells.len()).sum())?;
     let places = team.count(patches().map(|patch| patch.nodes.len()).sum())?;
-    let nodes = team.count(top.map_or(0, |top| top.system.scale.iter().filter(|&&scale| scale > 0.0).count()))?;
+    let nodes = team.count(own_nodes)?;
     if merged.continuous && dimension > 0 && cell_count > 1 && nodes == places {
         report.warnings.push(
             "no two cells share a node, so nothing was smoothed across cells; check merge_points, regions and the global ids"

@@ -8,7 +8,7 @@ mod stack;
 
 use crate::assemble::Derivative;
 use crate::error::{Result, fail};
-use crate::field::{Field, Location};
+use crate::field::{Field, Location, MAX_COMPONENTS};
 use crate::mesh::Mesh;
 use crate::options::{Method, Operation, Options, Space};
 use crate::output::{FieldReport, MeshReport, OutputMesh, RealsMut};
@@ -129,8 +129,8 @@ impl Projector {
 
     /// The components of the result for a field with `components`.
     pub fn output_components(&self, components: usize) -> Result<usize> {
-        if components > crate::field::MAX_COMPONENTS {
-            fail!(Field, "it has {components} components; from 1 to {} are allowed", crate::field::MAX_COMPONENTS);
+        if components > MAX_COMPONENTS {
+            fail!(Field, "it has {components} components; from 1 to {MAX_COMPONENTS} are allowed");
         }
         Ok(Derivative::steps(self.options.operation, components)?.last().map_or(components, |step| step.outputs))
     }

@@ -5,7 +5,7 @@ use petgraph::unionfind::UnionFind;
 
 use super::Key;
 use super::constraints::Tie;
-use super::faces::{Face, REACH};
+use super::face::{Face, REACH};
 use crate::element::Element;
 use crate::point::{Point, distance, dot, dual_basis, mean, norm, sub};
 

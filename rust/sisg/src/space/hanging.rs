@@ -5,7 +5,8 @@ use rstar::{AABB, RTree, SelectionFunction};
 
 use super::constraints::Tie;
 use super::contact::{ON_FACE, Verdict, judge};
-use super::faces::{Face, open_faces};
+use super::face::Face;
+use super::open_faces::open_faces;
 use super::{Merged, Selection, home};
 use crate::error::Result;
 use crate::interval::Interval;

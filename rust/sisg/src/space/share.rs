@@ -8,7 +8,7 @@ use rstar::primitives::GeomWithData;
 use serde::{Deserialize, Serialize};
 
 use super::border::Border;
-use super::merge::{flatten, loose_points, radii};
+use super::copies::{flatten, loose_points, radii};
 use super::{Key, Selection, key};
 use crate::error::Result;
 use crate::parallel::Team;

@@ -1,13 +1,13 @@
-//! Chooses one node's patch and degree, and solves its least-squares problem for the weights.
+//! Chooses one node's patch and degree, by trying their fits.
 
-use faer::linalg::matmul::matmul;
-use faer::{Accum, MatMut, MatRef, Par};
 use hashbrown::HashSet;
 
 use super::frame::{Frame, form};
+use super::least_squares::{LEAST_PIVOT, LeastSquares};
+use super::monomials::{add_monomials, coefficients, functional, monomials, two_axes};
 use super::neighbourhood::Neighbourhood;
 use super::sites::{Sample, UNIQUE};
-use super::{Block, PAIRS, StencilKey};
+use super::{Block, Data, StencilKey};
 use crate::point::{Point, step, sub};
 use crate::space::Key;
 
@@ -22,9 +22,7 @@ const GOOD_GAIN: f64 = 6.0137;
 const WORST_GAIN: f64 = 60.137;
 /// A larger patch must lower the gain by this factor to earn its bias.
 const WORTH_GROWING: f64 = 0.9137;
-/// A monomial counts as determined if this share of its square is not explained by the earlier ones.
-const LEAST_PIVOT: f64 = 1e-10;
-/// The same, when the fit may go on without it.
+/// Replaces [`LEAST_PIVOT`] when the fit may go on without the monomial.
 const LEAST_USEFUL_PIVOT: f64 = 1e-3;
 
 pub struct Fitter<'a> {
@@ -42,12 +40,7 @@ pub struct Fitter<'a> {
     /// The monomials in use, and all of them for each number of axes.
     powers: Vec<[usize; 3]>,
     all_powers: [Vec<[usize; 3]>; 4],
-    /// [datum][monomial]
-    design: Vec<f64>,
-    /// The inverse of Σ aaᵀ over the rows a of `design`, and that sum's diagonal.
-    inverse: Vec<f64>,
-    squares: Vec<f64>,
-    combination: Vec<f64>,
+    problem: LeastSquares,
     /// [functional][datum]; the value comes first even if it is not wanted.
     weights: Vec<f64>,
 }
@@ -65,11 +58,8 @@ impl<'a> Fitter<'a> {
             samples: Vec::new(),
             row_ends: Vec::new(),
             powers: Vec::new(),
-            design: Vec::new(),
             all_powers: [0, 1, 2, 3].map(|axes| monomials(axes, key.degree)),
-            inverse: Vec::new(),
-            squares: Vec::new(),
-            combination: Vec::new(),
+            problem: LeastSquares::default(),
             weights: Vec::new(),
         }
     }
@@ -159,16 +149,16 @@ impl<'a> Fitter<'a> {
         let cells = self.cells[..self.ring_ends[rings]].iter().map(|&cell| cell as usize);
         self.samples.clear();
         self.row_ends.clear();
-        if self.key.data == 0 {
+        if self.key.data == Data::Cells {
             self.samples.extend(cells.map(|cell| (sites.sites[cell].centre, UNIQUE)));
         } else {
             cells.for_each(|cell| self.samples.extend(sites.samples.get(cell)));
             self.samples.sort_unstable_by_key(|&(sample, name)| (name, sample.tuple));
         }
-        if self.key.data == 1 {
-            self.row_ends.extend(
-                self.samples.chunk_by(|a, b| a.1 == b.1).scan(0, |end, copies| Some((*end += copies.len(), *end).1)),
-            );
+        if self.key.data == Data::Points {
+            for copies in self.samples.chunk_by(|a, b| a.1 == b.1) {
+                self.row_ends.push(self.row_ends.last().unwrap_or(&0) + copies.len());
+            }
         } else {
             self.row_ends.extend(1..=self.samples.len());
         }
@@ -188,7 +178,7 @@ impl<'a> Fitter<'a> {
         self.powers.extend(self.all_powers[axes].iter().take(coefficients(axes, degree)));
         loop {
             self.fill_design(&frame, degree);
-            match self.invert(if lenient { LEAST_USEFUL_PIVOT } else { LEAST_PIVOT }) {
+            match self.problem.invert(if lenient { LEAST_USEFUL_PIVOT } else { LEAST_PIVOT }) {
                 None => break,
                 Some(weak) if !lenient || weak == 0 => return (f64::INFINITY, false),
                 Some(weak) => {
@@ -200,29 +190,17 @@ impl<'a> Fitter<'a> {
         let (rows, n) = (self.row_ends.len(), self.powers.len());
         self.weights.clear();
         for index in 0..if self.key.order == 0 { 1 } else { 1 + self.key.functionals() } {
-            self.combination.clear();
-            self.combination.resize(n, 0.0);
-            for (column, &powers) in self.inverse.chunks_exact(n).zip(&self.powers) {
-                let factor = functional(&frame, self.key.order, index, powers);
-                self.combination
-                    .iter_mut()
-                    .zip(column)
-                    .filter(|_| factor != 0.0)
-                    .for_each(|(sum, entry)| *sum += factor * entry);
-            }
-            let weight = |row: &[f64]| row.iter().zip(&self.combination).map(|(a, b)| a * b).sum::<f64>();
-            self.weights.extend(self.design.chunks_exact(n).map(weight));
+            let factors = self.powers.iter().map(|&powers| functional(&frame, self.key.order, index, powers));
+            self.weights.extend(self.problem.weights(factors));
         }
         (self.weights[..rows].iter().map(|weight| weight.abs()).sum(), n == coefficients(axes, degree))
     }
 
     fn fill_design(&mut self, frame: &Frame, degree: usize) {
-        let n = self.powers.len();
-        self.design.clear();
-        self.design.resize(self.row_ends.len() * n, 0.0);
-        for (index, (row, &end)) in self.design.chunks_exact_mut(n).zip(&self.row_ends).enumerate() {
+        let rows = self.problem.start(self.row_ends.len(), self.powers.len());
+        for (index, (row, &end)) in rows.zip(&self.row_ends).enumerate() {
             let offset = sub(self.samples[end - 1].0.position, frame.origin);
-            let cell = (self.key.data == 0).then(|| self.cells[index] as usize);
+            let cell = (self.key.data == Data::Cells).then(|| self.cells[index] as usize);
             match cell {
                 Some(cell) if degree > 2 => {
                     for &(at, weight) in self.around.cells.clouds.get(cell) {
@@ -240,72 +218,5 @@ impl<'a> Fitter<'a> {
                 }
             }
         }
-    }
-
-    /// Inverts the normal equations. Returns a monomial that the data do not determine, if there is one.
-    fn invert(&mut self, least_pivot: f64) -> Option<usize> {
-        let n = self.powers.len();
-        let design = MatRef::from_row_major_slice(&self.design, self.row_ends.len(), n);
-        self.inverse.resize(n * n, 0.0);
-        let normal = MatMut::from_column_major_slice_mut(&mut self.inverse, n, n);
-        matmul(normal, Accum::Replace, design.transpose(), design, 1.0, Par::Seq);
-        let (matrix, pivot_row) = (&mut self.inverse, &mut self.combination);
-        self.squares.clear();
-        self.squares.extend(matrix.iter().step_by(n + 1));
-        // Gauss-Jordan in the order of the monomials, so that the higher ones give way.
-        for k in 0..n {
-            let pivot = matrix[k * n + k];
-            if pivot <= least_pivot * self.squares[k] + 1e-20 {
-                return Some(k);
-            }
-            matrix[k * n + k] = 1.0;
-            pivot_row.clear();
-            pivot_row.extend(matrix[k * n..][..n].iter().map(|entry| entry * pivot.recip()));
-            for row in matrix.chunks_exact_mut(n) {
-                let factor = std::mem::take(&mut row[k]);
-                row.iter_mut().zip(&*pivot_row).for_each(|(entry, other)| *entry -= factor * other);
-            }
-            matrix[k * n..][..n].copy_from_slice(pivot_row);
-        }
-        // A dependence can hide behind several fair pivots, but not from the inverse.
-        (0..n).rev().find(|&k| matrix[k * n + k] * self.squares[k] * LEAST_PIVOT > 1.0)
-    }
-}
-
-fn coefficients(dimension: usize, degree: usize) -> usize {
-    (1..=dimension).fold(1, |count, k| count * (degree + k) / k)
-}
-
-/// Exponents by rising degree, the first axis leading.
-fn monomials(dimension: usize, degree: usize) -> Vec<[usize; 3]> {
-    let all = (0..=degree)
-        .flat_map(|total| (0..=total).flat_map(move |k| (0..=total - k).map(move |j| [total - j - k, j, k])));
-    all.filter(|powers| powers[dimension..].iter().all(|&power| power == 0)).collect()
-}
-
-#[inline(always)]
-fn add_monomials(row: &mut [f64], powers: &[[usize; 3]], degree: usize, at: Point, weight: f64) {
-    let mut ladder = [[weight, 1.0, 1.0]; crate::options::MAX_PATCH_DEGREE as usize + 1];
-    (1..=degree).for_each(|n| ladder[n] = [0, 1, 2].map(|k| ladder[n - 1][k] * at[k]));
-    row.iter_mut().zip(powers).for_each(|(entry, &[i, j, k])| *entry += ladder[i][0] * ladder[j][1] * ladder[k][2]);
-}
-
-/// The axes of a quadratic monomial.
-#[inline(always)]
-fn two_axes([i, j, k]: [usize; 3]) -> Option<[usize; 2]> {
-    (i + j + k == 2)
-        .then(|| [if i > 0 { 0 } else { 2 - usize::from(j > 0) }, if k > 0 { 2 } else { usize::from(j > 0) }])
-}
-
-/// A monomial's value at the node for `index` 0, and otherwise one of its derivatives of that order.
-fn functional(frame: &Frame, order: usize, index: usize, powers: [usize; 3]) -> f64 {
-    match (index.checked_sub(1), order, powers.iter().sum::<usize>()) {
-        (None, _, 0) => 1.0,
-        (Some(axis), 1, 1) => frame.axes[powers[1] + 2 * powers[2]][axis],
-        (Some(pair), 2, 2) => {
-            let ((i, j), [a, b]) = (PAIRS[pair], two_axes(powers).unwrap_or_default().map(|k| frame.axes[k]));
-            a[i] * b[j] + a[j] * b[i]
-        }
-        _ => 0.0,
     }
 }

@@ -3,12 +3,15 @@
 
 mod fit;
 mod frame;
+mod least_squares;
+mod monomials;
 mod neighbourhood;
 mod sites;
 
 use crate::assemble::{Derivative, Input, Source, System};
 use crate::error::{Result, fail};
 use crate::memory;
+use crate::mesh::Reals;
 use crate::options::Options;
 use crate::parallel::{Halo, Team};
 use crate::space::{Merged, NONE};
@@ -20,11 +23,18 @@ const BLOCK: usize = 1024;
 /// How many rings a patch may grow beyond what its degree should need.
 const SPARE_RINGS: usize = 2;
 
+#[derive(Clone, Copy, PartialEq)]
+enum Data {
+    Cells,
+    Points,
+    /// With a hash of their layout.
+    GaussPoints(u64),
+}
+
 /// All that stencils depend on, besides the mesh.
 #[derive(Clone, Copy, PartialEq)]
 pub struct StencilKey {
-    /// 0 for cell data, 1 for point data, a hash of the layout for Gauss data.
-    data: u64,
+    data: Data,
     /// 0 for the value, 1 for the gradient, 2 for second derivatives.
     order: usize,
     degree: usize,
@@ -36,13 +46,15 @@ impl StencilKey {
     /// Collective.
     pub fn new(input: Input, system: &System, order: usize, options: &Options, team: &Team) -> Result<Self> {
         let (data, own_degree) = match input.source {
-            Source::Cell => (0, 0),
-            Source::Nodal(cells, _) => {
-                (1, cells.kinds.iter().filter_map(|kind| kind.element).map(|element| element.degree).max().unwrap_or(1))
-            }
-            Source::Gauss(data) => {
-                (data.fingerprint() | 2, data.fits.iter().flatten().map(|fit| fit.degree).max().unwrap_or(0))
-            }
+            Source::Cell => (Data::Cells, 0),
+            Source::Nodal(cells, _) => (
+                Data::Points,
+                cells.kinds.iter().filter_map(|kind| kind.element).map(|element| element.degree).max().unwrap_or(1),
+            ),
+            Source::Gauss(data) => (
+                Data::GaussPoints(data.fingerprint()),
+                data.fits.iter().flatten().map(|fit| fit.degree).max().unwrap_or(0),
+            ),
         };
         // One degree above the data's, as in Zienkiewicz and Zhu's recovery, while that stays affordable.
         let natural = (team.max(own_degree as f64)? as usize + 1).clamp(2, if system.dimension == 3 { 4 } else { 6 });
@@ -137,7 +149,7 @@ impl Stencils {
         let own = input.values.len() / input.width;
         for (component, functional, factor) in terms(derivatives, output) {
             let values = match input.values {
-                crate::mesh::Reals::F64(values) if input.width == 1 && !team.is_parallel() => values,
+                Reals::F64(values) if input.width == 1 && !team.is_parallel() => values,
                 _ => {
                     team.threads.fill(&mut self.values[..own], |tuple| input.get(tuple, component));
                     team.check()?;

@@ -115,9 +115,11 @@ impl Neighbourhood {
                 _ => parcel.samples.iter_mut().for_each(|(sample, _)| fetch(&mut sample.tuple)),
             }
             self.cells.sites.push(parcel.site);
-            self.cells.nodes.push(
-                parcel.nodes.iter().map(|&key| *points.entry(key).or_insert_with(|| (point_count, point_count += 1).0)),
-            );
+            let mut new_point = || {
+                point_count += 1;
+                point_count - 1
+            };
+            self.cells.nodes.push(parcel.nodes.iter().map(|&key| *points.entry(key).or_insert_with(&mut new_point)));
             self.cells.samples.push(parcel.samples);
             self.cells.clouds.push(parcel.cloud);
         }

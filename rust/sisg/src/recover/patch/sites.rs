@@ -17,7 +17,6 @@ pub struct Sample {
 }
 
 /// Lists of different lengths in one vector.
-#[derive(Clone, Serialize, Deserialize)]
 pub struct Lists<T> {
     pub items: Vec<T>,
     ends: Vec<usize>,

@@ -1,0 +1,90 @@
+//! Carries values of any type between ranks, for set-up and for errors.
+
+use std::collections::BTreeMap;
+
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use super::{Message, Reduction, Team};
+use crate::error::{Result, fail};
+use crate::point::Bounds;
+
+impl Team<'_> {
+    /// The value of the lowest rank that has one.
+    pub fn first<T: Serialize + DeserializeOwned>(&self, value: Option<T>) -> Result<Option<(usize, T)>> {
+        let lead = self.max(if value.is_some() { (self.size - self.rank) as f64 } else { 0.0 })?;
+        if lead == 0.0 {
+            return Ok(None);
+        }
+        let root = self.size - lead as usize;
+        Ok(Some((root, self.broadcast(root, value.as_ref())?)))
+    }
+
+    pub(super) fn broadcast<T: Serialize + DeserializeOwned>(&self, root: usize, value: Option<&T>) -> Result<T> {
+        let bytes = value.filter(|_| self.rank == root).map(encode).unwrap_or_default();
+        let mut length = [bytes.len() as f64];
+        self.reduce_unchecked(&mut length, Reduction::Max)?;
+        let mut numbers: Vec<f64> = bytes.into_iter().map(f64::from).collect();
+        numbers.resize(length[0] as usize, 0.0);
+        self.reduce_unchecked(&mut numbers, Reduction::Max)?;
+        decode(&numbers.into_iter().map(|byte| byte as u8).collect::<Vec<_>>())
+    }
+
+    /// The other ranks whose boxes meet this rank's, with their boxes.
+    pub fn neighbours(&self, own: Bounds) -> Result<Vec<(usize, Bounds)>> {
+        self.check()?;
+        let mut boxes = vec![[[0.0; 3]; 2]; self.size];
+        boxes[self.rank] = [own.low, own.high];
+        self.reduce_unchecked(boxes.as_flattened_mut().as_flattened_mut(), Reduction::Sum)?;
+        let boxes = boxes.into_iter().map(|[low, high]| Bounds { low, high }).enumerate();
+        Ok(boxes.filter(|(rank, bounds)| *rank != self.rank && bounds.meets(&own)).collect())
+    }
+
+    /// Delivers each item to its rank. Returns what arrived, with the senders, in rank order.
+    pub fn post<T: Serialize + DeserializeOwned>(
+        &self,
+        items: impl IntoIterator<Item = (usize, T)>,
+    ) -> Result<Vec<(usize, T)>> {
+        let mut parcels = BTreeMap::<usize, Vec<T>>::new();
+        items.into_iter().for_each(|(rank, item)| parcels.entry(rank).or_default().push(item));
+        let mut arrived = BTreeMap::from([(self.rank, parcels.remove(&self.rank).unwrap_or_default())]);
+        let mut outgoing = vec![Vec::new(); self.size];
+        parcels.into_iter().for_each(|(rank, parcel)| outgoing[rank] = encode(&parcel));
+        let mut lengths: Vec<u64> = outgoing.iter().map(|bytes| bytes.len() as u64).collect();
+        self.check()?;
+        self.call(|communicator| communicator.all_to_all(&mut lengths))?;
+        let mut incoming: Vec<Vec<u8>> = lengths.iter().map(|&length| vec![0; length as usize]).collect();
+        let mut messages: Vec<Message> = (outgoing.iter().zip(&mut incoming).enumerate())
+            .map(|(peer, (send, receive))| Message { peer, send, receive })
+            .filter(|message| message.send.len() + message.receive.len() > 0)
+            .collect();
+        self.exchange_unchecked(&mut messages)?;
+        for (rank, bytes) in incoming.iter().enumerate().filter(|(_, bytes)| !bytes.is_empty()) {
+            arrived.insert(rank, decode(bytes)?);
+        }
+        Ok(arrived.into_iter().flat_map(|(rank, parcel)| parcel.into_iter().map(move |item| (rank, item))).collect())
+    }
+
+    /// Posts questions, and returns the answers that their ranks give.
+    pub fn ask<Q, A>(
+        &self,
+        questions: impl IntoIterator<Item = (usize, Q)>,
+        mut answer: impl FnMut(Q) -> Option<A>,
+    ) -> Result<Vec<A>>
+    where
+        Q: Serialize + DeserializeOwned,
+        A: Serialize + DeserializeOwned,
+    {
+        let asked = self.post(questions)?;
+        let answers = self.post(asked.into_iter().filter_map(|(rank, question)| Some((rank, answer(question)?))))?;
+        Ok(answers.into_iter().map(|(_, answer)| answer).collect())
+    }
+}
+
+fn encode<T: Serialize>(value: &T) -> Vec<u8> {
+    postcard::to_stdvec(value).expect("plain data always encodes")
+}
+
+fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Result<T> {
+    postcard::from_bytes(bytes).or_else(|cause| fail!(Internal, "a message from another rank is damaged: {cause}"))
+}
