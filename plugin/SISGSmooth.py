@@ -1,6 +1,7 @@
 """ParaView plugin: Filters > SISG > SISG Smooth.
 
-This file is the panel and the pipeline's glue. The work is done by `sisg.Smoother`.
+The work is done by `sisg.Smoother`. This file holds what must work even on a rank where that
+package is missing or broken: the filter exists, states load, and all ranks hear of the failure.
 """
 
 from __future__ import annotations
@@ -428,7 +429,7 @@ class SISGSmooth(VTKPythonAlgorithmBase):
 
     def _show_once(self, messages: Sequence[str], show: Callable[[str], None]) -> None:
         """Show what no earlier time step showed. A message with other numbers is no news."""
-        gists = [re.sub(r"\b\d[\d.,e+-]*", "#", message) for message in messages]
+        gists = list(map(load_library().reporting.gist, messages))
         for message, gist in zip(messages, gists):
             if gist not in self._shown:
                 show(f"{LABEL}: {message}")

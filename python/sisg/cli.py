@@ -8,8 +8,8 @@ import signal
 import sys
 from collections.abc import Sequence
 
-from . import __version__, catalyst
-from .commands import doctor, info, smooth
+from . import __version__
+from .commands import catalyst_script, doctor, info, smooth
 from .commands.flags import UsageError
 from .errors import SisgError
 from .install import InstallError, install, plugin_path, uninstall
@@ -33,7 +33,7 @@ def build_parser() -> argparse.ArgumentParser:
     smooth.add_arguments(add("smooth", "smooth the arrays of a file or a time series"))
     info.add_arguments(add("info", "say what `sisg smooth` would do with each array of a file"))
     doctor.add_arguments(add("doctor", "try the plugin in each ParaView, and say why it fails"))
-    catalyst.add_arguments(add("catalyst-script", "write a pipeline that smooths in situ"))
+    catalyst_script.add_arguments(add("catalyst-script", "write a pipeline that smooths in situ"))
 
     command = add("plugin-path", "print the file to load in ParaView")
     command.set_defaults(run=lambda arguments: [plugin_path()])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 from typing import Any
 
 from .errors import SisgError
@@ -30,3 +31,8 @@ def report(dataset: Any) -> dict[str, Any]:
     if array is None:
         raise SisgError("this dataset has no report: it is not a result of SISG Smooth")
     return json.loads(array.GetValue(0))
+
+
+def gist(message: str) -> str:
+    """A warning or a note without its numbers, by which to know it again at a later step."""
+    return re.sub(r"\b\d[\d.,e+-]*", "#", message)

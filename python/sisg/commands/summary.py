@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator
 from typing import Any
+
+from ..reporting import gist
 
 Report = dict[str, Any]
 
@@ -14,7 +15,7 @@ def remarks(reports: list[Report], kind: str) -> list[str]:
     first: dict[str, str] = {}
     for report in reports:
         for message in report[kind]:
-            first.setdefault(re.sub(r"\b\d[\d.,e+-]*", "#", message), message)
+            first.setdefault(gist(message), message)
     return list(first.values())
 
 

@@ -5,7 +5,12 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from vtkmodules.vtkCommonDataModel import vtkQuadratureSchemeDefinition, vtkXMLDataElement
+from vtkmodules.vtkCommonDataModel import (
+    VTK_PIXEL,
+    VTK_VOXEL,
+    vtkQuadratureSchemeDefinition,
+    vtkXMLDataElement,
+)
 
 from .. import abi
 from ..abi import Array, Struct
@@ -13,6 +18,9 @@ from ..errors import SisgError
 from . import geometry, opengeosys
 from .arrays import view
 from .composite import Leaf
+
+#: The library numbers a grid's corners around each face, and VTK by axes.
+_AROUND_FACES = {VTK_PIXEL: [0, 1, 3, 2], VTK_VOXEL: [0, 1, 3, 2, 4, 5, 7, 6]}
 
 
 def fault_of(dataset: Any, array: Any) -> tuple[str | None, bool]:
@@ -76,28 +84,18 @@ def _layout(dataset: Any, piece: Struct, array: Any) -> tuple[Array, dict[int, S
     order = opengeosys.integration_order(dataset, array.GetName())
     schemes, counts = {}, np.zeros(256, np.int64)
     for cell_type in np.flatnonzero(np.bincount(types)).tolist():
-        own_types = (
-            [cell_type]
-            if dataset.IsA("vtkUnstructuredGrid")
-            else _own_types(dataset, types, cell_type)
-        )
-        if len(own_types) > 1:
-            raise SisgError("Gauss points on mixed cells need an unstructured grid, not polydata")
-        scheme = (
-            _vtk_scheme(offsets_array, own_types[0])
-            if offsets_name
-            else opengeosys.scheme(own_types[0], order)
-        )
-        if scheme is not None:
-            if own_types[0] in (8, 11) and cell_type != own_types[0]:
-                # The library numbers a grid's corners around each face, and VTK by axes.
-                scheme["shape_values"] = np.ascontiguousarray(
-                    scheme["shape_values"][:, [0, 1, 3, 2, 4, 5, 7, 6][: 2 ** (own_types[0] // 3)]]
-                )
-            schemes[cell_type], counts[cell_type] = (
-                {**scheme, "cell_type": cell_type},
-                scheme["count"],
+        vtk_type = _vtk_type(dataset, types, cell_type)
+        if offsets_name:
+            scheme = _vtk_scheme(offsets_array, vtk_type)
+        else:
+            scheme = opengeosys.scheme(vtk_type, order)
+        if scheme is None:
+            continue
+        if vtk_type != cell_type and vtk_type in _AROUND_FACES:
+            scheme["shape_values"] = np.take(
+                scheme["shape_values"], _AROUND_FACES[vtk_type], axis=1
             )
+        schemes[cell_type], counts[cell_type] = {**scheme, "cell_type": cell_type}, scheme["count"]
     sizes = counts[types]
     if not schemes:
         raise SisgError("no cell type of the mesh has a quadrature scheme")
@@ -119,15 +117,20 @@ def _layout(dataset: Any, piece: Struct, array: Any) -> tuple[Array, dict[int, S
     return np.where(sizes > 0, offsets, -1).astype(np.int64), schemes
 
 
-def _own_types(dataset: Any, types: Array, cell_type: int) -> list[int]:
-    """VTK's types for the cells of polydata or a grid that the library knows as `cell_type`."""
+def _vtk_type(dataset: Any, types: Array, cell_type: int) -> int:
+    """VTK's own type for the cells that the library knows as `cell_type`."""
+    if dataset.IsA("vtkUnstructuredGrid"):
+        return cell_type
     cells = np.flatnonzero(types == cell_type)
-    return sorted(
-        {
-            dataset.GetCellType(cell)
-            for cell in (cells if dataset.IsA("vtkPolyData") else cells[:1]).tolist()
-        }
+    found = set(
+        map(
+            dataset.GetCellType,
+            cells.tolist() if dataset.IsA("vtkPolyData") else cells[:1].tolist(),
+        )
     )
+    if len(found) > 1:
+        raise SisgError("Gauss points on mixed cells need an unstructured grid, not polydata")
+    return found.pop()
 
 
 def _vtk_scheme(offsets: Any, cell_type: int) -> Struct | None:
