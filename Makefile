@@ -20,7 +20,7 @@ NATIVE_PACKAGES := cmake gfortran pkg-config libopenmpi-dev valgrind
 export PYO3_PYTHON := $(CURDIR)/$(BIN)/python
 export MATURIN_NO_MISSING_BUILD_BACKEND_WARNING := 1
 
-.PHONY: help venv develop paraview lint format test test-paraviews dist demo bench bench-mpi table fuzz clean
+.PHONY: help venv develop paraview lint format test-rust test test-paraviews dist demo bench bench-mpi table fuzz clean
 
 help:
 	@echo "make demo     solve a singular problem, smooth it in ParaView, draw it in build/demo"
@@ -69,11 +69,15 @@ format: $(TOOLS)
 	$(BIN)/ruff check --select I --fix
 	$(BIN)/ruff format
 
-test: lint develop paraview
+test-rust: lint
+	cargo test --workspace
+
+# The debug and the release build each leave a core idle at times, so they run side by side.
+test: $(TOOLS) paraview
 	@tools/apt-install $(MPI_PACKAGES) || echo "MPI could not be installed."
 	@tools/apt-install $(IN_SITU_PACKAGES) || echo "The in situ examples' packages could not be installed."
 	@tools/apt-install $(NATIVE_PACKAGES) || echo "The tools for C, C++ and Fortran could not be installed."
-	cargo test --workspace
+	@$(MAKE) --no-print-directory --jobs develop test-rust
 	$(BIN)/pytest --numprocesses 2 --dist loadfile --ignore $(PACKAGE_TESTS)
 	$(BIN)/pytest $(PACKAGE_TESTS)
 

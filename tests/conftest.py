@@ -4,6 +4,9 @@ import os
 
 import pytest
 
+# The tests already run side by side, and idle BLAS threads spin.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 
 def _fail_if_skipped(report):
     if report.skipped and os.environ.get("CI") == "true":

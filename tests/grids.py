@@ -269,17 +269,6 @@ def basis(cell, points):
     return np.array(rows)
 
 
-def largest_jump(grid):
-    """Compares, at each node of each cell, all other axis-aligned cells that hold that point."""
-    points, u, largest = points_of(grid), get(grid), 0.0
-    for index, ids in enumerate(cells_of(grid)):
-        low, high = points[ids].min(axis=0), points[ids].max(axis=0)
-        inside = np.all((points >= low - 1e-12) & (points <= high + 1e-12), axis=1)
-        at = (points[inside] - low) / np.where(high > low, high - low, 1)
-        largest = max(largest, abs(basis(grid.GetCell(index), at) @ u[ids] - u[inside]).max())
-    return largest
-
-
 def with_gauss_values(grid, points, function, weights=None):
     """Stores `function` at the given parametric points of each cell, in VTK's way."""
     shape_values = basis(grid.GetCell(0), np.array(points, float))

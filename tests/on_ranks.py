@@ -1,6 +1,7 @@
 """Run by mpiexec: each rank smooths its share of a mesh and compares it with the serial result."""
 
 import warnings
+from functools import cache
 
 import numpy as np
 from mpi4py import MPI
@@ -103,10 +104,22 @@ def share(grid, comm, how):
     return held, piece
 
 
+@cache
+def serial_result(name):
+    grid, options = CASES[name]
+    return smooth(grid, **options)
+
+
+def on_each_cell(grid, name):
+    """Sorted, since a piece may list a polyhedron's points in another order."""
+    values = get(grid, name)
+    return [np.sort(values[nodes], axis=0) for nodes in grids.cells_of(grid)]
+
+
 def matches_serial(name, comm, how):
     grid, options = CASES[name]
     held, piece = share(grid, comm, how)
-    serial, result = smooth(grid, **options), smooth(piece, comm=comm, **options)
+    serial, result = serial_result(name), smooth(piece, comm=comm, **options)
     ours, theirs = sisg.report(result), sisg.report(serial)
     assert ours["warnings"] == theirs["warnings"], ours["warnings"]
     assert list(ours["arrays"]) == list(theirs["arrays"]) != []
@@ -118,14 +131,13 @@ def matches_serial(name, comm, how):
             assert_allclose(
                 ours["arrays"][output][key] or 0, outcome[key] or 0, atol=1e-9 * size, err_msg=key
             )
-        whole = grids.cells_of(serial)
-        for cell, nodes in zip(held, grids.cells_of(result)):
-            if not (how == "ghosts" and name == "discontinuous"):
-                assert_allclose(
-                    np.sort(get(result, output)[nodes], axis=0),
-                    np.sort(get(serial, output)[whole[cell]], axis=0),
-                    atol=1e-9 * size,
-                )
+        if len(held) and not (how == "ghosts" and name == "discontinuous"):
+            expected = on_each_cell(serial, output)
+            assert_allclose(
+                np.concatenate(on_each_cell(result, output)),
+                np.concatenate([expected[cell] for cell in held]),
+                atol=1e-9 * size,
+            )
 
 
 def large(comm):
@@ -208,7 +220,8 @@ def main():
     warnings.simplefilter("ignore", sisg.SisgWarning)
     for name in CASES:
         for how in ("slabs", "scattered", "ghosts"):
-            print(name, how, flush=True) if WORLD.rank == 0 else None
+            if WORLD.rank == 0:
+                print(name, how, flush=True)
             matches_serial(name, WORLD, how)
     matches_serial("hanging hexes", WORLD.Split(WORLD.rank % 2), "scattered")
     for check in (large, seam, overlap, failures) if WORLD.size > 1 else ():

@@ -3,8 +3,9 @@
 import itertools
 
 import numpy as np
+from scipy.spatial import cKDTree
 
-from grids import DIMENSION, SHAPE_OF, basis, get, points_of
+from grids import DIMENSION, SHAPE_OF, basis, cells_of, get, points_of
 
 
 def rule(cell_type, n):
@@ -28,8 +29,11 @@ def rule(cell_type, n):
     return points, weights
 
 
-def samples(grid, n):
-    """For each cell: point ids, weights [q], the basis [q][node], its gradients [q][node][3]."""
+def samples(grid, n, gradient=False):
+    """For each cell: point ids, weights [q], the basis [q][node], its gradients [q][node][3].
+
+    The last are slow, and None unless asked for.
+    """
     coordinates, tables = points_of(grid), {}
     rational = grid.GetPointData().GetRationalWeights() is not None
     for index in range(grid.GetNumberOfCells()):
@@ -47,9 +51,9 @@ def samples(grid, n):
             ]
             tables[key] = weights, basis(cell, points), np.stack(slopes, axis=2)
         weights, values, slopes = tables[key]
-        jacobian = np.einsum("qnr,nx->qxr", slopes, coordinates[ids] - coordinates[ids[0]])
-        size = np.linalg.svd(jacobian, compute_uv=False).prod(axis=1)
-        yield ids, weights * size, values, slopes @ np.linalg.pinv(jacobian)
+        jacobian = (coordinates[ids] - coordinates[ids[0]]).T @ slopes
+        size = abs(np.linalg.qr(jacobian, "r").diagonal(axis1=1, axis2=2).prod(axis=1))
+        yield ids, weights * size, values, slopes @ np.linalg.pinv(jacobian) if gradient else None
 
 
 def project(grid, kind="cell", n=6, gradient=False, unknown_of=None):
@@ -59,7 +63,7 @@ def project(grid, kind="cell", n=6, gradient=False, unknown_of=None):
     unknown_of = np.arange(grid.GetNumberOfPoints()) if unknown_of is None else unknown_of
     count = unknown_of.max() + 1
     mass, load = np.zeros((count, count)), np.zeros((count, u.shape[1] * (3 if gradient else 1)))
-    for cell, (ids, weights, values, gradients) in enumerate(samples(grid, n)):
+    for cell, (ids, weights, values, gradients) in enumerate(samples(grid, n, gradient)):
         if gradient:
             field = np.einsum("qnx,nc->qcx", gradients, u[ids]).reshape(len(weights), -1)
         else:
@@ -89,16 +93,25 @@ def cell_means(grid, function, n=4):
 
 def l2_error(grid, exact, name="u", n=5, gradient=False):
     points, u, total = points_of(grid), get(grid, name), 0.0
-    for ids, weights, values, gradients in samples(grid, n):
+    for ids, weights, values, gradients in samples(grid, n, gradient):
         got = np.einsum("qnx,n->qx", gradients, u[ids]) if gradient else values @ u[ids]
         total += np.sum(weights @ (got - exact(values @ points[ids])) ** 2)
     return np.sqrt(total)
 
 
+def largest_jump(grid):
+    """Compares, at each node of each cell, all other axis-aligned cells that hold that point."""
+    points, u, largest = points_of(grid), get(grid), 0.0
+    for index, ids in enumerate(cells_of(grid)):
+        low, high = points[ids].min(axis=0), points[ids].max(axis=0)
+        inside = np.all((points >= low - 1e-12) & (points <= high + 1e-12), axis=1)
+        at = (points[inside] - low) / np.where(high > low, high - low, 1)
+        largest = max(largest, abs(basis(grid.GetCell(index), at) @ u[ids] - u[inside]).max())
+    return largest
+
+
 def coincident(grid):
     """A number for each point that its copies share."""
-    from scipy.spatial import cKDTree
-
     points = points_of(grid)
     first = [min(near) for near in cKDTree(points).query_ball_point(points, 1e-9)]
     return np.unique(first, return_inverse=True)[1]

@@ -22,10 +22,9 @@ from typing import NamedTuple
 import pytest
 
 from commands import sisg_command
-from in_paraview.ranks import MPI
-from in_paraview.user import User, require
+from in_paraview.user import PRELOADED, User
+from programs import MPI_SETTINGS, require
 from sisg.cli import build_parser
-from sisg.install import plugin_path
 
 ROOT = Path(__file__).parents[1]
 BLOCK = re.compile(r"^(<!-- not run: .+-->\n+)?( *)```(\w*)\n((?s:.*?))^\2```$", re.M)
@@ -74,15 +73,14 @@ def run_elsewhere(code, folder):
     (folder / name).write_text(code, encoding="utf-8")
     user = User(folder)
     environment = {
-        **MPI,
-        "OMPI_MCA_rmaps_base_oversubscribe": "1",
+        **MPI_SETTINGS,
         "PATH": os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]]),
     }
     if re.search(r"\bpv(python|batch)\b", command):
         require("paraview", "pvpython")
         user.sisg("install")
         if "LoadPlugin" not in code:
-            environment["PV_PLUGIN_PATH"] = str(plugin_path().parent)
+            environment.update(PRELOADED)
     said = user.run("sh", "-c", command, **environment)
     # ParaView only prints when a filter fails.
     assert "Traceback" not in said and "ERR|" not in said, said

@@ -85,7 +85,7 @@ def test_bounded_with_hanging_nodes_and_regions(cell_type, degree, seed):
             <= get(part, kind="cell").max()
         )
         assert oracle.integral(part) == pytest.approx(oracle.integral(part, kind="cell"), rel=1e-10)
-        assert grids.largest_jump(part) < 1e-12
+        assert oracle.largest_jump(part) < 1e-12
 
 
 def test_bounded_keeps_a_continuous_gradient():
@@ -212,7 +212,7 @@ def test_patch_on_dg_and_gauss_data():
 def test_patch_is_continuous_at_hanging_nodes_and_stays_in_its_region():
     grid = adaptive(9, near_origin, 3, n=4)
     side = (grids.centres_of(grid)[:, 0] < 0.5).astype(int)
-    assert grids.largest_jump(smooth(with_noise(grid), method="patch")) < 1e-12
+    assert oracle.largest_jump(smooth(with_noise(grid), method="patch")) < 1e-12
     result = smooth(add(grid, "cell", u=10.0 * side, side=side), method="patch", regions="side")
     assert np.all(get(result)[grids.cells_of(result)] == 10 * side[:, None])
 

@@ -7,7 +7,8 @@ import shutil
 import numpy as np
 import pytest
 
-from native import ROOT, TARGET, require, run, run_on_ranks
+from native import ROOT, TARGET, run, run_on_ranks
+from programs import RANK_COUNTS, require
 
 STEP = [[0, -0.375], [1, 0.75], [4, 1.125]]
 SLOPE = [[0, -0.5], [1, 4], [4, 5.5]]
@@ -91,7 +92,7 @@ def test_example(built, example, compiler, expected):
     np.testing.assert_allclose(table(output), expected, atol=1e-9)
 
 
-@pytest.mark.parametrize("ranks", [1, 2, 3, 5])
+@pytest.mark.parametrize("ranks", RANK_COUNTS)
 def test_mpi_example(built, ranks):
     require("mpicc")
     x, values = table(run_on_ranks(ranks, built("examples/c_mpi") / "smooth")).T

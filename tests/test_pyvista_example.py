@@ -8,15 +8,15 @@ import numpy as np
 import pytest
 from matplotlib.image import imread
 
-from in_paraview.user import User, require
+from in_paraview.user import User
+from programs import with_display
 
 EXAMPLE = Path(__file__).parents[1] / "examples" / "with_pyvista.py"
 
 
 def test_it_keeps_the_integral_and_draws_steps_beside_a_smooth_field(tmp_path):
-    require("xvfb-run")
     picture = tmp_path / "picture.png"
-    said = User(tmp_path).run("xvfb-run", "--auto-servernum", sys.executable, EXAMPLE, picture)
+    said = User(tmp_path).run(*with_display(), sys.executable, EXAMPLE, picture)
     before, after = map(float, re.findall(r"Integral \w+: +(\S+)", said))
     assert after == pytest.approx(before, rel=1e-12)
 

@@ -87,12 +87,12 @@ def towards_a_face(centre, size):
 def test_hanging_nodes_give_a_continuous_field(cell_type, degree, separate, refine):
     result = smooth(with_noise(adaptive(cell_type, refine, 3, degree=degree, separate=separate)))
     assert counts(result)["hanging_nodes"] > 0
-    assert grids.largest_jump(result) < 1e-12
+    assert oracle.largest_jump(result) < 1e-12
     assert oracle.integral(result) == pytest.approx(oracle.integral(result, kind="cell"), rel=1e-10)
 
 
 def test_hanging_nodes_at_another_degree():
-    assert grids.largest_jump(smooth(with_noise(adaptive(12, towards_a_face)), degree=2)) < 1e-12
+    assert oracle.largest_jump(smooth(with_noise(adaptive(12, towards_a_face)), degree=2)) < 1e-12
 
 
 @pytest.mark.parametrize("cell_type", [9, 12])
@@ -124,7 +124,7 @@ def test_cells_of_different_degree_are_tied():
     ]
     grid = unstructured(points, [[0, 1, 2, 3], [1, 4, 5, 2, 6, 7, 8, 9]], [9, 23])
     result = smooth(with_noise(grid, "point"), point_arrays=["u"])
-    assert grids.largest_jump(result) < 1e-12
+    assert oracle.largest_jump(result) < 1e-12
 
 
 @pytest.mark.parametrize(

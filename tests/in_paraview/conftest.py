@@ -3,8 +3,10 @@ from pathlib import Path
 
 import pytest
 
+from programs import require
+
 from .ranks import EXAMPLES
-from .user import User, require
+from .user import User
 
 
 @pytest.fixture

@@ -228,8 +228,16 @@ def library_folder():
     return str(Path(sys.modules["sisg"].__file__).parent), output
 
 
-if __name__ == "__main__":
-    plugin, result, scenario, arguments = json.loads(os.environ["SISG_SCENARIO"])
+def main(plugin, results_file, calls, separator):
     if plugin:
         simple.LoadPlugin(plugin, ns=vars(simple))
-    Path(result).write_text(json.dumps(globals()[scenario](*arguments)))
+    results = []
+    for scenario, *arguments in calls:
+        if results:
+            print(separator, end="", flush=True)
+        results.append(globals()[scenario](*arguments))
+    Path(results_file).write_text(json.dumps(results))
+
+
+if __name__ == "__main__":
+    main(*json.loads(os.environ["SISG_SCENARIO"]))

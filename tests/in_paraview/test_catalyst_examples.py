@@ -6,20 +6,11 @@ import numpy as np
 import pytest
 import pyvista
 
-from .ranks import (
-    COUNTS,
-    EXAMPLES,
-    PRELOADED,
-    PYTHON,
-    assert_same,
-    assert_shows_a_field,
-    assert_smoothed_as_in_serial,
-    launch,
-    mpiexec,
-    pieces,
-    require_modules,
-    with_display,
-)
+from programs import PYTHON, RANK_COUNTS, require_module, with_display
+
+from .comparison import assert_same, assert_shows_a_field, assert_smoothed_as_in_serial, pieces
+from .ranks import EXAMPLES, launch, mpiexec
+from .user import PRELOADED
 
 STEPS = 4
 
@@ -33,9 +24,9 @@ def extracts(folder, ending):
 @pytest.fixture(scope="module")
 def heat(user, tmp_path_factory):
     """For each number of ranks, the folder of a run. Two ranks have a display."""
-    require_modules("dolfin")
+    require_module("dolfin")
     folders = {}
-    for ranks in COUNTS:
+    for ranks in RANK_COUNTS:
         folder = folders[ranks] = tmp_path_factory.mktemp("heat")
         user.sisg("catalyst-script", "grid", "-o", folder / "smooth.py")
         program = [PYTHON, "-m", "mpi4py", EXAMPLES / "heat.py", "smooth.py"]
@@ -47,7 +38,7 @@ def heat(user, tmp_path_factory):
     return folders
 
 
-@pytest.mark.parametrize("ranks", COUNTS)
+@pytest.mark.parametrize("ranks", RANK_COUNTS)
 def test_heat_matches_the_serial_result_at_every_step(heat, ranks):
     for extract, on_one_rank in zip(extracts(heat[ranks], "pvtu"), extracts(heat[1], "pvtu")):
         assert_smoothed_as_in_serial(extract, "flux")
@@ -76,7 +67,7 @@ def test_pictures_are_written_only_where_there_is_a_display(heat):
     assert_shows_a_field(pictures[2][-1])
 
 
-@pytest.mark.parametrize("ranks", COUNTS)
+@pytest.mark.parametrize("ranks", RANK_COUNTS)
 def test_advection_matches_the_serial_result_at_every_step(user, advection, tmp_path, ranks):
     user.sisg("catalyst-script", "grid", "--method", "bounded", "-o", tmp_path / "smooth.py")
     program = [advection, "smooth.py", STEPS, 16]

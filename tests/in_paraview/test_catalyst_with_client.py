@@ -4,9 +4,12 @@ from pathlib import Path
 
 import pyvista
 
+from programs import private_network
 from sisg.install import plugin_path
 
-from .ranks import PRELOADED, assert_smoothed_as_in_serial, launch, mpiexec, pieces, private_network
+from .comparison import assert_smoothed_as_in_serial, pieces
+from .ranks import launch, mpiexec
+from .user import PRELOADED
 
 LIVE_CLIENT = Path(__file__).with_name("live_client.py")
 

@@ -6,9 +6,11 @@ from pathlib import Path
 import numpy as np
 import pyvista
 
+from programs import with_display
 from sisg.install import plugin_path
 
-from .ranks import assert_shows_a_field, assert_smoothed_as_in_serial, launch, mpiexec, with_display
+from .comparison import assert_shows_a_field, assert_smoothed_as_in_serial
+from .ranks import launch, mpiexec
 from .samples import assert_values, write_lines
 
 SAVED = Path(__file__).parents[1] / "compatibility"

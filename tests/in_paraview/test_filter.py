@@ -1,4 +1,4 @@
-"""The filter in pvpython and pvbatch."""
+"""The filter in pvpython."""
 
 import numpy as np
 import pytest
@@ -25,14 +25,46 @@ CASES = {
     "merged": ["repeated points", {}],
     "not merged": ["repeated points", {**CHOSEN, "PointArrays": ["p"], "MergePoints": 0}],
 }
+#: Each fault, and a word that its message must have.
+FAULTS = {
+    "point id": "cell 1",
+    "node count": "cell 1",
+    "coordinate": "point 2",
+    "array length": "pressure",
+    "array name": "presure",
+    "field array": "stress",
+    "tolerance": "tolerance",
+    "threads": "threads",
+    "operation": "sharpen",
+}
+PLAIN_SCENARIOS = "change_properties image refined_grids progress help_texts empty_input"
 
 
 @pytest.fixture(scope="module")
-def outputs(user):
-    """One pvpython plays all of CASES, since it is slow to start."""
-    outcome = user.play("with_properties", CASES)
-    assert "ERR" not in outcome.output
-    return outcome.result
+def played(user, tmp_path_factory):
+    """The outcome of each scenario and fault, by name."""
+    folder = tmp_path_factory.mktemp("series")
+    moving = [
+        write_lines(folder / "moving0.vtu", p=[0.0, 6.0]),
+        write_lines(folder / "moving1.vtu", p=[6.0, 0.0]),
+        write_lines(folder / "moving2.vtu", x=(0, 2, 3), p=[6.0, 0.0]),
+    ]
+    gap = {"x": (0, 1, 2, 3), "cells": [(0, 1), (2, 3)]}
+    apart = [write_lines(folder / f"apart{i}.vtu", **gap, p=[0.0, i + 1]) for i in range(3)]
+    calls = {
+        "cases": ["with_properties", CASES],
+        "moving mesh": ["time_series", moving],
+        "cells apart": ["time_series", apart],
+        **{name: [name] for name in PLAIN_SCENARIOS.split()},
+        **{fault: ["bad_input", fault] for fault in FAULTS},
+    }
+    return dict(zip(calls, user.play_all(list(calls.values()))))
+
+
+@pytest.fixture
+def outputs(played):
+    assert "ERR" not in played["cases"].output
+    return played["cases"].result
 
 
 def sorted_pairs(output, name):
@@ -101,21 +133,21 @@ def test_blocks(outputs, case, expected):
     assert_values([block["arrays"]["p"] for block in outputs[case]["blocks"]], expected)
 
 
-def test_a_changed_list_takes_effect(user):
-    outputs = user.play("change_properties").result
+def test_a_changed_list_takes_effect(played):
+    outputs = played["change_properties"].result
     assert [sorted(output["arrays"]) for output in outputs] == [["p", "x"], ["q", "x"], ["x"]]
 
 
-def test_an_image_keeps_its_integral_and_its_class_follows_the_options(user):
-    outcome = user.play("image")
+def test_an_image_keeps_its_integral_and_its_class_follows_the_options(played):
+    outcome = played["image"]
     assert outcome.problems() == []
     assert outcome.result["after"] == pytest.approx(outcome.result["before"], rel=1e-6)
     assert outcome.result["classes"] == ["vtkImageData", "vtkUnstructuredGrid"]
     assert outcome.result["points of degree 2"] == 13 * 11 * 9
 
 
-def test_hyper_tree_grids_and_amr_are_one_mesh_with_hanging_nodes(user):
-    outcome = user.play("refined_grids")
+def test_hyper_tree_grids_and_amr_are_one_mesh_with_hanging_nodes(played):
+    outcome = played["refined_grids"]
     assert outcome.problems() == []
     assert [name for name, *_ in outcome.result] == ["vtkUnstructuredGrid", "vtkOverlappingAMR"]
     for _, mesh, array in outcome.result:
@@ -123,54 +155,34 @@ def test_hyper_tree_grids_and_amr_are_one_mesh_with_hanging_nodes(user):
         assert array["integral_after"] == pytest.approx(array["integral_before"], rel=1e-12)
 
 
-def test_each_time_step_is_smoothed_and_a_moved_mesh_is_noticed(user, tmp_path):
-    files = [
-        write_lines(tmp_path / "step0.vtu", p=[0.0, 6.0]),
-        write_lines(tmp_path / "step1.vtu", p=[6.0, 0.0]),
-        write_lines(tmp_path / "step2.vtu", x=(0, 2, 3), p=[6.0, 0.0]),
-    ]
-    steps = [output["arrays"]["p"] for output in user.play("time_series", files).result]
+def test_each_time_step_is_smoothed_and_a_moved_mesh_is_noticed(played):
+    steps = [output["arrays"]["p"] for output in played["moving mesh"].result]
     assert_values(steps, [SMOOTHED_P, SMOOTHED_Q, SMOOTHED_P[::-1]])
 
 
-def test_a_warning_is_shown_once_in_a_time_series(user, tmp_path):
-    apart = {"x": (0, 1, 2, 3), "cells": [(0, 1), (2, 3)]}
-    files = [write_lines(tmp_path / f"step{i}.vtu", **apart, p=[0.0, i + 1]) for i in range(3)]
-    outcome = user.play("time_series", files)
+def test_a_warning_is_shown_once_in_a_time_series(played):
+    outcome = played["cells apart"]
     assert_values([output["arrays"]["p"][-1] for output in outcome.result], [1, 2, 3])
     assert len(outcome.messages("WARN")) == len(outcome.output.splitlines()) == 1
 
 
-def test_progress_is_reported_with_a_text(user):
-    fractions, texts = zip(*user.play("progress").result)
+def test_progress_is_reported_with_a_text(played):
+    fractions, texts = zip(*played["progress"].result)
     assert list(fractions) == sorted(fractions)
     assert any(0 < fraction < 1 for fraction in fractions)
     assert any(text.startswith("SISG Smooth: ") for text in texts if text)
 
 
-def test_every_property_has_help_and_the_rare_ones_are_advanced(user):
-    properties = user.play("help_texts").result
+def test_every_property_has_help_and_the_rare_ones_are_advanced(played):
+    properties = played["help_texts"].result
     assert all(len(text.split()) > 5 for _, text in properties.values())
     advanced = {name for name, (where, _) in properties.items() if where == "advanced"}
     assert advanced == {"Tolerance", "Threads", "MergePoints"}
 
 
-@pytest.mark.parametrize(
-    ("fault", "named"),
-    [
-        ("point id", "cell 1"),
-        ("node count", "cell 1"),
-        ("coordinate", "point 2"),
-        ("array length", "pressure"),
-        ("array name", "presure"),
-        ("field array", "stress"),
-        ("tolerance", "tolerance"),
-        ("threads", "threads"),
-        ("operation", "sharpen"),
-    ],
-)
-def test_bad_input_is_one_message_and_paraview_lives_on(user, fault, named):
-    outcome = user.play("bad_input", fault)
+@pytest.mark.parametrize(("fault", "named"), FAULTS.items())
+def test_bad_input_is_one_message_and_paraview_lives_on(played, fault, named):
+    outcome = played[fault]
     failed, mended = outcome.result
     (problem,) = outcome.problems()
     assert "ERR| SISG Smooth:" in problem
@@ -179,8 +191,8 @@ def test_bad_input_is_one_message_and_paraview_lives_on(user, fault, named):
     assert_values(mended["arrays"]["p"], SMOOTHED_P)
 
 
-def test_empty_input_passes_through(user):
-    outcome = user.play("empty_input")
+def test_empty_input_passes_through(played):
+    outcome = played["empty_input"]
     assert outcome.result == [
         {"class": "vtkUnstructuredGrid", "x": [], "arrays": {}, "cell arrays": {}},
         {"class": "vtkMultiBlockDataSet", "blocks": []},

@@ -3,8 +3,10 @@
 import json
 from xml.sax.saxutils import quoteattr
 
+from programs import with_display
+
 from .samples import SMOOTHED_P, assert_values, write_lines
-from .user import copy_package, require
+from .user import copy_package
 
 NO_WELCOME = "[General]\nGeneralSettings.ShowWelcomeDialog=false\n"  # it would wait for a click
 APPLY = ("propertiesDock/propertiesPanel/Accept", "activate", "")
@@ -35,7 +37,6 @@ def run_script(path):
 
 
 def play_in_gui(user, events, status=0):
-    require("xvfb-run")
     data, script = write_lines(user.home / "lines.vtu"), user.home / "events.xml"
     xml = "".join(
         f'<pqevent object="pqClientMainWindow/{widget}" command="{command}" '
@@ -43,9 +44,8 @@ def play_in_gui(user, events, status=0):
         for widget, command, argument in events
     )
     script.write_text(f"<pqevents>{xml}</pqevents>")
-    xvfb = ["xvfb-run", "--auto-servernum", "--server-args=-screen 0 1400x1000x24"]
     gui = ["paraview", f"--data={data}", f"--test-script={script}", "--exit"]
-    return user.run(*xvfb, *gui, status=status)
+    return user.run(*with_display(), *gui, status=status)
 
 
 def test_the_filter_is_in_the_menu_from_install_to_uninstall(new_user, tmp_path):

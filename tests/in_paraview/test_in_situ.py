@@ -8,9 +8,11 @@ import pytest
 import pyvista
 
 import sisg
+from programs import PYTHON
 
 from . import simulation
-from .ranks import PYTHON, assert_same, launch, mpiexec, pieces
+from .comparison import assert_same, pieces
+from .ranks import launch, mpiexec
 from .simulation import LONG_RUN, REFINE_EVERY, STORY
 from .user import Outcome
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from sisg import paraview_settings
-from sisg.install import CURE_FILE
+from sisg.install import CURE_FILE, plugin_path
 
 from .samples import SMOOTHED_P, assert_values
 from .user import User, copy_package
@@ -69,7 +69,7 @@ def test_install_cures_only_where_needed_and_uninstall_leaves_nothing(new_user):
     installed = files_in(new_user.home)
     new_user.sisg("install")
     assert files_in(new_user.home) == installed
-    assert_values(new_user.play("defaults").result["arrays"]["p"], SMOOTHED_P)
+    assert_values(new_user.play("defaults", plugin=plugin_path()).result["arrays"]["p"], SMOOTHED_P)
     (new_user.home / "result.json").unlink()
 
     assert "Removed" in new_user.sisg("uninstall")

@@ -12,8 +12,9 @@ from pathlib import Path
 
 import pytest
 
+from programs import require
+
 from .samples import SMOOTHED_P, assert_values, write_lines
-from .user import require
 
 CHECKOUT = Path(__file__).resolve().parents[2]
 PIP = [sys.executable, "-m", "pip", "--quiet"]
@@ -72,7 +73,7 @@ def test_the_wheel_on_the_plugin_path(user, site):
     plugin = Path(user.run(site / "bin/sisg", "plugin-path", PYTHONPATH=str(site)).strip())
     assert plugin == site / "sisg/plugin/SISGSmooth.py"
     assert [file for file in plugin.parent.iterdir() if file.is_file()] == [plugin]
-    outcome = user.play("defaults", plugin="", PV_PLUGIN_PATH=str(plugin.parent))
+    outcome = user.play("defaults", PV_PLUGIN_PATH=str(plugin.parent))
     assert outcome.problems() == []
     assert_values(outcome.result["arrays"]["p"], SMOOTHED_P)
 

@@ -12,13 +12,15 @@ import pyvista
 
 import grids
 import sisg
+from programs import RANK_COUNTS, private_network, require
 from sisg.install import plugin_path
 
-from .ranks import COUNTS, PRELOADED, assert_same, launch, mpiexec, private_network
-from .user import Outcome, require
+from .comparison import assert_same
+from .ranks import launch, mpiexec
+from .user import PRELOADED, Outcome
 
 CLIENT = Path(__file__).with_name("parallel_client.py")
-ROUTES = [(how, ranks) for how in ("pvbatch", "symmetric", "pvserver") for ranks in COUNTS]
+ROUTES = [(how, ranks) for how in ("pvbatch", "symmetric", "pvserver") for ranks in RANK_COUNTS]
 ROUTES.remove(("symmetric", 1))  # the same as plain pvbatch
 
 #: name: (input file, properties, arrays to compare)

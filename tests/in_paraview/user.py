@@ -10,21 +10,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import pytest
-
 import sisg
 from sisg.install import plugin_path
 
 SCENARIOS = Path(__file__).with_name("scenarios.py")
+END_OF_SCENARIO = "end of scenario\n"
 # Each could let a test pass, or write outside its home, through the developer's own set-up.
 UNSET = ("PYTHONPATH", "PYTHONUSERBASE", "PYTHONNOUSERSITE", "PV_PLUGIN_PATH", "XDG_CONFIG_HOME")
-
-
-def require(*programs):
-    for program in programs:
-        if shutil.which(program) is None:
-            stop = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
-            stop(f"{program} is not installed")
+#: Loads the plugin at the start, which is seconds faster than LoadPlugin.
+PRELOADED = {"PV_PLUGIN_PATH": str(plugin_path().parent)}
 
 
 def copy_package(folder):
@@ -78,12 +72,18 @@ class User:
     def sisg(self, *arguments, **options):
         return self.run(sys.executable, "-m", "sisg", *arguments, **options)
 
-    def play(self, scenario, *arguments, plugin=None, launcher=("pvpython",), **environment):
-        """Run a function of scenarios.py in ParaView, after loading `plugin` unless it is ""."""
-        result = self.home / "result.json"
-        result.unlink(missing_ok=True)
-        plugin = plugin_path() if plugin is None else plugin
-        job = json.dumps([plugin, result, scenario, arguments], default=str)
-        output = self.run(*launcher, SCENARIOS, SISG_SCENARIO=job, **environment)
+    def play(self, scenario, *arguments, **options):
+        """Run a function of scenarios.py in pvpython."""
+        return self.play_all([[scenario, *arguments]], **options)[0]
+
+    def play_all(self, calls, plugin=None, **environment):
+        """Several in one pvpython, which is slow to start. It loads `plugin`, if one is given."""
+        results = self.home / "result.json"
+        results.unlink(missing_ok=True)
+        environment = environment if plugin else {**PRELOADED, **environment}
+        job = json.dumps([plugin, results, calls, END_OF_SCENARIO], default=str)
+        output = self.run("pvpython", SCENARIOS, SISG_SCENARIO=job, **environment)
         assert "Traceback" not in output, output
-        return Outcome(json.loads(result.read_text()), output)
+        outputs = output.split(END_OF_SCENARIO)
+        assert len(outputs) == len(calls), output
+        return list(map(Outcome, json.loads(results.read_text()), outputs))
