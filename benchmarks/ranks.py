@@ -4,6 +4,7 @@ Times need an idle machine. The counts do not, and their ranks may outnumber the
 """
 
 import argparse
+import itertools
 import json
 import os
 import pickle
@@ -13,7 +14,8 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections import Counter
+from collections import Counter, defaultdict
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -21,12 +23,14 @@ import numpy as np
 import meshes
 import sisg
 from contenders import set_field
-from measure import memory, reset_peak_memory
+from measure import memory, reset_peak_memory, seconds
 from sisg.install import plugin_path
 
 HEAT = Path(__file__).resolve().parents[1] / "examples/in_situ/heat.py"
 FULL_DIVISIONS = 70  # of the tet mesh at scale 1
 LEAST_SPEED_UP = 1.6
+STEPS = ("First step, with set-up", "Next step")
+ROUNDS = 21
 TIME_LIMIT = 1200
 
 #: No extracts, so that the time is the filter's and not the disk's.
@@ -55,21 +59,27 @@ def part_of_tets(divisions, cuts, rank):
     return part, int(elsewhere[used].sum())
 
 
-def time_on_ranks(divisions, rounds):
+def time_on_ranks(divisions):
+    """Median seconds by "way, step". The ways take turns, so that all meet the same machine."""
     from mpi4py import MPI
 
-    comm, times = MPI.COMM_WORLD, {"first": [], "next": []}
-    mesh, _ = part_of_tets(divisions, (comm.size, 1, 1), comm.rank)
-    grid = meshes.to_vtk(mesh)
-    for index in range(rounds + 1):
+    world, times = MPI.COMM_WORLD, defaultdict(list)
+    half = part_of_tets(divisions, (2, 1, 1), world.rank)[0]
+    whole = part_of_tets(divisions, (1, 1, 1), 0)[0] if world.rank == 0 else None
+    ways = {"one": (whole, None), "two": (half, world), "apart": (half, None)}
+    grids = {way: mesh and meshes.to_vtk(mesh) for way, (mesh, _) in ways.items()}
+    for index, (way, (mesh, comm)) in itertools.product(range(ROUNDS + 1), ways.items()):
         smoother = sisg.Smoother(comm=comm, threads=1)
-        for seed, found in enumerate(times.values()):
-            set_field(grid, mesh.random_field([index, seed, comm.rank]))
-            comm.Barrier()
-            start = time.perf_counter()
-            smoother(grid)
-            found.append(comm.allreduce(time.perf_counter() - start, MPI.MAX))
-    return {kind: statistics.median(found[1:]) for kind, found in times.items()}
+        for seed, step in enumerate(STEPS):
+            if mesh:
+                set_field(grids[way], mesh.random_field([index, seed, world.rank]))
+            world.Barrier()
+            taken = seconds(partial(smoother, grids[way])) if mesh else 0
+            finished = world.Ibarrier()
+            while not finished.Test():  # a rank that waited in MPI would keep its core busy
+                time.sleep(0.005)
+            times[f"{way}, {step}"].append(world.allreduce(taken, MPI.MAX))
+    return {name: statistics.median(found[1:]) for name, found in times.items()}
 
 
 def counting(comm, counts, peers):
@@ -153,20 +163,17 @@ def print_table(header, rows):
 
 
 def speed_up(divisions):
-    one, two = (on_ranks(ranks, time_on_ranks, divisions, 5) for ranks in (1, 2))
-    names = {"first": "First step, with set-up", "next": "Next step"}
-    print_table(
-        [f"{6 * divisions**3:,} tets, one scalar", "1 rank", "2 ranks", "Speed-up"],
-        [
-            [name, f"{one[kind]:.3f} s", f"{two[kind]:.3f} s", f"{one[kind] / two[kind]:.2f}"]
-            for kind, name in names.items()
-        ],
-    )
-    return [
-        f"{name}: 2 ranks are less than {LEAST_SPEED_UP} times faster than 1"
-        for kind, name in names.items()
-        if one[kind] / two[kind] < LEAST_SPEED_UP
-    ]
+    times, rows, missed = on_ranks(2, time_on_ranks, divisions), [], []
+    for step in STEPS:
+        one, two, apart = (times[f"{way}, {step}"] for way in ("one", "two", "apart"))
+        rows.append(
+            [step, f"{one:.3f} s", f"{two:.3f} s", f"{one / two:.2f}", f"{one / apart:.2f}"]
+        )
+        if one / two < LEAST_SPEED_UP:
+            missed.append(f"{step}: 2 ranks are less than {LEAST_SPEED_UP} times faster than 1")
+    title = f"{6 * divisions**3:,} tets, one scalar"
+    print_table([title, "1 rank", "2 ranks", "Speed-up", "With no communication"], rows)
+    return missed
 
 
 def share_of_step(divisions):
