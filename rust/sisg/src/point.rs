@@ -89,7 +89,11 @@ impl Bounds {
     pub const EMPTY: Self = Self { low: [f64::MAX; 3], high: [f64::MIN; 3] };
 
     pub fn of(points: impl IntoIterator<Item = Point>) -> Self {
-        points.into_iter().fold(Self::EMPTY, |bounds, p| bounds.union(Self { low: p, high: p }))
+        // Comparisons are several times quicker than `min` and `max`, and pass over NaN too.
+        points.into_iter().fold(Self::EMPTY, |Self { low, high }, p| Self {
+            low: [0, 1, 2].map(|k| if p[k] < low[k] { p[k] } else { low[k] }),
+            high: [0, 1, 2].map(|k| if p[k] > high[k] { p[k] } else { high[k] }),
+        })
     }
 
     pub fn around(centre: Point, radius: f64) -> Self {

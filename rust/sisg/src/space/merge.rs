@@ -49,19 +49,17 @@ impl Merged {
         let mut representative =
             if merges { merge_equal(cells, threads) } else { (0..cells.points.len() as u32).collect() };
         let mut border = Border::new(selection, &representative, threads);
-        if merges
-            && merge_near(
-                cells,
-                &loose_points(selection, &representative, &border, !team.is_parallel(), threads),
-                &mut representative,
-                threads,
-            )
-        {
-            border = Border::new(selection, &representative, threads);
+        let find_loose = |representative: &[u32], border: &Border| {
+            loose_points(selection, representative, border, !team.is_parallel(), threads)
+        };
+        let mut loose = merges.then(|| find_loose(&representative, &border));
+        if loose.as_ref().is_some_and(|loose| merge_near(cells, loose, &mut representative, threads)) {
+            (border, loose) = (Border::new(selection, &representative, threads), None);
         }
         let mut shared = BTreeMap::new();
         if continuous && team.is_parallel() {
-            shared = share::shared_points(selection, &representative, &border, team)?;
+            let loose = loose.unwrap_or_else(|| find_loose(&representative, &border));
+            shared = share::shared_points(selection, &representative, &border, &loose, team)?;
             if share::unify(&mut shared, &mut representative) {
                 border = Border::new(selection, &representative, threads);
             }

@@ -8,7 +8,7 @@ use rstar::primitives::GeomWithData;
 use serde::{Deserialize, Serialize};
 
 use super::border::Border;
-use super::copies::{flatten, loose_points, radii};
+use super::copies::{flatten, radii};
 use super::{Key, Selection, key};
 use crate::error::Result;
 use crate::parallel::Team;
@@ -27,19 +27,20 @@ struct Offer {
 /// (own point, other rank, its point)
 type Link = (u32, usize, u32);
 
-/// The key of each shared representative: the lowest among its copies.
+/// The key of each shared representative: the lowest among its copies. `loose` are the points to
+/// offer, with their radii.
 pub fn shared_points(
     selection: Selection,
     representative: &[u32],
     border: &Border,
+    loose: &[(u32, f64)],
     team: &Team,
 ) -> Result<BTreeMap<u32, Key>> {
     let cells = selection.cells;
-    let loose = loose_points(selection, representative, border, false, &team.threads);
     let margin = loose.iter().map(|&(_, radius)| radius).fold(0.0, f64::max);
     let neighbours = team.neighbours(Bounds::of(cells.points.iter().copied()).grown(margin))?;
     let matcher = Matcher { selection, representative, border, neighbours, team };
-    let (mut links, overlap) = matcher.link(&loose)?;
+    let (mut links, overlap) = matcher.link(loose)?;
     if team.any(overlap)? {
         // Pieces overlap without ghost flags, so inner points are shared too.
         links = matcher.link(&radii(cells, representative, &vec![true; cells.points.len()], None, &team.threads))?.0;
