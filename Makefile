@@ -78,7 +78,7 @@ test: $(TOOLS) paraview
 	@tools/apt-install $(IN_SITU_PACKAGES) || echo "The in situ examples' packages could not be installed."
 	@tools/apt-install $(NATIVE_PACKAGES) || echo "The tools for C, C++ and Fortran could not be installed."
 	@$(MAKE) --no-print-directory --jobs develop test-rust
-	$(BIN)/pytest --numprocesses 2 --dist loadfile --ignore $(PACKAGE_TESTS)
+	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder --ignore $(PACKAGE_TESTS)
 	$(BIN)/pytest $(PACKAGE_TESTS)
 
 test-paraviews: develop dist
