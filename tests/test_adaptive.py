@@ -13,9 +13,9 @@ SINGULAR = Path(__file__).parents[1] / "examples" / "singular"
 
 
 @pytest.fixture
-def solve(monkeypatch):
+def problem(monkeypatch):
     monkeypatch.syspath_prepend(SINGULAR)
-    return import_module("singular_problem").solve
+    return import_module("singular_problem")
 
 
 def history(solve, choose_cells):
@@ -32,23 +32,16 @@ def history(solve, choose_cells):
     return np.array([row for row in rows if row[0] >= 200])
 
 
-def worst_half(indicator):
-    """The fewest cells that hold half of the squared total."""
-    order = np.argsort(-indicator, kind="stable")
-    running = np.cumsum(indicator[order] ** 2)
-    return order[: np.searchsorted(running, running[-1] / 2) + 1]
-
-
 def rate(rows):
     return -np.polyfit(np.log(rows[:, 0]), np.log(rows[:, 1]), 1)[0]
 
 
-def test_refining_by_the_indicator_gives_the_optimal_rate(solve):
-    rows = history(solve, worst_half)
+def test_refining_by_the_indicator_gives_the_optimal_rate(problem):
+    rows = history(problem.solve, lambda indicator: problem.worst_half(indicator**2))
     assert rate(rows) == pytest.approx(1 / 2, abs=0.04)
     assert rows[:, 2] == pytest.approx(rows[:, 1], rel=0.2)
 
 
-def test_uniform_refinement_gives_half_that_rate(solve):
-    rows = history(solve, lambda indicator: np.arange(len(indicator)))
+def test_uniform_refinement_gives_half_that_rate(problem):
+    rows = history(problem.solve, lambda indicator: np.arange(len(indicator)))
     assert rate(rows) == pytest.approx(1 / 4, abs=0.04)

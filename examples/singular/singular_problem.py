@@ -64,18 +64,20 @@ def solve(mesh):
     return Solution(mesh, u, field.grad[:, :, 0].copy(), squared.elemental(fine, u=field))
 
 
-def adaptive_solutions(bulk=0.5):
-    """Yield solutions on ever finer meshes, from the paper's eight triangles on.
+def worst_half(squared_errors):
+    """The fewest cells that hold half of the total."""
+    worst_first = np.argsort(-squared_errors, kind="stable")
+    running = np.cumsum(squared_errors[worst_first])
+    return worst_first[: np.searchsorted(running, running[-1] / 2) + 1]
 
-    Each step refines the fewest cells that hold the share `bulk` of the squared gradient error.
-    """
+
+def adaptive_solutions():
+    """Yield solutions on ever finer meshes, from the paper's eight triangles on."""
     mesh = skfem.MeshTri.init_tensor(np.linspace(-0.5, 0.5, 3), np.linspace(0, 1, 3))
     while True:
         solution = solve(mesh)
         yield solution
-        worst_first = np.argsort(-solution.squared_gradient_errors, kind="stable")
-        running = np.cumsum(solution.squared_gradient_errors[worst_first])
-        mesh = mesh.refined(worst_first[: np.searchsorted(running, bulk * running[-1]) + 1])
+        mesh = mesh.refined(worst_half(solution.squared_gradient_errors))
 
 
 def solve_adaptively(vertices):
