@@ -82,7 +82,9 @@ class User:
         results.unlink(missing_ok=True)
         environment = environment if plugin else {**PRELOADED, **environment}
         job = json.dumps([plugin, results, calls, END_OF_SCENARIO], default=str)
-        output = self.run("pvpython", SCENARIOS, SISG_SCENARIO=job, **environment)
+        # Unbuffered, or the separators would not stand between the scenarios' messages.
+        environment.update(SISG_SCENARIO=job, PYTHONUNBUFFERED="1")
+        output = self.run("pvpython", SCENARIOS, **environment)
         assert "Traceback" not in output, output
         outputs = output.split(END_OF_SCENARIO)
         assert len(outputs) == len(calls), output
