@@ -1,4 +1,4 @@
-//! Runs the fuzzers' drivers on seeded inputs, and on any in `findings` that once found a fault.
+//! Runs the fuzzers' drivers on seeded inputs, and on those in `findings`, which once found a fault.
 
 mod drivers;
 
@@ -17,8 +17,7 @@ fn no_input_reaches_a_panic() -> std::io::Result<()> {
     for number in 0..100 {
         replay(&[0; 600].map(|_| byte()), number);
     }
-    for entry in std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fuzzing/findings")).into_iter().flatten()
-    {
+    for entry in std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fuzzing/findings"))? {
         let path = entry?.path();
         replay(&std::fs::read(&path)?, path.display());
     }

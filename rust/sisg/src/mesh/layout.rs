@@ -41,7 +41,7 @@ impl<'a> Layout<'a> {
             Geometry::Curvilinear { dimensions, points } => {
                 let mut layout = Self::structured(dimensions, threads)?;
                 (layout.epsilon, layout.points) = (points.epsilon(), read_points(points, threads)?);
-                expect_length("points", layout.points.len(), dimensions.iter().product(), "grid nodes")?;
+                expect_length("points", layout.points.len(), grid_size(dimensions), "grid nodes")?;
                 layout
             }
             Geometry::Rectilinear { axes, origin, directions } => {
@@ -49,7 +49,7 @@ impl<'a> Layout<'a> {
                 let mut layout = Self::structured([nx, ny, nz], threads)?;
                 layout.epsilon = axes.iter().map(Reals::epsilon).fold(0.0, f64::max);
                 let axes = axis_coordinates(axes)?;
-                layout.points = threads.collect(nx * ny * nz, |point| {
+                layout.points = threads.collect(grid_size([nx, ny, nz]), |point| {
                     let index = [point % nx, point / nx % ny, point / (nx * ny)];
                     (0..3).fold(origin, |sum, k| step(sum, axes[k][index[k]], directions[k]))
                 });
@@ -106,6 +106,11 @@ impl<'a> Layout<'a> {
             types: CellTypes::Uniform([catalog::VERTEX, catalog::LINE, catalog::QUAD, catalog::HEX][dimension]),
         })
     }
+}
+
+/// The product of a grid's sides. It saturates, since a grid with one empty side may claim any others.
+pub fn grid_size(sides: [usize; 3]) -> usize {
+    sides.into_iter().fold(1, usize::saturating_mul)
 }
 
 /// Fails unless a mesh with this many points and nodes of cells can be indexed and held.

@@ -15,6 +15,8 @@ pub use arrays::{Integers, Reals};
 pub(crate) use cells::{Cells, Kind};
 pub(crate) use domain::Domain;
 pub use fingerprint::fingerprint;
+#[cfg(feature = "vtkio")]
+pub(crate) use layout::grid_size;
 pub(crate) use layout::{Layout, axis_coordinates};
 pub(crate) use polyhedra::for_each_face;
 

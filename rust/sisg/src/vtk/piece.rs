@@ -4,6 +4,7 @@ use vtkio::model::{self, Attributes, CellType, DataSet, Extent, IOBuffer, PolyDa
 
 use super::arrays::{DEGREES, GHOSTS, Table, WEIGHTS, cast, is_floating_point};
 use crate::error::{Result, fail};
+use crate::mesh::grid_size;
 use crate::{Geometry, Mesh, Reals};
 
 pub struct Piece {
@@ -151,7 +152,7 @@ impl Shape {
             Self::Rectilinear(axes) => axes.each_ref().map(|axis| axis.reals().len()),
         };
         let cells = dimensions.map(|points| if points > 1 { points - 1 } else { points });
-        [cells, dimensions].map(|counts| counts.into_iter().fold(1, usize::saturating_mul))
+        [cells, dimensions].map(grid_size)
     }
 }
 
