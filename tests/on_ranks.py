@@ -1,5 +1,6 @@
 """Run by mpiexec: each rank smooths its share of a mesh and compares it with the serial result."""
 
+import os
 import warnings
 from functools import cache
 
@@ -12,6 +13,7 @@ import grids
 import oracle
 import sisg
 from grids import adaptive, add, block, get, near_origin, points_of, smooth, with_noise
+from sisg.parallel import Ranks
 
 WORLD = MPI.COMM_WORLD
 
@@ -216,6 +218,15 @@ def failures(comm):
         raise AssertionError("Hermite in parallel")
 
 
+def binding(comm):
+    """Unbound ranks share the cores, and a bound one keeps to its own."""
+    cores = sorted(os.sched_getaffinity(0))
+    assert Ranks(comm).threads == max(1, len(cores) // comm.size)
+    os.sched_setaffinity(0, [cores[comm.rank % len(cores)]])
+    assert Ranks(comm).threads == 1
+    os.sched_setaffinity(0, cores)
+
+
 def main():
     warnings.simplefilter("ignore", sisg.SisgWarning)
     for name in CASES:
@@ -224,7 +235,7 @@ def main():
                 print(name, how, flush=True)
             matches_serial(name, WORLD, how)
     matches_serial("hanging hexes", WORLD.Split(WORLD.rank % 2), "scattered")
-    for check in (large, seam, overlap, failures) if WORLD.size > 1 else ():
+    for check in (large, seam, overlap, failures, binding) if WORLD.size > 1 else ():
         check(WORLD)
     if WORLD.gather(True):
         print("all ranks agree")
