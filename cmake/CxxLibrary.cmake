@@ -8,13 +8,16 @@ file(MAKE_DIRECTORY "${generated}")
 # The generator runs for a moment, so optimising it would only lengthen the build.
 add_custom_command(
   OUTPUT "${generated}/bridge.cpp" "${generated}/bridge.h" "${generated}/cxx.h"
+         "${generated}/types.cpp" "${generated}/types.h"
   COMMAND "${SISG_CARGO}" run ${cargo_flags} --config profile.release.opt-level=0
           --package sisg-cxx-generator -- "${generated}"
-  DEPENDS "${source}/src/bridge.rs" "${source}/generator/src/main.rs" "${root}/Cargo.lock"
+  DEPENDS "${source}/src/bridge.rs" "${source}/src/types.rs"
+          "${source}/generator/src/main.rs" "${root}/Cargo.lock"
   WORKING_DIRECTORY "${root}"
   USES_TERMINAL VERBATIM)
 
-add_library(sisg_cxx SHARED "${source}/cpp/callbacks.cpp" "${source}/cpp/projector.cpp" "${generated}/bridge.cpp")
+add_library(sisg_cxx SHARED "${source}/cpp/callbacks.cpp" "${source}/cpp/projector.cpp"
+  "${generated}/bridge.cpp" "${generated}/types.cpp")
 add_dependencies(sisg_cxx sisg_rust)
 target_compile_features(sisg_cxx PRIVATE cxx_std_17)
 target_include_directories(sisg_cxx PRIVATE

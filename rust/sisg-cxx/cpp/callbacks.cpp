@@ -1,6 +1,6 @@
 #include "callbacks.hpp"
 
-#include "bridge.h"
+#include "types.h"
 
 namespace sisg::bridge {
 

@@ -3,7 +3,7 @@
 use cxx::SharedPtr;
 use sisg::{Communicator, Host, Message, Reduction};
 
-use crate::bridge::ffi;
+use crate::types::ffi;
 
 struct Callbacks(SharedPtr<ffi::Callbacks>);
 

@@ -5,8 +5,8 @@ use sisg::{
     CellTypes, Error, Faces, Field, Geometry, Integers, Location, Mesh, Positions, Reals, RealsMut, Result, Scheme,
 };
 
-use crate::bridge::ffi;
 use crate::failure::bad_argument;
+use crate::types::ffi;
 
 fn misaligned() -> Error {
     bad_argument("an array is not aligned for its type")

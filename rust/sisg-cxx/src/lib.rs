@@ -8,3 +8,4 @@ mod failure;
 mod host;
 mod input;
 mod projector;
+mod types;

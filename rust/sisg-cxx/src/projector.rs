@@ -3,8 +3,8 @@
 use cxx::SharedPtr;
 use sisg::{Error, ErrorKind, FieldReport, Options};
 
-use crate::bridge::ffi;
 use crate::failure::{Failure, bad_argument, guard, kind_of};
+use crate::types::ffi;
 use crate::{host, input};
 
 type Result<T> = std::result::Result<T, Failure>;
