@@ -49,6 +49,7 @@ static void bad_meshes(void) {
   MESH_FAILS(struct_size = 0, SISG_ERROR_ARGUMENT, "struct_size");
   MESH_FAILS(struct_size = sizeof(SisgArray), SISG_ERROR_ARGUMENT, "struct_size");
   MESH_FAILS(struct_size = SIZE_MAX, SISG_ERROR_ARGUMENT, "struct_size");
+  MESH_FAILS(label = ((SisgArray){"\xff", 1, SISG_UINT8}), SISG_ERROR_ARGUMENT, "label is not valid UTF-8");
   MESH_FAILS(layout = 9, SISG_ERROR_ARGUMENT, "layout");
   MESH_FAILS(cell_type = 0, SISG_ERROR_ARGUMENT, "cell_type");
   MESH_FAILS(points.data = NULL, SISG_ERROR_ARGUMENT, "points is a null");

@@ -46,6 +46,7 @@ module sisg
     type(SisgArray) :: cell_ghosts = SisgArray(), point_ghosts = SisgArray()
     type(SisgArray) :: global_ids = SisgArray(), regions = SisgArray()
     integer(c_int64_t) :: block = 0
+    type(SisgArray) :: label = SisgArray()
   end type
 
   type, bind(c), public :: SisgMessage

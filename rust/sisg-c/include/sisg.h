@@ -219,6 +219,11 @@ typedef struct SisgMesh {
    * Pieces with different numbers stay apart under the option separate_blocks.
    */
   uint64_t block;
+  /**
+   * SISG_UINT8 text in UTF-8, with no closing zero: what messages call this piece if there are
+   * several. If it is absent, they give the piece's number.
+   */
+  struct SisgArray label;
 } SisgMesh;
 
 /**

@@ -58,6 +58,9 @@ pub struct SisgMesh {
     pub regions: SisgArray,
     /// Pieces with different numbers stay apart under the option separate_blocks.
     pub block: u64,
+    /// SISG_UINT8 text in UTF-8, with no closing zero: what messages call this piece if there are
+    /// several. If it is absent, they give the piece's number.
+    pub label: SisgArray,
 }
 
 /// The mesh that results live on. The arrays belong to the projector, and last as long as it does.
@@ -127,6 +130,8 @@ impl SisgMesh {
             mesh.global_ids = self.global_ids.optional("global_ids", SisgArray::integers)?;
             mesh.regions = self.regions.optional("regions", SisgArray::integers)?;
             mesh.block = self.block;
+            let label = self.label.optional("label", SisgArray::bytes)?.map(str::from_utf8);
+            mesh.label = label.transpose().map_err(|_| bad_argument("label is not valid UTF-8"))?;
             Ok(mesh)
         }
     }

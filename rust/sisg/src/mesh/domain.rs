@@ -32,14 +32,16 @@ pub struct Domain {
     pub empty_cells: usize,
     /// Each piece's first input cell.
     first_cells: Vec<usize>,
+    /// What messages call each piece.
+    labels: Vec<String>,
     /// One for each piece, unless the result lives on the input's own points.
     pub output: Option<Vec<OutputMesh>>,
 }
 
 impl Domain {
     pub fn new(pieces: &[Mesh], options: &Options, team: &Team) -> Result<Self> {
-        let in_piece =
-            |index: usize| move |e: Error| if pieces.len() > 1 { e.at(format_args!("piece {index}")) } else { e };
+        let label = |index: usize| pieces[index].label.map_or_else(|| format!("piece {index}"), String::from);
+        let in_piece = |index: usize| move |e: Error| if pieces.len() > 1 { e.at(label(index)) } else { e };
         let splits = team.any(pieces.iter().any(|mesh| mesh.regions.is_some()))?;
         let mut ingested = Vec::new();
         for (index, mesh) in pieces.iter().enumerate() {
@@ -82,6 +84,7 @@ impl Domain {
             }
             join(&mut domain.source, cells, domain.input_cells)?;
             domain.first_cells.push(domain.input_cells);
+            domain.labels.push(label(index));
             domain.input_points += point_count;
             domain.input_cells += cell_count;
         }
@@ -118,7 +121,7 @@ impl Domain {
         let cell = self.source.source(cell);
         match self.first_cells.partition_point(|&first| first <= cell) - 1 {
             _ if self.first_cells.len() == 1 => format!("cell {cell}"),
-            piece => format!("cell {} of piece {piece}", cell - self.first_cells[piece]),
+            piece => format!("cell {} of {}", cell - self.first_cells[piece], self.labels[piece]),
         }
     }
 

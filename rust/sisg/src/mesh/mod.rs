@@ -107,6 +107,8 @@ pub struct Mesh<'a> {
     pub regions: Option<Integers<'a>>,
     /// Pieces with different numbers stay apart under [`Options::separate_blocks`](crate::Options).
     pub block: u64,
+    /// What messages call this piece if there are several, in place of "piece 3".
+    pub label: Option<&'a str>,
 }
 
 impl<'a> Mesh<'a> {
@@ -122,6 +124,7 @@ impl<'a> Mesh<'a> {
             global_ids: None,
             regions: None,
             block: 0,
+            label: None,
         }
     }
 

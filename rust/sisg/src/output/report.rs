@@ -28,6 +28,15 @@ pub struct MeshReport {
     pub lower_dimension_cells: u64,
     /// What the user should check.
     pub warnings: Vec<String>,
+    /// For each warning, a word for its subject that stays the same when its numbers change.
+    pub warning_topics: Vec<&'static str>,
+}
+
+impl MeshReport {
+    pub(crate) fn warn(&mut self, topic: &'static str, text: impl Into<String>) {
+        self.warning_topics.push(topic);
+        self.warnings.push(text.into());
+    }
 }
 
 /// What became of one field. Lists have an entry for each component of the result.
@@ -58,9 +67,16 @@ pub struct FieldReport {
     pub error_indicator: Option<f64>,
     /// Remarks on the result.
     pub notes: Vec<String>,
+    /// For each note, a word for its subject that stays the same when its numbers change.
+    pub note_topics: Vec<&'static str>,
 }
 
 impl FieldReport {
+    pub(crate) fn note(&mut self, topic: &'static str, text: String) {
+        self.note_topics.push(topic);
+        self.notes.push(text);
+    }
+
     /// Each argument is an integral and a range.
     pub(crate) fn add_component(&mut self, before: (f64, Interval), after: (f64, Interval)) {
         self.integral_before.push(before.0);

@@ -43,45 +43,45 @@ pub fn describe_mesh(domain: &Domain, merged: &Merged, stack: &Stack, team: &Tea
         zero_size_cells: team.count(count_input_cells(cells, &stack.left_out) + domain.empty_cells)?,
         repeated_cells: merged.repeated_cells,
         lower_dimension_cells: team.count(count_input_cells(cells, &lower))?,
-        warnings: Vec::new(),
+        ..MeshReport::default()
     };
 
     let tangled = || stack.solvers.iter().flat_map(|solver| &solver.system.tangled);
     let tangled_count = team.count(tangled().count())?;
     if let Some((rank, cell)) = team.first(tangled().min().map(|&cell| domain.name_cell(cell as usize)))? {
         let rank = if team.is_parallel() { format!(" on rank {rank}") } else { String::new() };
-        report.warnings.push(format!(
+        let text = format!(
             "the Jacobian changes sign inside {cell}{rank} (tangled cells in all: {tangled_count}); its size is used, so check the node order"
-        ));
+        );
+        report.warn("tangled_cells", text);
     }
     if let Some(at) = merged.closed_crack {
-        report.warnings.push(format!(
+        let text = format!(
             "merging coincident points closed what looks like a crack near {}; turn merge_points off to keep it open",
             place(at)
-        ));
+        );
+        report.warn("closed_crack", text);
     }
     if let Some(unmatched) = unmatched {
-        report.warnings.push(format!(
+        let text = format!(
             "unmatched interface near {}: {} faces nearly meet a neighbour but do not fit it, so the result may jump there",
             place(unmatched.example),
             unmatched.count
-        ));
+        );
+        report.warn("unmatched_faces", text);
     }
     if report.repeated_cells > 0 {
-        report.warnings.push(format!(
-            "{} repeated cells count more than once; mark the copies as ghost cells",
-            report.repeated_cells
-        ));
+        let text =
+            format!("{} repeated cells count more than once; mark the copies as ghost cells", report.repeated_cells);
+        report.warn("repeated_cells", text);
     }
     let patches = || top.iter().flat_map(|solver| &solver.system.nodes.patches.0);
     let cell_count = team.count(patches().map(|patch| patch.cells.len()).sum())?;
     let places = team.count(patches().map(|patch| patch.nodes.len()).sum())?;
     let nodes = team.count(own_nodes)?;
     if merged.continuous && dimension > 0 && cell_count > 1 && nodes == places {
-        report.warnings.push(
-            "no two cells share a node, so nothing was smoothed across cells; check merge_points, regions and the global ids"
-                .into(),
-        );
+        let text = "no two cells share a node, so nothing was smoothed across cells; check merge_points, regions and the global ids";
+        report.warn("no_shared_nodes", text);
     }
     Ok(report)
 }
@@ -98,17 +98,24 @@ pub fn remark_on_field(report: &mut FieldReport, options: &Options) {
     if report.overshoot > NOTICEABLE_OVERSHOOT {
         let percent = 100.0 * report.overshoot;
         let remedy = if options.space.is_smooth() { "" } else { "; method \"bounded\" stays within it" };
-        report.notes.push(format!("the result is out of the input's range by {percent:.1}% of that range{remedy}"));
+        report.note(
+            "overshoot",
+            format!("the result is out of the input's range by {percent:.1}% of that range{remedy}"),
+        );
     }
     if report.lowered_nodes > 0 {
-        report
-            .notes
-            .push(format!("the patches of {} nodes had too little data for the full degree", report.lowered_nodes));
+        report.note(
+            "lowered_nodes",
+            format!("the patches of {} nodes had too little data for the full degree", report.lowered_nodes),
+        );
     }
     if report.invalid_cells > 0 {
-        report.notes.push(format!("{} cells without finite values were left out", report.invalid_cells));
+        report.note("invalid_cells", format!("{} cells without finite values were left out", report.invalid_cells));
     }
     if report.points_without_value > 0 {
-        report.notes.push(format!("{} points have no valid cell and hold NaN", report.points_without_value));
+        report.note(
+            "points_without_value",
+            format!("{} points have no valid cell and hold NaN", report.points_without_value),
+        );
     }
 }

@@ -99,7 +99,7 @@ pub fn smooth(input: &Vtk, selection: &Selection, options: &Options) -> Result<(
     if report.arrays.is_empty() {
         let warning = "no array was smoothed; note that vtkio drops arrays that it cannot read, \
                        such as the cell arrays of flat .vti, .vtr and .vts files";
-        report.mesh.warnings.push(warning.into());
+        report.mesh.warn("no_arrays", warning);
     }
     Ok((output, report))
 }
