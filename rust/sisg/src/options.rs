@@ -1,4 +1,7 @@
 //! The choices a caller makes, and their JSON form.
+//!
+//! This is the one declaration of the library's options. `make options` carries their names, types,
+//! defaults and doc comments to Python, the command, ParaView's panel and the manual.
 
 use serde::{Deserialize, Serialize};
 
@@ -13,6 +16,7 @@ const MIN_TOLERANCE: f64 = 1e-15;
 
 /// What is projected: the field itself or one of its derivatives.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Operation {
@@ -35,13 +39,14 @@ pub enum Operation {
 
 /// How the continuous field is found.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Method {
-    /// The closest in L2. It keeps the integral, and overshoots at jumps.
+    /// The closest continuous field in L2. It keeps the integral, and overshoots beside a jump.
     #[default]
     Projection,
-    /// The projection, brought into the range of the nearby input. It keeps the integral.
+    /// The projection, brought into the range of the nearby input, for shocks and densities. It keeps the integral.
     Bounded,
     /// A polynomial fitted around each node. It gains an order on smooth fields, but does not keep the integral.
     Patch,
@@ -49,13 +54,14 @@ pub enum Method {
 
 /// The space that the result lies in.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Space {
     /// Continuous polynomials.
     #[default]
     Lagrange,
-    /// Cubics whose gradient is continuous at the vertices, on lines, triangles and tets.
+    /// Cubics whose gradient is continuous at the vertices, on lines, triangles and tetrahedra.
     Hermite,
     /// Quintics whose gradient is continuous everywhere, on plane triangles.
     Argyris,
@@ -72,30 +78,42 @@ impl Space {
 
 /// All options. Start from [`Options::default`] or [`Options::from_json`].
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Options {
-    /// What is projected.
+    /// What to make continuous: the field itself, under its own name, or a derivative of it, under a name such as
+    /// `p_gradient`. On surfaces and curves the derivative is tangential.
     pub operation: Operation,
     /// How the continuous field is found.
     pub method: Method,
-    /// The target space.
+    /// The functions to project onto.
     pub space: Space,
-    /// The target's degree; `None` keeps the mesh's own nodes.
+    /// The polynomial degree of the result. By default it keeps the mesh's own nodes; another degree gives Lagrange
+    /// cells. Only the discontinuous space has a degree 0.
+    #[cfg_attr(test, schemars(range(min = 0, max = MAX_DEGREE)))]
     pub degree: Option<u8>,
-    /// Whether pieces with different [`block`](crate::Mesh::block) numbers stay apart.
+    /// Smooth each block on its own. When off, the blocks are one mesh and no seam shows between them.
     pub separate_blocks: bool,
-    /// Whether coincident points become one unknown.
+    /// Treat coincident points as one node. Turn this off to keep a crack or a slit open.
     pub merge_points: bool,
-    /// The degree of the patch method's polynomial; `None` is one above the data's, and at least two.
+    /// The degree of the polynomial that the patch method fits around each node. By default it is one above the data's
+    /// degree, and at least 2. It is lowered where there is too little data.
+    #[cfg_attr(test, schemars(range(min = 0, max = MAX_PATCH_DEGREE)))]
     pub patch_degree: Option<u8>,
-    /// The rings of cells in a patch, which still grows if they are too few; `None` takes what the degree needs.
+    /// The rings of cells around each node that the patch method fits to. More rings smooth more. By default it takes
+    /// as many as the degree needs; a patch short of data grows anyway.
+    #[cfg_attr(test, schemars(range(min = 1, max = MAX_PATCH_RINGS)))]
     pub patch_rings: Option<u8>,
-    /// Whether to measure, on each cell, how far the result is from the input.
+    /// Measure the L2 norm of result minus input on each cell, which is large where the mesh is too coarse. A dataset
+    /// gets it as a cell array, such as `p_gradient_error`.
     pub error_indicator: bool,
-    /// The error allowed at any node, relative to the field's range.
+    /// The largest error allowed at any node, relative to the field's range. A method that keeps the integral does so
+    /// to rounding at any tolerance.
     pub tolerance: f64,
-    /// `None` uses every core that the process may run on.
+    /// The number of threads, on which the result does not depend. By default it is every core that the process may
+    /// run on; in Python and ParaView, MPI ranks share those among them.
+    #[cfg_attr(test, schemars(range(min = 1, max = MAX_THREADS)))]
     pub threads: Option<usize>,
 }
 
@@ -205,5 +223,36 @@ impl Options {
             Space::Argyris => Some(5),
             _ => self.degree.map(|degree| degree.max(1)),
         }
+    }
+}
+
+#[cfg(test)]
+mod declaration {
+    use schemars::Schema;
+    use schemars::generate::SchemaSettings;
+    use serde::Serialize;
+
+    use super::Options;
+
+    const PATH: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../../python/sisg/options.json");
+
+    #[derive(Serialize)]
+    struct Declaration {
+        /// These give the options' order as well, which the schema loses.
+        defaults: Options,
+        schema: Schema,
+    }
+
+    #[test]
+    fn the_python_package_has_the_current_options() {
+        let generator = SchemaSettings::default().with(|settings| settings.inline_subschemas = true).into_generator();
+        let declaration =
+            Declaration { defaults: Options::default(), schema: generator.into_root_schema_for::<Options>() };
+        let current = serde_json::to_string_pretty(&declaration).unwrap() + "\n";
+        if std::env::var_os("SISG_WRITE_OPTIONS").is_some() {
+            std::fs::write(PATH, &current).unwrap();
+        }
+        let committed = std::fs::read_to_string(PATH).unwrap().replace("\r\n", "\n");
+        assert!(committed == current, "python/sisg/options.json is stale: run `make options`");
     }
 }
