@@ -20,7 +20,7 @@ NATIVE_PACKAGES := cmake gfortran pkg-config libopenmpi-dev valgrind
 export PYO3_PYTHON := $(CURDIR)/$(BIN)/python
 export MATURIN_NO_MISSING_BUILD_BACKEND_WARNING := 1
 
-.PHONY: help venv develop paraview lint format test-rust test test-paraviews dist demo bench bench-mpi table fuzz clean
+.PHONY: help venv develop options paraview lint format test-rust test test-paraviews dist demo bench bench-mpi table fuzz clean
 
 help:
 	@echo "make demo     solve a singular problem, smooth it in ParaView, draw it in build/demo"
@@ -32,6 +32,7 @@ help:
 	@echo "make test-paraviews  run the ParaView tests on Debian trixie's and forky's, as root"
 	@echo "make fuzz     fuzz the C ABI's mesh and options input, for FUZZ_SECONDS each"
 	@echo "make develop  build the extension in place and install it, editable, in .venv"
+	@echo "make options  carry the declared options to Python, the command, the panel and the manual"
 	@echo "make format   format all Rust and Python code"
 	@echo "make clean    remove all that was built, and .venv"
 
@@ -51,6 +52,10 @@ $(EXTENSION): $(TOOLS) pyproject.toml $(RUST_SOURCES)
 	@touch $@.started
 	VIRTUAL_ENV="$(CURDIR)/.venv" $(BIN)/maturin develop --release
 	@mv $@.started $@
+
+options: develop
+	SISG_WRITE_OPTIONS=1 cargo test --package sisg --lib options::declaration
+	$(BIN)/python tools/write_options.py
 
 # Not fatal: the demo falls back on the VTK wheel, and the tests say what they had to skip.
 paraview:

@@ -131,13 +131,18 @@ def matches_serial(name, comm, how):
         size = np.abs(outcome["range_after"]).max()
         for key in ("integral_after", "range_after", "error_indicator"):
             assert_allclose(
-                ours["arrays"][output][key] or 0, outcome[key] or 0, atol=1e-9 * size, err_msg=key
+                ours["arrays"][output][key] or 0,
+                outcome[key] or 0,
+                rtol=0,
+                atol=1e-9 * size,
+                err_msg=key,
             )
         if len(held) and not (how == "ghosts" and name == "discontinuous"):
             expected = on_each_cell(serial, output)
             assert_allclose(
                 np.concatenate(on_each_cell(result, output)),
                 np.concatenate([expected[cell] for cell in held]),
+                rtol=0,
                 atol=1e-9 * size,
             )
 
@@ -153,7 +158,9 @@ def large(comm):
                 add(piece, "cell", u=factor * get(grid, kind="cell")[held])
             result = smoother(piece)
             if len(held):
-                assert_allclose(get(result), factor * expected[get(result, "place")], 0, 1e-6)
+                assert_allclose(
+                    get(result), factor * expected[get(result, "place")], rtol=0, atol=1e-6
+                )
 
 
 def seam(comm):
@@ -165,13 +172,13 @@ def seam(comm):
     result = smooth(piece, comm=comm)
     assert list(sisg.report(result)["arrays"]) == ["u", "left"]
     if xs:
-        assert_allclose(get(result), np.array([1, -2, 7, 16, 13])[xs] / 14)
-        assert_allclose(get(result, "left"), np.array([5, 5, 5, np.nan, np.nan])[xs])
+        assert_allclose(get(result), np.array([1, -2, 7, 16, 13])[xs] / 14, rtol=1e-10)
+        assert_allclose(get(result, "left"), np.array([5, 5, 5, np.nan, np.nan])[xs], rtol=1e-10)
         piece = grids.with_gauss_values(grids.line(xs), oracle.rule(3, 2)[0], lambda p: p[:, 0])
     for method in ("projection", "patch"):
         result = smooth(piece, comm=comm, method=method)
         if xs:
-            assert_allclose(get(result), xs, atol=1e-10)
+            assert_allclose(get(result), xs, rtol=0, atol=1e-10)
 
 
 def overlap(comm):
@@ -193,18 +200,19 @@ def failures(comm):
         return grids.line([comm.rank, comm.rank + 1], [1.0])
 
     faults = {
-        "lists 3 points": grids.unstructured([0, 1, 2], [[0, 1, 2]], 3, u=[1.0]),
-        "has 2 tuples": add(good(), "cell", u=[1.0, 2]),
-        "must be a VTK dataset": "mesh.vtu",
+        "lists 3 points": (sisg.MeshError, grids.unstructured([0, 1, 2], [[0, 1, 2]], 3, u=[1.0])),
+        "has 2 tuples": (sisg.FieldError, add(good(), "cell", u=[1.0, 2])),
+        "must be a VTK dataset": (sisg.ArgumentError, "mesh.vtu"),
     }
-    for message, fault in faults.items():
+    for message, (kind, fault) in faults.items():
         try:
             smoother(fault if last else good())
         except sisg.SisgError as error:
             assert f"rank {comm.size - 1}: " in str(error) and message in str(error), error
+            assert type(error) is kind, repr(error)
         else:
             raise AssertionError(message)
-        assert_allclose(get(smoother(good())), 1)
+        assert_allclose(get(smoother(good())), 1, rtol=1e-10)
     setups = smoother.setups
     smoother(good())
     assert smoother.setups == setups

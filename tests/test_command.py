@@ -16,7 +16,7 @@ import pyvista
 import sisg
 from commands import files_in, sisg_command
 from in_paraview.samples import SMOOTHED_P, assert_values, write_lines
-from sisg.options import ARRAY_OPTIONS, LIBRARY_OPTIONS
+from sisg import declaration
 
 COMMAND = [sys.executable, "-m", "sisg"]
 posix = pytest.mark.skipif(os.name != "posix", reason="it needs POSIX signals, limits or terminals")
@@ -84,9 +84,9 @@ def test_flags_give_what_the_options_give(flags):
 
 
 def test_every_option_is_in_the_help_and_the_manual():
-    manual = (Path(__file__).parents[1] / "docs" / "command.md").read_text(encoding="utf-8")
+    manual = (Path(__file__).parents[1] / "docs" / "options.md").read_text(encoding="utf-8")
     said = sisg_command("smooth", "--help").out
-    for option in (*LIBRARY_OPTIONS, *ARRAY_OPTIONS.values(), "regions"):
+    for option in (option.name for option in declaration.IN_EVERY_INTERFACE):
         flag = "--no-merge-points" if option == "merge_points" else "--" + option.replace("_", "-")
         assert flag in said
         assert flag in manual

@@ -1,9 +1,40 @@
 """The L2 projection of discontinuous fields onto continuous ones."""
 
 from ._native import version as __version__
-from .errors import SisgError, SisgWarning
+from .errors import (
+    ArgumentError,
+    CancelledError,
+    CommunicationError,
+    ConvergenceError,
+    FieldError,
+    InternalError,
+    MeshError,
+    OptionsError,
+    OutOfMemoryError,
+    SisgError,
+    SisgWarning,
+    UnsupportedError,
+)
 from .projector import Projector
 from .reporting import report
 from .smoother import Smoother, smooth
 
-__all__ = ["Projector", "SisgError", "SisgWarning", "Smoother", "__version__", "report", "smooth"]
+__all__ = [
+    "ArgumentError",
+    "CancelledError",
+    "CommunicationError",
+    "ConvergenceError",
+    "FieldError",
+    "InternalError",
+    "MeshError",
+    "OptionsError",
+    "OutOfMemoryError",
+    "Projector",
+    "SisgError",
+    "SisgWarning",
+    "Smoother",
+    "UnsupportedError",
+    "__version__",
+    "report",
+    "smooth",
+]

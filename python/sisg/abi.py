@@ -1,19 +1,100 @@
-"""Arrays and constants in the forms that the C ABI takes. Keys of dictionaries are its members."""
+"""Arrays, structs and constants in the forms that the C ABI takes. sisg.h explains the members."""
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, Callable, Literal, TypedDict
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .errors import SisgError
+from .errors import ArgumentError
 
 Array = NDArray[Any]
-Struct = dict[str, Any]
+#: Checks an array and gives it a type that the library takes. The text names it in errors.
+Conversion = Callable[[ArrayLike, str], Array]
 
 CURVILINEAR, RECTILINEAR = 1, 2
 LOCATIONS = {"cell": 0, "point": 1, "field": 2}
+
+
+class Mesh(TypedDict, total=False):
+    """`SisgMesh`. A member that is left out is zero."""
+
+    layout: int
+    cell_type: int
+    points: Array
+    offsets: Array
+    connectivity: Array
+    cell_types: Array
+    dimensions: Sequence[int]
+    axes: Sequence[Array]
+    origin: Sequence[float]
+    directions: Sequence[float]
+    face_offsets: Array
+    face_connectivity: Array
+    cell_face_offsets: Array
+    cell_faces: Array
+    face_stream: Array
+    face_locations: Array
+    degrees: Array
+    weights: Array
+    cell_ghosts: Array
+    point_ghosts: Array
+    global_ids: Array
+    regions: Array
+    block: int
+    label: Array
+
+
+#: The members of `Mesh` that callers fill in from a table.
+OptionalArray = Literal[
+    "regions",
+    "cell_ghosts",
+    "point_ghosts",
+    "global_ids",
+    "degrees",
+    "weights",
+    "face_offsets",
+    "face_connectivity",
+    "cell_face_offsets",
+    "cell_faces",
+]
+
+
+class Scheme(TypedDict, total=False):
+    """`SisgScheme`: where the Gauss points of one cell type lie."""
+
+    cell_type: int
+    count: int
+    points: Array
+    shape_values: Array
+    weights: Array
+
+
+class Field(TypedDict, total=False):
+    """`SisgField`."""
+
+    location: int
+    components: int
+    values: Array
+    offsets: Array
+    schemes: list[Scheme]
+
+
+class OutputMesh(TypedDict):
+    """`SisgOutputMesh`."""
+
+    points: Array
+    offsets: Array
+    connectivity: Array
+    cell_types: Array
+    degrees: Array
+    cell_sources: Array
+    point_sources: Array
+    face_offsets: Array
+    face_connectivity: Array
+    cell_face_offsets: Array
 
 
 def _numbers(values: ArrayLike, name: str, kinds: str, what: str) -> Array:
@@ -22,9 +103,9 @@ def _numbers(values: ArrayLike, name: str, kinds: str, what: str) -> Array:
         if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
             array = np.ma.filled(values.astype(float), np.nan)
     except (TypeError, ValueError) as error:
-        raise SisgError(f"{name} must be an array of {what}: {error}") from None
+        raise ArgumentError(f"{name} must be an array of {what}: {error}") from None
     if array.size and array.dtype.kind not in kinds:
-        raise SisgError(f"{name} must be an array of {what}, not of {array.dtype}")
+        raise ArgumentError(f"{name} must be an array of {what}, not of {array.dtype}")
     return array
 
 
@@ -46,7 +127,7 @@ def labels(values: ArrayLike, name: str) -> Array:
     array = _numbers(values, name, "fiub", "integers")
     if array.dtype.kind == "f":
         if not np.all((array == np.round(array)) & (np.abs(array) < 2.0**63)):
-            raise SisgError(f"{name} must hold whole numbers")
+            raise ArgumentError(f"{name} must hold whole numbers")
         array = array.astype(np.int64)
     return integers(array, name)
 
@@ -57,11 +138,15 @@ def small_integers(values: ArrayLike, name: str) -> Array:
     if array.dtype != np.uint8:
         array = labels(array, name)
         if np.any((array < 0) | (array > 255)):
-            raise SisgError(f"{name} must be from 0 to 255")
+            raise ArgumentError(f"{name} must be from 0 to 255")
     return np.require(array, np.uint8, ["C", "A"])
 
 
-def field(location: str, values: Array) -> Struct:
+def text(words: str) -> Array:
+    return np.frombuffer(words.encode(errors="replace"), np.uint8)
+
+
+def field(location: str, values: Array) -> Field:
     """`values` is [tuple] or [tuple][component]..."""
     components = int(np.prod(values.shape[1:], dtype=np.int64))
     return {"location": LOCATIONS[location], "values": values, "components": components}

@@ -1,9 +1,60 @@
-"""What the package raises and warns with."""
+"""What the package raises and warns with. Each status of the C ABI has its class."""
 
-from ._native import SisgError
+from __future__ import annotations
 
-__all__ = ["SisgError", "SisgWarning"]
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from ._native import (
+    ArgumentError,
+    CancelledError,
+    CommunicationError,
+    ConvergenceError,
+    FieldError,
+    InternalError,
+    MeshError,
+    OptionsError,
+    OutOfMemoryError,
+    SisgError,
+    UnsupportedError,
+)
+
+__all__ = [
+    "ArgumentError",
+    "CancelledError",
+    "CommunicationError",
+    "ConvergenceError",
+    "FieldError",
+    "FileError",
+    "InternalError",
+    "MeshError",
+    "OptionsError",
+    "OutOfMemoryError",
+    "SisgError",
+    "SisgWarning",
+    "UnsupportedError",
+    "errors_about",
+    "with_context",
+]
+
+
+class FileError(SisgError):
+    """The command cannot read or write a file."""
 
 
 class SisgWarning(UserWarning):
     """Something in the input that the user should check. The report lists these too."""
+
+
+def with_context(error: SisgError, context: object) -> SisgError:
+    """An error of the same kind, whose message begins by saying where it arose."""
+    return type(error)(f"{context}: {error}")
+
+
+@contextmanager
+def errors_about(context: object) -> Iterator[None]:
+    """Puts `context` before the message of any `SisgError` in the block."""
+    try:
+        yield
+    except SisgError as error:
+        raise with_context(error, context) from None

@@ -5,10 +5,13 @@ from __future__ import annotations
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any, Callable, TypeVar
+from typing import TYPE_CHECKING, Callable, TypeVar
 
 from .abi import Array
-from .errors import SisgError
+from .errors import OptionsError, OutOfMemoryError, SisgError, with_context
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Comm
 
 T = TypeVar("T")
 
@@ -19,15 +22,15 @@ LONGEST_MESSAGE = 1 << 30
 class Ranks:
     """A serial run, or all ranks of `comm`. Creating it and most methods are collective."""
 
-    def __init__(self, comm: Any = None) -> None:
+    def __init__(self, comm: Comm | None = None) -> None:
         self.rank, self.size = 0, 1
         #: This rank's share of the cores; None in a serial run.
         self.threads: int | None = None
-        self._comm: Any = None
+        self._comm: Comm = None
         if comm is None:
             return
         if not hasattr(comm, "Get_size"):
-            raise SisgError("option 'comm' must be an mpi4py communicator")
+            raise OptionsError("option 'comm' must be an mpi4py communicator")
         if comm.Get_size() > 1:
             from mpi4py import MPI
 
@@ -54,17 +57,16 @@ class Ranks:
     @contextmanager
     def together(self) -> Iterator[None]:
         """Guards local work: if it fails on any rank, all ranks raise the first one's error."""
-        failure = None
+        failure: SisgError | None = None
         try:
             yield
         except Exception as error:
             if self.size == 1:
                 raise
-            cause = error if isinstance(error, SisgError) else f"{type(error).__name__}: {error}"
-            failure = f"rank {self.rank}: {cause}"
+            failure = with_context(_as_sisg_error(error), f"rank {self.rank}")
         failure = self.combine(failure, lambda a, b: a or b)
-        if failure:
-            raise SisgError(failure)
+        if failure is not None:
+            raise failure
 
     # The library calls the rest.
 
@@ -87,10 +89,18 @@ class Ranks:
         self._mpi.Request.Waitall(requests)
 
 
+def _as_sisg_error(error: Exception) -> SisgError:
+    """Another exception might not survive being pickled for the other ranks."""
+    if isinstance(error, SisgError):
+        return error
+    kind = OutOfMemoryError if isinstance(error, MemoryError) else SisgError
+    return kind(f"{type(error).__name__}: {error}")
+
+
 _keyval: int | None = None
 
 
-def _private_copy(comm: Any) -> Any:
+def _private_copy(comm: Comm) -> Comm:
     """One duplicate of `comm`, freed with it, so that our messages never meet the simulation's."""
     global _keyval
     if _keyval is None:

@@ -4,29 +4,29 @@ from __future__ import annotations
 
 import json
 import warnings
-from typing import Any
+from typing import TYPE_CHECKING, TypedDict
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _native, abi
+from . import _native, abi, declaration
 from .abi import Array
-from .errors import SisgError, SisgWarning
+from .errors import ArgumentError, SisgWarning
 from .options import library_options
 from .parallel import Ranks
+from .reporting import FieldReport, MeshReport
+from .signatures import takes_options
 
-_MESH_ARRAYS = {
-    "regions": abi.labels,
-    "cell_ghosts": abi.small_integers,
-    "point_ghosts": abi.small_integers,
-    "global_ids": abi.labels,
-    "degrees": abi.labels,
-    "weights": abi.reals,
-    "face_offsets": abi.integers,
-    "face_connectivity": abi.integers,
-    "cell_face_offsets": abi.integers,
-    "cell_faces": abi.integers,
-}
+if TYPE_CHECKING:
+    from mpi4py.MPI import Comm
+    from typing_extensions import Unpack
+
+    from .keywords import LibraryKeywords
+
+
+class ProjectorReport(TypedDict):
+    mesh: MeshReport
+    field: FieldReport | None
 
 
 class Projector:
@@ -34,26 +34,52 @@ class Projector:
 
     The mesh is in VTK's layout: `points` is [point][1 to 3], cell `c` has the points
     `connectivity[offsets[c]:offsets[c + 1]]`, and `cell_types` is one VTK type or one a cell.
-    Keywords are the options of `sisg.smooth`, with `regions` as an array, and the optional arrays
-    `cell_ghosts`, `point_ghosts`, `global_ids`, `degrees`, `weights` and, for polyhedra,
-    `face_offsets`, `face_connectivity`, `cell_face_offsets` and `cell_faces`.
+    The optional arrays are `regions` (an integer for each cell), VTK's ghost flags, global point
+    ids, higher-order degrees and rational weights and, for polyhedra, the points of each face and
+    the faces of each cell.
     """
 
+    @takes_options((*declaration.LIBRARY, declaration.COMM))
     def __init__(
         self,
         points: ArrayLike,
         offsets: ArrayLike,
         connectivity: ArrayLike,
         cell_types: ArrayLike,
-        **options: Any,
+        *,
+        regions: ArrayLike | None = None,
+        cell_ghosts: ArrayLike | None = None,
+        point_ghosts: ArrayLike | None = None,
+        global_ids: ArrayLike | None = None,
+        degrees: ArrayLike | None = None,
+        weights: ArrayLike | None = None,
+        face_offsets: ArrayLike | None = None,
+        face_connectivity: ArrayLike | None = None,
+        cell_face_offsets: ArrayLike | None = None,
+        cell_faces: ArrayLike | None = None,
+        comm: Comm | None = None,
+        **options: Unpack[LibraryKeywords],
     ) -> None:
-        self._ranks = Ranks(options.get("comm"))
+        """Sets up for the mesh."""
+        optional: dict[abi.OptionalArray, tuple[ArrayLike | None, abi.Conversion]] = {
+            "regions": (regions, abi.labels),
+            "cell_ghosts": (cell_ghosts, abi.small_integers),
+            "point_ghosts": (point_ghosts, abi.small_integers),
+            "global_ids": (global_ids, abi.labels),
+            "degrees": (degrees, abi.labels),
+            "weights": (weights, abi.reals),
+            "face_offsets": (face_offsets, abi.integers),
+            "face_connectivity": (face_connectivity, abi.integers),
+            "cell_face_offsets": (cell_face_offsets, abi.integers),
+            "cell_faces": (cell_faces, abi.integers),
+        }
+        self._ranks = Ranks(comm)
         with self._ranks.together():
             settings = {
                 "threads": self._ranks.threads,
-                **library_options(options, [*_MESH_ARRAYS, "comm"]),
+                **library_options(options, [*optional, "comm"]),
             }
-            mesh = {
+            mesh: abi.Mesh = {
                 "points": _in_three_dimensions(abi.reals(points, "points")),
                 "offsets": abi.integers(offsets, "offsets"),
                 "connectivity": abi.integers(connectivity, "connectivity"),
@@ -61,9 +87,9 @@ class Projector:
             }
             if np.ndim(cell_types) == 0:
                 mesh["cell_types"] = np.repeat(mesh["cell_types"], max(mesh["offsets"].size - 1, 0))
-            for name, convert in _MESH_ARRAYS.items():
-                if options.get(name) is not None:
-                    mesh[name] = convert(options[name], name)
+            for name, (values, convert) in optional.items():
+                if values is not None:
+                    mesh[name] = convert(values, name)
         self._native = _native.Projector([mesh], json.dumps(settings), self._ranks, lambda *_: None)
         for message in self.report["mesh"]["warnings"]:
             warnings.warn(message, SisgWarning, stacklevel=2)
@@ -81,7 +107,7 @@ class Projector:
             elif point_values is not None and cell_values is None:
                 location, values = "point", abi.reals(point_values, "point_values")
             else:
-                raise SisgError("give either cell_values or point_values")
+                raise ArgumentError("give either cell_values or point_values")
             field = abi.field(location, values)
             points, components = self._native.output_shape(field["components"])
             output = np.empty((points, components), values.dtype)
@@ -91,7 +117,7 @@ class Projector:
         return output.reshape(points) if components == 1 else output
 
     @property
-    def report(self) -> dict[str, Any]:
+    def report(self) -> ProjectorReport:
         """What set-up found ("mesh") and what became of the last field ("field")."""
         return json.loads(self._native.report())
 
@@ -101,15 +127,17 @@ class Projector:
         return self._native.error_indicator()
 
     @property
-    def output_mesh(self) -> dict[str, Array] | None:
+    def output_mesh(self) -> abi.OutputMesh | None:
         """The arrays of the mesh that results live on; None if that is the input's own."""
         mesh = self._native.output_mesh(0)
-        return mesh and {**mesh, "points": mesh["points"].reshape(-1, 3)}
+        return None if mesh is None else {**mesh, "points": mesh["points"].reshape(-1, 3)}
 
 
 def _in_three_dimensions(points: Array) -> Array:
     if points.size and (points.ndim != 2 or points.shape[1] > 3):
-        raise SisgError(f"points must have the shape (n, 1), (n, 2) or (n, 3), not {points.shape}")
+        raise ArgumentError(
+            f"points must have the shape (n, 1), (n, 2) or (n, 3), not {points.shape}"
+        )
     if points.size == 0 or points.shape[1] == 3:
         return points
     return np.ascontiguousarray(np.pad(points, ((0, 0), (0, 3 - points.shape[1]))))

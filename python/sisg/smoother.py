@@ -5,52 +5,53 @@ from __future__ import annotations
 import json
 import sys
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import Any, Callable
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any, Callable, NamedTuple
 
-from . import _native, reporting
-from .abi import Struct
-from .errors import SisgError, SisgWarning
+from . import _native, abi, declaration, reporting
+from .errors import OutOfMemoryError, SisgWarning, errors_about
 from .options import Options
 from .parallel import Ranks
+from .reporting import Findings
+from .signatures import takes_options
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+    from vtkmodules.vtkCommonDataModel import vtkDataObject
+
+    from .keywords import DatasetKeywords, SmootherKeywords
 
 Progress = Callable[[float, str], object]
+#: A VTK or pyvista dataset, whose class depends on both the input and the options.
+Result = Any
 
 #: The share of the progress bar that set-up takes when it runs.
 SET_UP_SHARE = 0.5
 
 
+class Outcome(NamedTuple):
+    dataset: vtkDataObject
+    findings: Findings
+
+
+@takes_options(declaration.ALL)
 def smooth(
-    dataset: Any,
-    cell_arrays: Any = None,
-    point_arrays: Any = None,
-    field_arrays: Any = None,
-    **options: Any,
-) -> Any:
+    dataset: vtkDataObject,
+    cell_arrays: str | Iterable[str] | None = None,
+    point_arrays: str | Iterable[str] | None = None,
+    field_arrays: str | Iterable[str] | None = None,
+    **options: Unpack[DatasetKeywords],
+) -> Result:
     """The closest continuous fields to the arrays of a VTK or pyvista dataset or composite.
 
     Returns a new dataset with the results as point arrays; `sisg.report` tells what was done.
-
-    - `cell_arrays`, `point_arrays`, `field_arrays`: names. With none given, every floating-point
-      cell array, Gauss-point array, and point array that jumps between copies of a point.
-    - `operation`: "value", "gradient", "divergence", "curl", "laplacian", "hessian" or "strain".
-    - `method`: "projection", "bounded" (no overshoot) or "patch" (local polynomial fits, whose
-      `patch_degree` and `patch_rings` follow the mesh unless given).
-    - `space`: "lagrange", "hermite", "argyris" or "discontinuous".
-    - `degree`: of the result; None keeps the mesh's own nodes.
-    - `regions`: an integer cell array; nothing is smoothed across its values.
-    - `separate_blocks`: keep the blocks of a composite apart (False).
-    - `merge_points`: join coincident points (True).
-    - `error_indicator`: add the cell array `<result>_error`, the L2 norm of result minus input.
-    - `tolerance`: the error allowed at any node, relative to the field's range (1e-6).
-    - `threads`: None uses all that the process may run on.
-    - `comm`: an mpi4py communicator, over whose ranks the mesh is spread.
+    With no array named, it takes every floating-point cell array, Gauss-point array, and point
+    array that jumps between copies of a point.
     """
     smoother = Smoother(
         cell_arrays=cell_arrays, point_arrays=point_arrays, field_arrays=field_arrays, **options
     )
-    return _with_warnings(smoother._run(dataset, None))
+    return _with_warnings(smoother.run(dataset))
 
 
 class _ProgressBar:
@@ -72,7 +73,9 @@ class _ProgressBar:
 class Smoother:
     """`sisg.smooth` with fixed options. It keeps its set-up while the mesh is unchanged."""
 
-    def __init__(self, **options: Any) -> None:
+    @takes_options(declaration.ALL)
+    def __init__(self, **options: Unpack[SmootherKeywords]) -> None:
+        """Checks the options. The first call sets up for its mesh."""
         #: How many times a mesh has been set up.
         self.setups = 0
         self._projector: _native.Projector | None = None
@@ -81,37 +84,41 @@ class Smoother:
         self._bar = _ProgressBar()
         self._options = Options(options)
 
-    def configure(self, **options: Any) -> None:
+    @takes_options(declaration.ALL)
+    def configure(self, **options: Unpack[SmootherKeywords]) -> None:
         """Replaces all options. The set-up is kept if it still fits."""
         previous, self._options = self._options, Options(options)
         if self._options.comm != previous.comm:
             self._ranks = self._projector = None
 
-    def output_class(self, dataset: Any) -> str:
+    def output_class(self, dataset: vtkDataObject) -> str:
         """The name of the VTK class of the result for `dataset`."""
         from .datasets.composite import output_class
 
         return output_class(dataset, self._options)
 
-    def __call__(self, dataset: Any, progress: Progress | None = None) -> Any:
+    def __call__(self, dataset: vtkDataObject, progress: Progress | None = None) -> Result:
         """Smooths a dataset. `progress` is told the fraction done and the stage."""
-        return _with_warnings(self._run(dataset, progress))
+        return _with_warnings(self.run(dataset, progress))
 
-    def _run(self, dataset: Any, progress: Progress | None) -> Any:
+    def run(self, dataset: vtkDataObject, progress: Progress | None = None) -> Outcome:
+        """Smooths a dataset, and leaves it to the caller to show the warnings."""
+        findings = Findings()
         self._ranks = self._ranks or Ranks(self._options.comm)
         self._bar.listener, self._bar.end = progress, 0.0
         try:
-            result = self._smooth(dataset, self._ranks)
+            result = self._smooth(dataset, self._ranks, findings)
+            reporting.attach(result, findings.as_report())
             self._bar.begin(1.0, "Smoothing")
             self._bar(1.0, "Done")
         except MemoryError as error:
-            raise SisgError(f"out of memory: {error}") from None
+            raise OutOfMemoryError(f"out of memory: {error}") from None
         finally:
             self._bar.listener = None
         from_pyvista = any(kind.__module__.startswith("pyvista") for kind in type(dataset).__mro__)
-        return sys.modules["pyvista"].wrap(result) if from_pyvista else result
+        return Outcome(sys.modules["pyvista"].wrap(result) if from_pyvista else result, findings)
 
-    def _smooth(self, dataset: Any, ranks: Ranks) -> Any:
+    def _smooth(self, dataset: vtkDataObject, ranks: Ranks, findings: Findings) -> vtkDataObject:
         from .datasets import composite, fields, geometry, selection
         from .datasets.inventory import Inventory
         from .datasets.results import Results
@@ -121,39 +128,34 @@ class Smoother:
             tree = composite.Tree(dataset, options)
             inventory = Inventory(tree.leaves)
         inventory = ranks.combine(inventory, Inventory.merged)
-        report: dict[str, Any] = {
-            "arrays": {},
-            "mesh": {},
-            "warnings": inventory.warnings,
-            "notes": [],
-        }
-        wanted = selection.candidates(inventory, options, report)
+        for warning in inventory.warnings:
+            findings.warn(warning)
+        wanted = selection.candidates(inventory, options, findings)
         if not wanted:
             reason = "no floating-point array to smooth" if inventory.has_points else "no points"
-            report["notes"].append(f"nothing to smooth: the dataset has {reason}")
+            findings.note(f"nothing to smooth: the dataset has {reason}")
         if not inventory.has_points or not (wanted or options.changes_cells or options.regions):
-            return _finished(tree.rebuilt(Results(tree, None).leaves), report)
+            return tree.rebuilt(Results(tree, None).leaves)
 
         with ranks.together():
             pieces = [
                 geometry.describe(leaf, options.regions, inventory.has_global_ids)
                 for leaf in tree.leaves
             ]
-        projector = self._projector_for(pieces, ranks, tree)
-        report["mesh"] = json.loads(projector.report())["mesh"]
-        report["warnings"] += report["mesh"].pop("warnings")
+        projector = self._projector_for(pieces, ranks)
+        findings.add_mesh(projector.report())
         with ranks.together():
             results = Results(tree, projector)
         for index, choice in enumerate(wanted):
             self._bar.begin(1 / (len(wanted) - index), f"Smoothing {choice.name}")
-            if choice.output in report["arrays"]:
-                report["notes"].append(
+            if choice.output in findings.arrays:
+                findings.note(
                     f"{choice} was not smoothed: another result is named '{choice.output}'"
                 )
                 continue
-            if choice.only_if_it_jumps and not report["mesh"]["merged_points"]:
+            if choice.only_if_it_jumps and not findings.mesh["merged_points"]:
                 continue
-            with _naming(choice):
+            with errors_about(choice):
                 with ranks.together():
                     field = fields.gather(tree.leaves, pieces, choice)
                     output = results.allocate(choice, projector.output_shape(field["components"]))
@@ -164,19 +166,18 @@ class Smoother:
                 results.add(output, choice)
                 if options.library.get("error_indicator"):
                     results.add_to_cells(f"{choice.output}_error", projector.error_indicator())
-            outcome = json.loads(projector.report())["field"]
-            report["notes"] += [f"{choice.output}: {note}" for note in outcome.pop("notes")]
-            report["arrays"][choice.output] = outcome
-        if wanted and not report["arrays"]:
-            report["notes"].append(
+            findings.add_result(choice.output, (choice.kind, choice.name), projector.report())
+        if wanted and not findings.arrays:
+            findings.note(
                 "nothing to smooth: there is no floating-point cell array, and no point array jumps"
             )
-        return _finished(tree.rebuilt(results.leaves), report)
+        return tree.rebuilt(results.leaves)
 
-    def _projector_for(self, pieces: list[Struct], ranks: Ranks, tree: Any) -> _native.Projector:
+    def _projector_for(self, pieces: list[abi.Mesh], ranks: Ranks) -> _native.Projector:
         settings = {"threads": ranks.threads, **self._options.library}
+        threads = settings["threads"]
         with ranks.together():
-            fingerprint = _native.fingerprint(pieces, settings["threads"] or 0)
+            fingerprint = _native.fingerprint(pieces, threads if isinstance(threads, int) else 0)
             known = self._projector is not None and fingerprint == self._fingerprint
             fits = (
                 known
@@ -186,29 +187,13 @@ class Smoother:
         if ranks.any(not fits) or self._projector is None:
             self._projector = None  # frees its memory for the new one
             self._bar.begin(SET_UP_SHARE, "Reading the mesh")
-            try:
-                self._projector = _native.Projector(pieces, json.dumps(settings), ranks, self._bar)
-            except SisgError as error:
-                raise SisgError(tree.with_block_names(str(error), ranks.size)) from None
+            self._projector = _native.Projector(pieces, json.dumps(settings), ranks, self._bar)
             self._fingerprint = fingerprint
             self.setups += 1
         return self._projector
 
 
-@contextmanager
-def _naming(choice: object) -> Iterator[None]:
-    try:
-        yield
-    except SisgError as error:
-        raise SisgError(f"{choice}: {error}") from None
-
-
-def _finished(result: Any, report: dict[str, Any]) -> Any:
-    reporting.attach(result, report)
-    return result
-
-
-def _with_warnings(result: Any) -> Any:
-    for message in reporting.report(result)["warnings"]:
-        warnings.warn(message, SisgWarning, stacklevel=3)
-    return result
+def _with_warnings(outcome: Outcome) -> vtkDataObject:
+    for warning in outcome.findings.warnings:
+        warnings.warn(warning.text, SisgWarning, stacklevel=3)
+    return outcome.dataset

@@ -129,7 +129,7 @@ class Catalyst:
 
     def setups(self):
         smoothed = self._on_grid()
-        return smoothed.GetClientSideObject()._smoother.setups if smoothed else 0
+        return smoothed.GetClientSideObject()._runner.smoother.setups if smoothed else 0
 
     def overwrite_extracts(self):
         from paraview import simple

@@ -153,6 +153,11 @@ def help_texts():
     }
 
 
+def both_filters():
+    """The outputs of a filter that a test has added to the plugin, and of SISG Smooth."""
+    return output_of(simple.SISGSharp(Input=source_of(two_lines()), Degree=0)), defaults()
+
+
 def bad_input(fault):
     """The output on faulty input, and that of the same filter once the fault is mended."""
     faulty = {

@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 
+from sisg import declaration
+
 from .samples import SMOOTHED_P, SMOOTHED_Q, assert_values, write_lines
 
 CHOSEN = {"ProcessAllArrays": 0}
@@ -178,6 +180,12 @@ def test_every_property_has_help_and_the_rare_ones_are_advanced(played):
     assert all(len(text.split()) > 5 for _, text in properties.values())
     advanced = {name for name, (where, _) in properties.items() if where == "advanced"}
     assert advanced == {"Tolerance", "Threads", "MergePoints"}
+
+
+def test_every_option_is_in_the_panel(played):
+    properties = played["help_texts"].result
+    missing = [o.name for o in declaration.IN_EVERY_INTERFACE if o.property_name not in properties]
+    assert missing == [], "add a line for each to SMOOTH_SETTINGS in plugin/SISGSmooth.py"
 
 
 @pytest.mark.parametrize(("fault", "named"), FAULTS.items())

@@ -5,14 +5,19 @@ from __future__ import annotations
 import argparse
 import re
 from pathlib import Path
-from typing import Any
 
+from .. import declaration
 from ..errors import SisgError
 from ..install import plugin_path
-from ..options import ARRAY_OPTIONS, Options
-from .flags import UsageError
+from ..options import Options
+from .flags import UsageError, add_flag
 
 TEMPLATE = Path(__file__).parents[1] / "templates" / "catalyst.py"
+#: The options that have a flag here.
+OPTIONS = (
+    *declaration.ARRAYS.values(),
+    *(option for option in declaration.LIBRARY if option.name in ("operation", "method")),
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -26,14 +31,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--live", metavar="HOST:PORT", help="offer the result to a ParaView that listens there")
     add("--plugin", metavar="FILE", help="its path where the simulation runs (default: as here)")
 
-    add = parser.add_argument_group(
+    smoothing = parser.add_argument_group(
         "smoothing", "Any other property of the filter can be added to PROPERTIES in the script."
-    ).add_argument
-    for kind in ARRAY_OPTIONS:
-        text = f"the {kind} arrays to smooth (default: chosen by the filter)"
-        add(f"--{kind}-arrays", nargs="+", action="extend", metavar="NAME", help=text)
-    add("--operation", metavar="NAME", help="value (default), or a derivative such as gradient")
-    add("--method", metavar="NAME", help="projection (default), bounded or patch")
+    )
+    for option in OPTIONS:
+        add_flag(smoothing, option, check_choice=False)
     parser.set_defaults(run=run)
 
 
@@ -71,15 +73,13 @@ def script(arguments: argparse.Namespace) -> str:
     )
 
 
-def _properties(arguments: argparse.Namespace) -> dict[str, Any]:
-    names = (*ARRAY_OPTIONS.values(), "operation", "method")
-    given = {name: value for name in names if (value := getattr(arguments, name)) is not None}
+def _properties(arguments: argparse.Namespace) -> dict[str, object]:
+    given = {option.name: getattr(arguments, option.name) for option in OPTIONS}
     try:
-        properties: dict[str, Any] = {"ProcessAllArrays": int(Options(given).named is None)}
+        properties: dict[str, object] = {"ProcessAllArrays": int(Options(given).named is None)}
     except SisgError as error:
         raise UsageError(error) from None
-    for name, value in given.items():
-        properties[name.title().replace("_", "")] = (
-            value.title() if isinstance(value, str) else value
-        )
+    for option in OPTIONS:
+        if (value := given[option.name]) is not None:
+            properties[option.property_name] = value.title() if option.values else value
     return properties

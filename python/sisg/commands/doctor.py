@@ -27,7 +27,10 @@ TIME_LIMIT = 120
 
 # Runs in pvpython. A filter that fails only prints, so its output is what tells.
 TRIAL = """
+import importlib.util
 import os
+if importlib.util.find_spec("numpy") is None:
+    print("sisg-trial lacks numpy", flush=True)
 import numpy
 from paraview import simple
 simple.LoadPlugin(os.environ["SISG_PLUGIN"], ns=globals())
@@ -99,7 +102,7 @@ def _try_plugin(paraview: ParaView) -> None:
         raise InstallError(f"its pvpython gave no answer in {TIME_LIMIT} s") from None
     if "sisg-trial passed" in trial.stdout:
         return
-    if "No module named 'numpy'" in trial.stderr:
+    if "sisg-trial lacks numpy" in trial.stdout:
         raise InstallError("its Python lacks NumPy (on Debian, install python3-numpy)")
     said = trial.stderr.strip() or f"nothing, and ended with status {trial.returncode}"
     raise InstallError(f"the plugin does not work. ParaView said:\n{said}")

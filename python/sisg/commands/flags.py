@@ -4,18 +4,22 @@ from __future__ import annotations
 
 import argparse
 import importlib.util
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, cast
 
-from ..errors import SisgError
-from ..options import ARRAY_OPTIONS, LIBRARY_OPTIONS
+from .. import declaration
+from ..declaration import Option
+from ..errors import FileError, SisgError, UnsupportedError
 from ..smoother import Smoother
 
 if TYPE_CHECKING:
     from ..files.reading import Step
+    from ..keywords import SmootherKeywords
 
 NO_VTK = "reading files needs VTK, which is not installed; run `pip install vtk`"
-_OPERATIONS = ("value", "gradient", "divergence", "curl", "laplacian", "hessian", "strain")
+#: For each type of value, what reads it and what stands for it in the help.
+_VALUES = {"int": (int, "N"), "float": (float, "X"), "str": (str, "NAME")}
 
 
 class UsageError(Exception):
@@ -35,63 +39,42 @@ def add_input_and_options(parser: argparse.ArgumentParser) -> None:
         "--step", type=int, metavar="N", help="take one time step: 0 is the first, -1 the last"
     )
 
-    add = parser.add_argument_group(
+    arrays = parser.add_argument_group(
         "arrays",
         "With none named: every floating-point cell array, Gauss-point array, and point array "
         "that jumps between copies of a point. For a derivative, all such point arrays.",
-    ).add_argument
-    texts = {"cell": "cell arrays", "point": "point arrays", "field": "Gauss-point arrays"}
-    for kind, text in texts.items():
-        add(f"--{kind}-arrays", nargs="+", action="extend", metavar="NAME", help=text)
-
-    add = parser.add_argument_group("smoothing").add_argument
-    add(
-        "--operation",
-        choices=_OPERATIONS,
-        metavar="NAME",
-        help=f"what to make continuous: {', '.join(_OPERATIONS)} (default: value)",
     )
-    add(
-        "--method",
-        choices=("projection", "bounded", "patch"),
-        metavar="NAME",
-        help="projection (default), bounded (no overshoot) or patch (more accurate on smooth "
-        "fields, but does not keep the integral)",
-    )
-    add(
-        "--space",
-        choices=("lagrange", "hermite", "argyris", "discontinuous"),
-        metavar="NAME",
-        help="of the result: lagrange (default), hermite, argyris or discontinuous",
-    )
-    add("--degree", type=int, metavar="N", help="of the result (default: the mesh's own nodes)")
-    add("--regions", metavar="NAME", help="an integer cell array; keep the jumps where it changes")
-    add("--separate-blocks", action="store_true", help="smooth each block on its own")
-    add(
-        "--no-merge-points",
-        dest="merge_points",
-        action="store_false",
-        help="keep coincident points apart, as along a crack",
-    )
-    add("--patch-degree", type=int, metavar="N", help="of the patch fit (default: by the data)")
-    add("--patch-rings", type=int, metavar="N", help="of cells in a patch (default: by the degree)")
-    add(
-        "--error-indicator",
-        action="store_true",
-        help="add the cell array <result>_error, the L2 norm of result minus input",
-    )
-    add(
-        "--tolerance",
-        type=float,
-        metavar="X",
-        help="the error allowed at any node, relative to the field's range (default: 1e-6)",
-    )
-    add("--threads", type=int, metavar="N", help="(default: every core available)")
+    smoothing = parser.add_argument_group("smoothing")
+    for option in declaration.IN_EVERY_INTERFACE:
+        add_flag(arrays if option in declaration.ARRAYS.values() else smoothing, option)
 
 
-def options_in(arguments: argparse.Namespace) -> dict[str, Any]:
-    names = (*LIBRARY_OPTIONS, *ARRAY_OPTIONS.values(), "regions")
-    return {name: getattr(arguments, name) for name in names}
+def add_flag(group: argparse._ArgumentGroup, option: Option, check_choice: bool = True) -> None:
+    """Without `check_choice`, a wrong word is left for the library to refuse."""
+    add = partial(group.add_argument, option.flag, dest=option.name, help=_help_of(option))
+    if option.type_name == "bool":
+        add(action="store_false" if option.default else "store_true")
+    elif option.type_name == declaration.NAMES:
+        add(nargs="+", action="extend", metavar="NAME")
+    else:
+        convert, placeholder = _VALUES[option.type_name]
+        choices = list(option.values) if option.values and check_choice else None
+        add(type=convert, metavar=placeholder, choices=choices)
+
+
+def _help_of(option: Option) -> str:
+    sentences = [option.text, *(f"{value}: {text}" for value, text in option.values.items())]
+    if option.default is True:
+        sentences.insert(0, "Turns off the following.")
+    elif option.default is not None and option.default is not False:
+        sentences.append(f"(default: {option.default})")
+    # argparse takes a percent sign for the start of a placeholder.
+    return " ".join(sentences).replace("`", "").replace("%", "%%")
+
+
+def options_in(arguments: argparse.Namespace) -> SmootherKeywords:
+    names = (option.name for option in declaration.IN_EVERY_INTERFACE)
+    return cast("SmootherKeywords", {name: getattr(arguments, name) for name in names})
 
 
 def smoother_for(arguments: argparse.Namespace) -> Smoother:
@@ -103,14 +86,14 @@ def smoother_for(arguments: argparse.Namespace) -> Smoother:
 
 def input_steps(arguments: argparse.Namespace) -> list[Step]:
     if importlib.util.find_spec("vtkmodules") is None:
-        raise SisgError(NO_VTK)
+        raise UnsupportedError(NO_VTK)
     from ..files.reading import steps_of
 
     steps = steps_of(arguments.input)
     if arguments.step is None:
         return steps
     if not -len(steps) <= arguments.step < len(steps):
-        raise SisgError(
+        raise FileError(
             f"{arguments.input} has no step {arguments.step}; its last is {len(steps) - 1}"
         )
     return [steps[arguments.step]]

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import argparse
 from collections.abc import Iterator
-from typing import Any
 
 from ..options import Options
+from ..reporting import Findings
 from . import flags
 from .smooth import smooth_step
 
@@ -24,7 +24,7 @@ def run(arguments: argparse.Namespace) -> Iterator[str]:
 
     dataset = steps[0].read()
     options = Options(flags.options_in(arguments))
-    _, report = smooth_step(smoother, dataset, steps[0], arguments.input)
+    findings = smooth_step(smoother, dataset, steps[0], arguments.input).findings
     leaves = composite.Tree(dataset, options).leaves
 
     points = sum(leaf.dataset.GetNumberOfPoints() for leaf in leaves)
@@ -33,12 +33,12 @@ def run(arguments: argparse.Namespace) -> Iterator[str]:
     yield f"{arguments.input}: {dataset.GetClassName()}, {points:,} points, {cells:,} cells{blocks}"
     if len(steps) > 1:
         yield f"{len(steps)} time steps, {steps[0].time:g} to {steps[-1].time:g}; this is the first"
-    counts = {name: n for name, n in report["mesh"].items() if n and name != "dimension"}
+    counts = {name: n for name, n in findings.mesh.items() if n and name != "dimension"}
     if counts:
         yield ", ".join(f"{name.replace('_', ' ')}: {n:,}" for name, n in counts.items())
 
     arrays = inventory.Inventory(leaves)
-    choices = selection.candidates(arrays, options, {"warnings": [], "notes": []})
+    choices = selection.candidates(arrays, options, Findings())
     chosen = {(choice.kind, choice.name): choice for choice in choices}
     for (kind, name), entry in arrays.entries.items():
         choice = chosen.get((kind, name))
@@ -47,20 +47,13 @@ def run(arguments: argparse.Namespace) -> Iterator[str]:
         if choice is None:
             reason = entry.fault or ("not chosen" if entry.is_float else "integers, and not named")
             fate = f"passed on: {reason}"
-        elif choice.output not in report["arrays"]:
+        elif choice.output not in findings.arrays:
             fate = "passed on: it does not jump"
-        elif choice is not _source_of(choice.output, choices, report):
+        elif findings.sources[choice.output] != (kind, name):
             fate = "not smoothed: another array gives a result of that name"
         else:
             fate = f"smoothed to the point array '{choice.output}'"
         size = f" ({entry.components} components)" if entry.components > 1 else ""
         yield f"  {kind} array '{name}'{size}: {fate}"
-    yield from (f"Warning: {warning}" for warning in report["warnings"])
-    yield from (f"Note: {note}" for note in report["notes"])
-
-
-def _source_of(output: str, choices: list[Any], report: dict[str, Any]) -> Any:
-    """Of the arrays that could give `output`, the one that did. Notes name those that lost."""
-    rivals = [choice for choice in choices if choice.output == output]
-    losers = [c for c in rivals if any(n.startswith(f"{c} was not") for n in report["notes"])]
-    return [choice for choice in rivals if choice not in losers][-1]
+    yield from (f"Warning: {warning.text}" for warning in findings.warnings)
+    yield from (f"Note: {note.text}" for note in findings.notes)

@@ -5,20 +5,22 @@ from __future__ import annotations
 import argparse
 import json
 import sys
-import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from .. import __version__, reporting
-from ..errors import SisgError, SisgWarning
+from .. import __version__
+from ..errors import FileError, errors_about
 from ..files.draft import draft_of
-from ..smoother import Progress, Smoother
+from ..reporting import Findings
+from ..smoother import Outcome, Progress, Smoother
 from . import flags, summary
 from .progress import ProgressBar
 
 if TYPE_CHECKING:
+    from vtkmodules.vtkCommonDataModel import vtkDataObject
+
     from ..files.reading import Step
 
 STANDARD_OUTPUT = Path("-")
@@ -55,35 +57,36 @@ def run(arguments: argparse.Namespace) -> Iterator[str]:
         if arguments.report not in (None, STANDARD_OUTPUT):
             report_draft = drafts.enter_context(draft_of(arguments.report))
         draft = drafts.enter_context(draft_of(arguments.output))
-        reports = _write_steps(smoother, steps, draft, arguments)
+        findings = _write_steps(smoother, steps, draft, arguments)
+        reports = [{"time": step.time, **found.as_report()} for step, found in zip(steps, findings)]
         whole = {"version": __version__, "setups": smoother.setups, "steps": reports}
         if report_draft is not None:
             report_draft.write_text(json.dumps(whole, indent=2) + "\n")
 
-    for warning in summary.remarks(reports, "warnings"):
+    for warning in summary.warnings(findings):
         print(f"sisg: warning: {warning}", file=sys.stderr)
     if arguments.report == STANDARD_OUTPUT:
         yield json.dumps(whole, indent=2)
     elif not arguments.quiet:
-        yield from summary.array_lines(reports)
-        yield from (f"Note: {note}" for note in summary.remarks(reports, "notes"))
+        yield from summary.array_lines(findings)
+        yield from (f"Note: {note}" for note in summary.notes(findings))
         yield f"Wrote {arguments.output}" + (f" ({len(steps)} steps)" if len(steps) > 1 else "")
 
 
 def smooth_step(
-    smoother: Smoother, dataset: Any, step: Step, source: Path, progress: Progress | None = None
-) -> tuple[Any, summary.Report]:
-    """The result and its report. Errors name the file and the time."""
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", SisgWarning)
-            result = smoother(dataset, progress)
-    except SisgError as error:
-        when = "" if step.time is None else f" at time {step.time:g}"
-        raise SisgError(f"{source}{when}: {error}") from None
-    report = {"time": step.time, **reporting.report(result)}
-    report["warnings"] += step.warnings
-    return result, report
+    smoother: Smoother,
+    dataset: vtkDataObject,
+    step: Step,
+    source: Path,
+    progress: Progress | None = None,
+) -> Outcome:
+    """Errors name the file and the time."""
+    when = "" if step.time is None else f" at time {step.time:g}"
+    with errors_about(f"{source}{when}"):
+        outcome = smoother.run(dataset, progress)
+    for warning in step.warnings:
+        outcome.findings.warn(warning)
+    return outcome
 
 
 def _check_destinations(arguments: argparse.Namespace, steps: int) -> None:
@@ -97,7 +100,7 @@ def _check_destinations(arguments: argparse.Namespace, steps: int) -> None:
     if report is not None and report.resolve() in (arguments.input.resolve(), output.resolve()):
         raise flags.UsageError(f"the report would overwrite {report}; give it a name of its own")
     if steps > 1 and output.suffix.lower() != ".pvd":
-        raise SisgError(
+        raise FileError(
             f"{arguments.input} has {steps} time steps; write them to "
             f"{output.with_suffix('.pvd')}, or choose one with --step"
         )
@@ -105,20 +108,20 @@ def _check_destinations(arguments: argparse.Namespace, steps: int) -> None:
 
 def _write_steps(
     smoother: Smoother, steps: list[Step], draft: Path, arguments: argparse.Namespace
-) -> list[summary.Report]:
+) -> list[Findings]:
     from ..files.writing import Writer
 
-    writer, reports = Writer(draft, arguments.output), []
+    writer, findings = Writer(draft, arguments.output), []
     bar = ProgressBar(len(steps), arguments.quiet)
     try:
         for index, step in enumerate(steps):
             bar.step = index
             bar(0.0, "Reading")
-            result, report = smooth_step(smoother, step.read(), step, arguments.input, bar)
-            reports.append(report)
+            result, found = smooth_step(smoother, step.read(), step, arguments.input, bar)
+            findings.append(found)
             bar(1.0, "Writing")
             writer.add(result, step.time)
         writer.finish()
     finally:
         bar.clear()
-    return reports
+    return findings

@@ -2,39 +2,38 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterable, Iterator
 
-from ..reporting import gist
-
-Report = dict[str, Any]
+from ..reporting import Findings, RemarkLog
 
 
-def remarks(reports: list[Report], kind: str) -> list[str]:
-    """The "warnings" or "notes", without those that repeat another with other numbers."""
-    first: dict[str, str] = {}
-    for report in reports:
-        for message in report[kind]:
-            first.setdefault(gist(message), message)
-    return list(first.values())
+def warnings(steps: list[Findings]) -> list[str]:
+    """The first on each topic."""
+    return RemarkLog().news_in(warning for step in steps for warning in step.warnings)
 
 
-def array_lines(reports: list[Report]) -> Iterator[str]:
+def notes(steps: list[Findings]) -> list[str]:
+    """The first on each topic."""
+    return RemarkLog().news_in(note for step in steps for note in step.notes)
+
+
+def array_lines(steps: list[Findings]) -> Iterator[str]:
     """Each range covers all components and steps."""
-    names = dict.fromkeys(name for report in reports for name in report["arrays"])
-    for name in names:
-        steps = [report["arrays"][name] for report in reports if name in report["arrays"]]
-        line = f"{name}: range {_range(steps, 'range_before')} -> {_range(steps, 'range_after')}"
-        before, after = steps[-1]["integral_before"], steps[-1]["integral_after"]
-        last = "last " if len(reports) > 1 else ""
+    for name in dict.fromkeys(name for step in steps for name in step.arrays):
+        reports = [step.arrays[name] for step in steps if name in step.arrays]
+        range_before = _hull(pair for report in reports for pair in report["range_before"])
+        range_after = _hull(pair for report in reports for pair in report["range_after"])
+        line = f"{name}: range {range_before} -> {range_after}"
+        before, after = reports[-1]["integral_before"], reports[-1]["integral_after"]
+        last = "last " if len(steps) > 1 else ""
         if len(before) == 1 and None not in before + after:
             line += f", {last}integral {before[0]:.8g} -> {after[0]:.8g}"
-        if steps[-1]["error_indicator"] is not None:
-            line += f", {last}error indicator {steps[-1]['error_indicator']:.3g}"
+        if reports[-1]["error_indicator"] is not None:
+            line += f", {last}error indicator {reports[-1]['error_indicator']:.3g}"
         yield line
 
 
-def _range(steps: list[Report], key: str) -> str:
+def _hull(ranges: Iterable[list[float | None]]) -> str:
     # JSON has null where no cell had a value.
-    ends = [end for step in steps for pair in step[key] for end in pair if end is not None]
+    ends = [end for pair in ranges for end in pair if end is not None]
     return f"[{min(ends):.4g}, {max(ends):.4g}]" if ends else "empty"

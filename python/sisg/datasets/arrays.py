@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 from vtkmodules.util.numpy_support import get_vtk_array_type, vtk_to_numpy
@@ -13,9 +12,11 @@ from vtkmodules.vtkCommonCore import (
     VTK_FLOAT,
     VTK_ID_TYPE,
     VTK_UNSIGNED_CHAR,
+    vtkAbstractArray,
     vtkDataArray,
     vtkIdList,
 )
+from vtkmodules.vtkCommonDataModel import vtkDataSet, vtkFieldData
 
 from ..abi import Array
 
@@ -24,7 +25,7 @@ DEGREES = "HigherOrderDegrees"
 WEIGHTS = "RationalWeights"
 
 
-def view(array: Any) -> Array:
+def view(array: vtkDataArray) -> Array:
     """The values of a numeric array, which must outlive the view.
 
     Arrays of another layout are copied: asking for their memory would detach them from a
@@ -38,21 +39,21 @@ def view(array: Any) -> Array:
     return vtk_to_numpy(array)
 
 
-def is_float(array: Any) -> bool:
+def is_float(array: vtkAbstractArray) -> bool:
     return array.GetDataType() in (VTK_FLOAT, VTK_DOUBLE)
 
 
-def data_of(dataset: Any, kind: str) -> Any:
+def data_of(dataset: vtkDataSet, kind: str) -> vtkFieldData:
     """The "cell", "point" or "field" data."""
     return getattr(dataset, f"Get{kind.capitalize()}Data")()
 
 
-def each_array(data: Any) -> Iterator[Any]:
+def each_array(data: vtkFieldData) -> Iterator[vtkAbstractArray]:
     arrays = (data.GetAbstractArray(index) for index in range(data.GetNumberOfArrays()))
     return (array for array in arrays if array is not None)
 
 
-def allocate(vtk_type: int, tuples: int, components: int) -> tuple[Any, Array]:
+def allocate(vtk_type: int, tuples: int, components: int) -> tuple[vtkDataArray, Array]:
     """A VTK array, and a view of shape [tuple][component] to fill it through."""
     array = vtkDataArray.CreateDataArray(vtk_type)
     array.SetNumberOfComponents(components)
@@ -62,7 +63,7 @@ def allocate(vtk_type: int, tuples: int, components: int) -> tuple[Any, Array]:
     return array, vtk_to_numpy(array).reshape(tuples, components)
 
 
-def from_numpy(values: Array, vtk_type: int | None = None) -> Any:
+def from_numpy(values: Array, vtk_type: int | None = None) -> vtkDataArray:
     """A copy in memory that VTK owns."""
     components = values.shape[1] if values.ndim > 1 else 1
     array, room = allocate(vtk_type or get_vtk_array_type(values.dtype), len(values), components)
@@ -70,17 +71,17 @@ def from_numpy(values: Array, vtk_type: int | None = None) -> Any:
     return array
 
 
-def id_array(values: Array) -> Any:
+def id_array(values: Array) -> vtkDataArray:
     return from_numpy(values, VTK_ID_TYPE)
 
 
-def copy_names(source: Any, target: Any) -> Any:
+def copy_names(source: vtkAbstractArray, target: vtkAbstractArray) -> vtkAbstractArray:
     target.SetName(source.GetName())
     target.CopyComponentNames(source)
     return target
 
 
-def take(array: Any, indices: Array) -> Any:
+def take(array: vtkAbstractArray, indices: Array) -> vtkAbstractArray:
     """The tuples at `indices` of an array of any type."""
     if array.IsNumeric() and array.GetDataType() != VTK_BIT:
         taken = from_numpy(np.take(view(array), indices, axis=0), array.GetDataType())

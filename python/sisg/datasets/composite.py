@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 import itertools
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 from vtkmodules import vtkCommonDataModel as model
 
-from ..errors import SisgError
+from ..errors import ArgumentError
 from ..options import Options
 from .arrays import GHOSTS, view
 
@@ -19,13 +17,18 @@ _REFINED_OR_HIDDEN = 8 | 32
 
 @dataclass
 class Leaf:
-    dataset: Any
+    dataset: model.vtkDataSet
     #: Partitions of one block have the same number, on every rank.
     block: int
     name: str
 
+    @property
+    def label(self) -> str:
+        """What messages call it."""
+        return f"block '{self.name}'" if self.name else "the mesh"
 
-def output_class(dataset: Any, options: Options) -> str:
+
+def output_class(dataset: model.vtkDataObject, options: Options) -> str:
     remeshes = options.changes_cells or options.regions is not None
     if dataset.IsA("vtkCompositeDataSet"):
         # AMR can hold only image blocks.
@@ -41,9 +44,9 @@ def output_class(dataset: Any, options: Options) -> str:
 class Tree:
     """The datasets in a data object. Other things in it, such as tables, are passed on."""
 
-    def __init__(self, root: Any, options: Options) -> None:
+    def __init__(self, root: model.vtkDataObject, options: Options) -> None:
         if not (hasattr(root, "IsA") and _holds_cells(root)):
-            raise SisgError(
+            raise ArgumentError(
                 f"the input must be a VTK dataset or composite, not {type(root).__name__}"
             )
         self.options = options
@@ -51,7 +54,7 @@ class Tree:
         found = _walk(self._root, itertools.count(), "")
         self.leaves = [Leaf(_as_dataset(item), block, name) for item, block, name in found]
 
-    def rebuilt(self, results: list[Any]) -> Any:
+    def rebuilt(self, results: list[model.vtkDataSet]) -> model.vtkDataObject:
         """The input's structure and names, with `results` in place of the leaves."""
         root = self._root
         if not root.IsA("vtkCompositeDataSet"):
@@ -73,24 +76,16 @@ class Tree:
         output.SetFieldData(fields)
         return output
 
-    def with_block_names(self, message: str, ranks: int) -> str:
-        """Replaces the library's piece numbers, unless they may be another rank's."""
-        if ranks > 1:
-            return message
-        return re.sub(
-            r"\bpiece (\d+)", lambda found: f"block '{self.leaves[int(found[1])].name}'", message
-        )
 
-
-def _holds_cells(item: Any) -> bool:
+def _holds_cells(item: model.vtkDataObject) -> bool:
     return any(item.IsA(kind) for kind in ("vtkDataSet", "vtkHyperTreeGrid", "vtkCompositeDataSet"))
 
 
-def _is_amr(item: Any) -> bool:
+def _is_amr(item: model.vtkDataObject) -> bool:
     return bool(item.IsA("vtkUniformGridAMR") or item.IsA("vtkAMRDataObject"))
 
 
-def _places(composite: Any) -> Iterator[Any]:
+def _places(composite: model.vtkCompositeDataSet) -> Iterator[model.vtkCompositeDataIterator]:
     place = composite.NewIterator()
     place.InitTraversal()
     while not place.IsDoneWithTraversal():
@@ -98,7 +93,9 @@ def _places(composite: Any) -> Iterator[Any]:
         place.GoToNextItem()
 
 
-def _walk(item: Any, numbers: Iterator[int], path: str) -> Iterator[tuple[Any, int, str]]:
+def _walk(
+    item: model.vtkDataObject | None, numbers: Iterator[int], path: str
+) -> Iterator[tuple[model.vtkDataObject, int, str]]:
     """Each dataset with its block number and name, in the order of VTK's own iterator."""
     number = next(numbers)
     if item is None or not _holds_cells(item):
@@ -124,7 +121,7 @@ def _walk(item: Any, numbers: Iterator[int], path: str) -> Iterator[tuple[Any, i
             yield from _walk(child, numbers, f"{path}/{name or index}".lstrip("/") or str(index))
 
 
-def _as_dataset(item: Any) -> Any:
+def _as_dataset(item: model.vtkDataObject) -> model.vtkDataSet:
     if not item.IsA("vtkHyperTreeGrid"):
         return item
     from vtkmodules.vtkFiltersHyperTree import vtkHyperTreeGridToUnstructuredGrid
@@ -135,7 +132,7 @@ def _as_dataset(item: Any) -> Any:
     return convert.GetOutput()
 
 
-def _with_blanking(amr: Any) -> Any:
+def _with_blanking(amr: model.vtkOverlappingAMR) -> model.vtkOverlappingAMR:
     """AMR in which the cells under a finer level are flagged. Readers do that; programs may not."""
     flags = (place.GetCurrentDataObject().GetCellData().GetArray(GHOSTS) for place in _places(amr))
     if any(array is not None and (view(array) & _REFINED_OR_HIDDEN).any() for array in flags):

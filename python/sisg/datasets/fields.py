@@ -2,21 +2,19 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import DTypeLike
 
 from .. import abi
-from ..abi import Array, Struct
-from ..errors import SisgError
+from ..abi import Array
+from ..errors import FieldError
 from . import gauss
 from .arrays import data_of, view
 from .composite import Leaf
 from .selection import Choice
 
 
-def gather(leaves: list[Leaf], pieces: list[Struct], choice: Choice) -> Struct:
-    """The members of `SisgField`."""
+def gather(leaves: list[Leaf], pieces: list[abi.Mesh], choice: Choice) -> abi.Field:
     if choice.kind == "field":
         return gauss.gather(leaves, pieces, choice.name, choice.entry.components)
     dtype = np.float32 if choice.entry.is_single else np.float64
@@ -25,7 +23,7 @@ def gather(leaves: list[Leaf], pieces: list[Struct], choice: Choice) -> Struct:
     )
 
 
-def joined(leaves: list[Leaf], kind: str, name: str, components: int, dtype: Any) -> Array:
+def joined(leaves: list[Leaf], kind: str, name: str, components: int, dtype: DTypeLike) -> Array:
     """[tuple][component], with NaN for the blocks that lack the array."""
     parts = []
     for leaf in leaves:
@@ -42,9 +40,8 @@ def joined(leaves: list[Leaf], kind: str, name: str, components: int, dtype: Any
         elif array.GetNumberOfTuples() == count:
             parts.append(np.require(view(array), dtype, ["C", "A"]).reshape(count, components))
         else:
-            where = f"block '{leaf.name}'" if leaf.name else "the mesh"
-            raise SisgError(
-                f"it has {array.GetNumberOfTuples()} tuples, but {where} has {count} {kind}s"
+            raise FieldError(
+                f"it has {array.GetNumberOfTuples()} tuples, but {leaf.label} has {count} {kind}s"
             )
     return (
         parts[0] if len(parts) == 1 else np.concatenate([np.empty((0, components), dtype), *parts])

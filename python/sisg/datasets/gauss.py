@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
+from vtkmodules.vtkCommonCore import vtkDataArray
 from vtkmodules.vtkCommonDataModel import (
     VTK_PIXEL,
     VTK_VOXEL,
+    vtkDataSet,
     vtkQuadratureSchemeDefinition,
     vtkXMLDataElement,
 )
 
 from .. import abi
-from ..abi import Array, Struct
-from ..errors import SisgError
+from ..abi import Array, Field, Mesh, Scheme
+from ..errors import FieldError, SisgError, UnsupportedError
 from . import geometry, opengeosys
 from .arrays import view
 from .composite import Leaf
@@ -23,7 +25,7 @@ from .composite import Leaf
 _AROUND_FACES = {VTK_PIXEL: [0, 1, 3, 2], VTK_VOXEL: [0, 1, 3, 2, 4, 5, 7, 6]}
 
 
-def fault_of(dataset: Any, array: Any) -> tuple[str | None, bool]:
+def fault_of(dataset: vtkDataSet, array: vtkDataArray) -> tuple[str | None, bool]:
     """Why a field array cannot be smoothed, and whether it was meant to hold Gauss-point values."""
     if (
         _offsets_name(array) is None
@@ -40,10 +42,10 @@ def fault_of(dataset: Any, array: Any) -> tuple[str | None, bool]:
     return None, False
 
 
-def gather(leaves: list[Leaf], pieces: list[Struct], name: str, components: int) -> Struct:
-    """The members of `SisgField`, for all blocks together."""
+def gather(leaves: list[Leaf], pieces: list[Mesh], name: str, components: int) -> Field:
+    """The field of all blocks together."""
     values, offsets = [np.empty((0, components), np.float32)], [np.empty(0, np.int64)]
-    schemes: dict[int, Struct] = {}
+    schemes: dict[int, Scheme] = {}
     start = 0
     for leaf, piece in zip(leaves, pieces):
         fields, count = leaf.dataset.GetFieldData(), leaf.dataset.GetNumberOfCells()
@@ -53,11 +55,10 @@ def gather(leaves: list[Leaf], pieces: list[Struct], name: str, components: int)
             continue
         own_offsets, own_schemes = _layout(leaf.dataset, piece, array)
         for cell_type, scheme in own_schemes.items():
-            known = schemes.setdefault(cell_type, scheme)
-            if known.keys() != scheme.keys() or not all(
-                np.array_equal(known[key], scheme[key]) for key in scheme
-            ):
-                raise SisgError(f"the blocks have different Gauss points for cell type {cell_type}")
+            if not _are_equal(schemes.setdefault(cell_type, scheme), scheme):
+                raise FieldError(
+                    f"the blocks have different Gauss points for cell type {cell_type}"
+                )
         values.append(abi.reals(view(array), name).reshape(-1, components))
         offsets.append(np.where(own_offsets < 0, -1, own_offsets + start))
         start += len(values[-1])
@@ -69,20 +70,29 @@ def gather(leaves: list[Leaf], pieces: list[Struct], name: str, components: int)
     }
 
 
-def _offsets_name(array: Any) -> str | None:
+def _are_equal(one: Mapping[str, object], other: Mapping[str, object]) -> bool:
+    return one.keys() == other.keys() and all(
+        np.array_equal(np.asarray(one[member]), np.asarray(other[member])) for member in one
+    )
+
+
+def _offsets_name(array: vtkDataArray) -> str | None:
     key = vtkQuadratureSchemeDefinition.QUADRATURE_OFFSET_ARRAY_NAME()
     return array.GetInformation().Get(key) if array.HasInformation() else None
 
 
-def _layout(dataset: Any, piece: Struct, array: Any) -> tuple[Array, dict[int, Struct]]:
-    """Each cell's first tuple, and the members of `SisgScheme` by cell type."""
+def _layout(
+    dataset: vtkDataSet, piece: Mesh, array: vtkDataArray
+) -> tuple[Array, dict[int, Scheme]]:
+    """Each cell's first tuple, and the schemes by cell type."""
     types = geometry.cell_types(piece, dataset.GetNumberOfCells())
     offsets_name = _offsets_name(array)
     offsets_array = dataset.GetCellData().GetArray(offsets_name) if offsets_name else None
     if offsets_name and offsets_array is None:
-        raise SisgError(f"the cell array '{offsets_name}', which holds its offsets, is missing")
+        raise FieldError(f"the cell array '{offsets_name}', which holds its offsets, is missing")
     order = opengeosys.integration_order(dataset, array.GetName())
-    schemes, counts = {}, np.zeros(256, np.int64)
+    schemes: dict[int, Scheme] = {}
+    counts = np.zeros(256, np.int64)
     for cell_type in np.flatnonzero(np.bincount(types)).tolist():
         vtk_type = _vtk_type(dataset, types, cell_type)
         if offsets_name:
@@ -98,26 +108,26 @@ def _layout(dataset: Any, piece: Struct, array: Any) -> tuple[Array, dict[int, S
         schemes[cell_type], counts[cell_type] = {**scheme, "cell_type": cell_type}, scheme["count"]
     sizes = counts[types]
     if not schemes:
-        raise SisgError("no cell type of the mesh has a quadrature scheme")
+        raise FieldError("no cell type of the mesh has a quadrature scheme")
     offsets = np.cumsum(sizes) - sizes
     # Filters that drop cells keep the whole array, so scattered offsets may leave tuples unused.
     in_order = True
     if offsets_array is not None:
         given = abi.labels(view(offsets_array), f"array '{offsets_name}'")
         if given.shape != offsets.shape or np.any(given[sizes > 0] < 0):
-            raise SisgError(
+            raise FieldError(
                 f"the cell array '{offsets_name}' does not hold an offset for each cell"
             )
         offsets, in_order = given, np.array_equal(given, offsets)
     needed, tuples = int((offsets + sizes)[sizes > 0].max()), array.GetNumberOfTuples()
     if tuples < needed or (tuples > needed and in_order):
-        raise SisgError(
+        raise FieldError(
             f"it has {tuples} tuples, but the Gauss points of the {len(types)} cells need {needed}"
         )
     return np.where(sizes > 0, offsets, -1).astype(np.int64), schemes
 
 
-def _vtk_type(dataset: Any, types: Array, cell_type: int) -> int:
+def _vtk_type(dataset: vtkDataSet, types: Array, cell_type: int) -> int:
     """VTK's own type for the cells that the library knows as `cell_type`."""
     if dataset.IsA("vtkUnstructuredGrid"):
         return cell_type
@@ -129,11 +139,13 @@ def _vtk_type(dataset: Any, types: Array, cell_type: int) -> int:
         )
     )
     if len(found) > 1:
-        raise SisgError("Gauss points on mixed cells need an unstructured grid, not polydata")
+        raise UnsupportedError(
+            "Gauss points on mixed cells need an unstructured grid, not polydata"
+        )
     return found.pop()
 
 
-def _vtk_scheme(offsets: Any, cell_type: int) -> Struct | None:
+def _vtk_scheme(offsets: vtkDataArray, cell_type: int) -> Scheme | None:
     key, information = vtkQuadratureSchemeDefinition.DICTIONARY(), offsets.GetInformation()
     definition = (
         key.Get(information, cell_type)

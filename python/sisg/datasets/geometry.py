@@ -2,14 +2,21 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
-from vtkmodules.vtkCommonCore import vtkVersion
+from vtkmodules.vtkCommonCore import vtkDataArray, vtkVersion
+from vtkmodules.vtkCommonDataModel import (
+    vtkCellArray,
+    vtkDataSet,
+    vtkPointSet,
+    vtkPolyData,
+    vtkRectilinearGrid,
+    vtkStructuredGrid,
+    vtkUnstructuredGrid,
+)
 
 from .. import abi
-from ..abi import Array, Struct
-from ..errors import SisgError
+from ..abi import Array, Mesh
+from ..errors import MeshError
 from .arrays import DEGREES, GHOSTS, view
 from .composite import Leaf
 
@@ -18,12 +25,11 @@ POLYDATA_LISTS = {"Verts": 2, "Lines": 4, "Polys": 7, "Strips": 6}
 _HEXAHEDRON = 12
 
 
-def describe(leaf: Leaf, regions: str | None, use_global_ids: bool) -> Struct:
-    """The members of `SisgMesh`."""
+def describe(leaf: Leaf, regions: str | None, use_global_ids: bool) -> Mesh:
     dataset = leaf.dataset
-    mesh = {**_cells_and_points(dataset), "block": leaf.block}
+    mesh: Mesh = {**_cells_and_points(dataset), "block": leaf.block, "label": abi.text(leaf.label)}
     cells, points = dataset.GetCellData(), dataset.GetPointData()
-    optional = {
+    optional: dict[abi.OptionalArray, tuple[vtkDataArray | None, abi.Conversion]] = {
         "cell_ghosts": (cells.GetArray(GHOSTS), abi.small_integers),
         "point_ghosts": (points.GetArray(GHOSTS), abi.small_integers),
         "degrees": (cells.GetHigherOrderDegrees() or cells.GetArray(DEGREES), abi.labels),
@@ -39,7 +45,7 @@ def describe(leaf: Leaf, regions: str | None, use_global_ids: bool) -> Struct:
     return mesh
 
 
-def cell_types(mesh: Struct, count: int) -> Array:
+def cell_types(mesh: Mesh, count: int) -> Array:
     """The type of each of the `count` cells of a described mesh, as the library sees it."""
     if "cell_types" in mesh:
         return mesh["cell_types"]
@@ -49,7 +55,7 @@ def cell_types(mesh: Struct, count: int) -> Array:
     )
 
 
-def _cells_and_points(dataset: Any) -> Struct:
+def _cells_and_points(dataset: vtkDataSet) -> Mesh:
     if dataset.GetNumberOfPoints() == 0 and dataset.GetNumberOfCells() == 0:
         return {}
     if dataset.IsA("vtkImageData"):
@@ -70,7 +76,7 @@ def _cells_and_points(dataset: Any) -> Struct:
         axes = [view(getattr(dataset, f"Get{axis}Coordinates")()) for axis in "XYZ"]
         for name, axis, count in zip("xyz", axes, _dimensions(dataset)):
             if len(axis) != count:
-                raise SisgError(f"the grid has {len(axis)} {name} coordinates for {count} points")
+                raise MeshError(f"the grid has {len(axis)} {name} coordinates for {count} points")
         return {
             "layout": abi.RECTILINEAR,
             "axes": [abi.reals(axis, "coordinates") for axis in axes],
@@ -92,7 +98,7 @@ def _cells_and_points(dataset: Any) -> Struct:
     return {**_cell_list(grid.GetCells()), "cell_types": types, **_points(grid), **_faces(grid)}
 
 
-def as_unstructured(dataset: Any) -> Any:
+def as_unstructured(dataset: vtkDataSet) -> vtkUnstructuredGrid:
     if dataset.IsA("vtkUnstructuredGrid"):
         return dataset
     from vtkmodules.vtkFiltersCore import vtkAppendFilter
@@ -104,29 +110,29 @@ def as_unstructured(dataset: Any) -> Any:
     return append.GetOutput()
 
 
-def _dimensions(grid: Any) -> list[int]:
+def _dimensions(grid: vtkRectilinearGrid | vtkStructuredGrid) -> list[int]:
     extent = grid.GetExtent()
     return [max(extent[2 * k + 1] - extent[2 * k] + 1, 0) for k in range(3)]
 
 
-def _points(dataset: Any) -> Struct:
+def _points(dataset: vtkPointSet) -> Mesh:
     points = dataset.GetPoints()
     return {} if points is None else {"points": abi.reals(view(points.GetData()), "points")}
 
 
-def _ids(array: Any) -> Array:
+def _ids(array: vtkDataArray) -> Array:
     return abi.integers(view(array), "cell ids")
 
 
-def _cell_list(cells: Any) -> Struct:
+def _cell_list(cells: vtkCellArray) -> Mesh:
     return {
         "offsets": _ids(cells.GetOffsetsArray()),
         "connectivity": _ids(cells.GetConnectivityArray()),
     }
 
 
-def _polydata_cells(polydata: Any) -> Struct:
-    lists = [
+def _polydata_cells(polydata: vtkPolyData) -> Mesh:
+    lists: list[Mesh] = [
         {**_cell_list(getattr(polydata, f"Get{name}")()), "cell_type": cell_type}
         for name, cell_type in POLYDATA_LISTS.items()
         if getattr(polydata, f"GetNumberOf{name}")()
@@ -145,7 +151,7 @@ def _polydata_cells(polydata: Any) -> Struct:
     }
 
 
-def _faces(grid: Any) -> Struct:
+def _faces(grid: vtkUnstructuredGrid) -> Mesh:
     if not hasattr(grid, "GetPolyhedronFaces"):
         stream, locations = grid.GetFaces(), grid.GetFaceLocations()
         return (

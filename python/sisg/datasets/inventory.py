@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import copy
 from dataclasses import dataclass, replace
-from typing import Any
 
-from vtkmodules.vtkCommonCore import VTK_FLOAT
+from vtkmodules.vtkCommonCore import VTK_FLOAT, vtkAbstractArray
+from vtkmodules.vtkCommonDataModel import vtkDataSet
 
-from ..errors import SisgError
+from ..errors import FieldError
 from . import gauss
 from .arrays import DEGREES, GHOSTS, WEIGHTS, data_of, each_array, is_float
 from .composite import Leaf
@@ -82,12 +82,12 @@ class Inventory:
         elsewhere = "".join(
             f" ('{name}' is a {of} array)" for of, other in self.entries if other == name
         )
-        raise SisgError(
+        raise FieldError(
             f"there is no {kind} array '{name}'{elsewhere}; the {kind} arrays are: {present}"
         )
 
 
-def _entry(dataset: Any, kind: str, array: Any) -> Entry:
+def _entry(dataset: vtkDataSet, kind: str, array: vtkAbstractArray) -> Entry:
     data, name, components = data_of(dataset, kind), array.GetName(), array.GetNumberOfComponents()
     structural, ids, fault, damaged = [], [], None, False
     if kind != "field":

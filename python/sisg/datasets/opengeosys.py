@@ -9,12 +9,13 @@ from __future__ import annotations
 import json
 from collections.abc import Iterable
 from functools import partial
-from typing import Any, Callable
+from typing import Callable
 
 import numpy as np
+from vtkmodules.vtkCommonDataModel import vtkDataSet
 
-from ..abi import Struct
-from ..errors import SisgError
+from ..abi import Scheme
+from ..errors import UnsupportedError
 from .arrays import view
 
 #: Each point's leading VTK parametric coordinates and its weight, up to a factor, in file order.
@@ -23,7 +24,7 @@ Rule = list[tuple[tuple[float, ...], float]]
 HIGHEST_ORDER = 4
 
 
-def integration_order(dataset: Any, name: str) -> int | None:
+def integration_order(dataset: vtkDataSet, name: str) -> int | None:
     """None unless the dataset's metadata lists the field array."""
     array = dataset.GetFieldData().GetArray("IntegrationPointMetaData")
     try:
@@ -39,16 +40,15 @@ def integration_order(dataset: Any, name: str) -> int | None:
         return None
 
 
-def scheme(cell_type: int, order: int | None) -> Struct:
-    """The members of `SisgScheme`."""
+def scheme(cell_type: int, order: int | None) -> Scheme:
     if order == 1 or cell_type == _VERTEX:
         return {"count": 1}
     if order is None or not 1 <= order <= HIGHEST_ORDER:
-        raise SisgError(
+        raise UnsupportedError(
             f"OpenGeoSys's integration order {order} is not supported, only 1 to {HIGHEST_ORDER}"
         )
     if cell_type not in _RULES:
-        raise SisgError(
+        raise UnsupportedError(
             f"OpenGeoSys has no integration points of order {order} on VTK cell type {cell_type}"
         )
     rule = _RULES[cell_type](order)

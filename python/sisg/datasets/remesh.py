@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
-from vtkmodules.vtkCommonCore import vtkPoints
-from vtkmodules.vtkCommonDataModel import vtkCellArray, vtkPolyData, vtkUnstructuredGrid
+from vtkmodules.vtkCommonCore import vtkDataArray, vtkPoints
+from vtkmodules.vtkCommonDataModel import (
+    vtkCellArray,
+    vtkDataSet,
+    vtkDataSetAttributes,
+    vtkPolyData,
+    vtkUnstructuredGrid,
+)
 
-from ..abi import Array
+from ..abi import Array, OutputMesh
 from .arrays import DEGREES, WEIGHTS, each_array, from_numpy, id_array, take
 from .geometry import POLYDATA_LISTS
 
@@ -16,9 +20,9 @@ _POLYHEDRON = 42
 
 
 def build(
-    source: Any, mesh: dict[str, Array], keep_polydata: bool, interpolated: dict[str, Any]
-) -> Any:
-    """`mesh` holds the members of `SisgOutputMesh`; `interpolated` replaces point arrays."""
+    source: vtkDataSet, mesh: OutputMesh, keep_polydata: bool, interpolated: dict[str, vtkDataArray]
+) -> vtkPolyData | vtkUnstructuredGrid:
+    """The arrays in `interpolated` replace the point arrays of their names."""
     elevated = len(mesh["degrees"]) > 0
     output = _polydata(source, mesh) if keep_polydata else _unstructured(mesh)
     points = vtkPoints()
@@ -57,7 +61,13 @@ def build(
     return output
 
 
-def _carry(source: Any, target: Any, indices: Array, count: int, replaced: dict[str, Any]) -> None:
+def _carry(
+    source: vtkDataSetAttributes,
+    target: vtkDataSetAttributes,
+    indices: Array,
+    count: int,
+    replaced: dict[str, vtkDataArray],
+) -> None:
     for array in each_array(source):
         if array.GetNumberOfTuples() < count:
             continue
@@ -69,7 +79,7 @@ def _carry(source: Any, target: Any, indices: Array, count: int, replaced: dict[
                 target.SetActiveAttribute(index, role)
 
 
-def _cell_array(offsets: Array, connectivity: Array) -> Any:
+def _cell_array(offsets: Array, connectivity: Array) -> vtkCellArray:
     cells = vtkCellArray()
     # Given id arrays, older VTK borrows their memory without keeping them.
     cells.SetData(id_array(offsets), id_array(connectivity))
@@ -78,7 +88,7 @@ def _cell_array(offsets: Array, connectivity: Array) -> Any:
     return owned
 
 
-def _polydata(source: Any, mesh: dict[str, Array]) -> Any:
+def _polydata(source: vtkPolyData, mesh: OutputMesh) -> vtkPolyData:
     output, first = vtkPolyData(), 0
     for name in POLYDATA_LISTS:
         count = getattr(source, f"GetNumberOf{name}")()
@@ -90,7 +100,7 @@ def _polydata(source: Any, mesh: dict[str, Array]) -> Any:
     return output
 
 
-def _unstructured(mesh: dict[str, Array]) -> Any:
+def _unstructured(mesh: OutputMesh) -> vtkUnstructuredGrid:
     output, types = vtkUnstructuredGrid(), from_numpy(mesh["cell_types"])
     cells = _cell_array(mesh["offsets"], mesh["connectivity"])
     face_offsets, face_points, of_cells = (

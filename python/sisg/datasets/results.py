@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from vtkmodules.vtkCommonCore import VTK_DOUBLE, VTK_FLOAT
+from vtkmodules.vtkCommonCore import VTK_DOUBLE, VTK_FLOAT, vtkDataArray
 
 from .. import _native, abi
 from ..abi import Array
@@ -19,7 +18,7 @@ from .selection import Choice
 class Output:
     """Room for one array at the points of all blocks."""
 
-    array: Any
+    array: vtkDataArray
     #: A view of `array`: [point][component].
     values: Array
 
@@ -32,7 +31,7 @@ class Results:
         meshes = [
             projector.output_mesh(index) if projector else None for index in range(len(tree.leaves))
         ]
-        interpolated: list[dict[str, Any]] = [{} for _ in meshes]
+        interpolated: list[dict[str, vtkDataArray]] = [{} for _ in meshes]
         self._counts = [
             len(mesh["point_sources"]) if mesh else leaf.dataset.GetNumberOfPoints()
             for leaf, mesh in zip(tree.leaves, meshes)
@@ -50,10 +49,10 @@ class Results:
             self.leaves[-1].ShallowCopy(source)
 
     def _interpolate(
-        self, tree: Tree, projector: _native.Projector, into: list[dict[str, Any]]
+        self, tree: Tree, projector: _native.Projector, into: list[dict[str, vtkDataArray]]
     ) -> None:
         """Evaluates the floating-point point arrays at the new points."""
-        groups: dict[tuple[str, int, int], dict[int, Any]] = {}
+        groups: dict[tuple[str, int, int], dict[int, vtkDataArray]] = {}
         for index, leaf in enumerate(tree.leaves):
             for array in arrays.each_array(leaf.dataset.GetPointData()):
                 if array.GetName() and arrays.is_float(array):
@@ -70,7 +69,7 @@ class Results:
     def allocate(self, choice: Choice, shape: tuple[int, int]) -> Output:
         return Output(*arrays.allocate(VTK_FLOAT if choice.entry.is_single else VTK_DOUBLE, *shape))
 
-    def _split(self, output: Output) -> list[Any]:
+    def _split(self, output: Output) -> list[vtkDataArray]:
         if len(self._counts) == 1:
             return [output.array]
         ends = np.cumsum(self._counts, dtype=int)

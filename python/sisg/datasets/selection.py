@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
-from ..errors import SisgError
+from ..errors import FieldError, OptionsError
 from ..options import Options
+from ..reporting import Findings
 from .inventory import Entry, Inventory
 
 #: The component counts that an operation is tried on when no array is named.
@@ -29,14 +29,14 @@ class Choice:
         return f"{self.kind} array '{self.name}'"
 
 
-def candidates(inventory: Inventory, options: Options, report: dict[str, Any]) -> list[Choice]:
-    """The arrays to smooth; of two with one name the first wins. Adds remarks to `report`."""
+def candidates(inventory: Inventory, options: Options, findings: Findings) -> list[Choice]:
+    """The arrays to smooth; of two with one name the first wins. Adds remarks to `findings`."""
     if not inventory.has_points:
         return []
     if options.regions is not None:
         entry = inventory.find("cell", options.regions)
         if entry.fault or entry.components != 1:
-            raise SisgError(
+            raise FieldError(
                 f"regions needs one integer for each cell, which '{options.regions}' does not hold"
             )
     if options.named is not None:
@@ -50,13 +50,13 @@ def candidates(inventory: Inventory, options: Options, report: dict[str, Any]) -
             kind, name, entry, options.operation, kind == "point" and options.operation == "value"
         )
         if entry.is_damaged:
-            report["warnings"].append(f"{choice} was not smoothed: {entry.fault}")
+            findings.warn(f"{choice} was not smoothed: {entry.fault}", f"{choice} is damaged")
         elif entry.fault:
             continue
         elif entry.components in _FITTING_COMPONENTS.get(options.operation, (entry.components,)):
             chosen.append(choice)
         else:
-            report["notes"].append(
+            findings.note(
                 f"{choice} has no {options.operation}: it has {entry.components} components"
             )
     # Cell arrays lead, but a point array of the same name says more about the field.
@@ -75,9 +75,9 @@ def _named(inventory: Inventory, named: list[tuple[str, str]], operation: str) -
     for kind, name in named:
         choice = Choice(kind, name, inventory.find(kind, name), operation)
         if choice.entry.fault:
-            raise SisgError(f"{choice} cannot be smoothed: {choice.entry.fault}")
+            raise FieldError(f"{choice} cannot be smoothed: {choice.entry.fault}")
         if name in chosen:
-            raise SisgError(
+            raise OptionsError(
                 f"{chosen[name]} and {choice} would both give '{choice.output}'; name only one"
             )
         chosen[name] = choice

@@ -12,7 +12,7 @@ from typing import IO
 
 from vtkmodules.vtkCommonCore import vtkOutputWindow, vtkStringOutputWindow
 
-from ..errors import SisgError
+from ..errors import FileError
 
 _MESSAGE = re.compile(r"^(ERROR|Warning|Generic Warning): In .*\n(?:\w+ \(\w+\): )?(.*)", re.M)
 # VTK's writer reports success even when HDF5 could not write.
@@ -34,13 +34,13 @@ def raising_complaints(what: str, warnings_too: bool = False) -> Iterator[None]:
     finally:
         vtkOutputWindow.SetInstance(console)
     if failure:
-        raise SisgError(f"{what} (HDF5 says: {failure[1].decode(errors='replace')})")
+        raise FileError(f"{what} (HDF5 says: {failure[1].decode(errors='replace')})")
     text = window.GetOutput()
     text = text.decode(errors="replace") if isinstance(text, bytes) else text
     for kind, message in _MESSAGE.findall(text):
         if kind == "ERROR" or warnings_too:
             printable = "".join(c if c.isprintable() else "?" for c in message.strip())
-            raise SisgError(f"{what} (VTK says: {printable[:_MAX_LENGTH]})")
+            raise FileError(f"{what} (VTK says: {printable[:_MAX_LENGTH]})")
 
 
 def _scratch_file() -> IO[bytes]:

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
-from typing import Any
-
-from vtkmodules.vtkCommonDataModel import vtkMultiBlockDataSet
+from vtkmodules.vtkCommonDataModel import (
+    vtkDataObject,
+    vtkDataSet,
+    vtkMultiBlockDataSet,
+    vtkUnstructuredGrid,
+)
 from vtkmodules.vtkFiltersCore import vtkAppendFilter, vtkConvertToMultiBlockDataSet
 
 from ..datasets.composite import Tree
 from ..datasets.inventory import Inventory
-from ..errors import SisgError
+from ..errors import FileError
 from ..options import Options
 
 #: The formats that hold one kind of dataset.
@@ -22,13 +25,13 @@ SUFFIX_OF = {
 }
 
 
-def natural_suffix(dataset: Any) -> str:
+def natural_suffix(dataset: vtkDataObject) -> str:
     if dataset.IsA("vtkCompositeDataSet"):
         return ".vtm"
     return next((suffix for kind, suffix in SUFFIX_OF.items() if dataset.IsA(kind)), ".vtu")
 
 
-def fitted(dataset: Any, suffix: str) -> Any:
+def fitted(dataset: vtkDataObject, suffix: str) -> vtkDataObject:
     natural = natural_suffix(dataset)
     if suffix == ".vtm":
         return _as_blocks(dataset)
@@ -38,7 +41,7 @@ def fitted(dataset: Any, suffix: str) -> Any:
         leaves = Tree(dataset, Options({})).leaves
         filled = [leaf for leaf in leaves if leaf.dataset.GetNumberOfPoints()]
         if len({frozenset(Inventory([leaf]).entries) for leaf in filled}) > 1:
-            raise SisgError("the blocks have different arrays, so they need a .vtm file")
+            raise FileError("the blocks have different arrays, so they need a .vtm file")
         datasets = [leaf.dataset for leaf in filled]
     else:
         datasets = [dataset]
@@ -47,14 +50,14 @@ def fitted(dataset: Any, suffix: str) -> Any:
     elif suffix in (".vtu", ".pvtu", ".vtk"):
         result = _joined(datasets)
     else:
-        raise SisgError(f"the result is a {dataset.GetClassName()}, so it needs a {natural} file")
+        raise FileError(f"the result is a {dataset.GetClassName()}, so it needs a {natural} file")
     if result is not dataset:
         for index in range(dataset.GetFieldData().GetNumberOfArrays()):
             result.GetFieldData().AddArray(dataset.GetFieldData().GetAbstractArray(index))
     return result
 
 
-def _joined(datasets: list[Any]) -> Any:
+def _joined(datasets: list[vtkDataSet]) -> vtkUnstructuredGrid:
     append = vtkAppendFilter()
     append.SetOutputPointsPrecision(append.DOUBLE_PRECISION)
     for dataset in datasets:
@@ -63,7 +66,7 @@ def _joined(datasets: list[Any]) -> Any:
     return append.GetOutput()
 
 
-def _as_blocks(dataset: Any) -> Any:
+def _as_blocks(dataset: vtkDataObject) -> vtkMultiBlockDataSet:
     if dataset.IsA("vtkMultiBlockDataSet"):
         return dataset
     if dataset.IsA("vtkCompositeDataSet"):

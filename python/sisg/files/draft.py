@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from xml.etree import ElementTree
 
-from ..errors import SisgError
+from ..errors import FileError
 
 #: Marks a folder of parts as this program's own, which it may delete along with its index.
 MARK = ".written-by-sisg"
@@ -26,11 +26,11 @@ def draft_of(target: Path) -> Iterator[Path]:
     """
     real = target.resolve()  # a link stays a link
     if real.exists() and not (real.is_file() and os.access(real, os.W_OK)):
-        raise SisgError(f"cannot write {target}: it is read-only, or not a file")
+        raise FileError(f"cannot write {target}: it is read-only, or not a file")
     try:
         workshop = tempfile.TemporaryDirectory(prefix=".sisg-draft-", dir=real.parent)
     except OSError as error:
-        raise SisgError(f"cannot write {target}: {error.strerror}") from None
+        raise FileError(f"cannot write {target}: {error.strerror}") from None
     with workshop as folder:
         draft = Path(folder, _free_name(real) + (target.suffix.lower() or ".draft"))
         yield draft

@@ -5,15 +5,15 @@ from __future__ import annotations
 import math
 from functools import partial
 from pathlib import Path
-from typing import Any, Callable, NamedTuple
+from typing import Callable, NamedTuple
 from xml.etree import ElementTree
 
 from vtkmodules import vtkIOXML
-from vtkmodules.vtkCommonDataModel import vtkMultiBlockDataSet
-from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline
+from vtkmodules.vtkCommonDataModel import vtkDataObject, vtkMultiBlockDataSet
+from vtkmodules.vtkCommonExecutionModel import vtkAlgorithm, vtkStreamingDemandDrivenPipeline
 
 from ..datasets.arrays import each_array
-from ..errors import SisgError
+from ..errors import FileError
 from . import misreads, netcdf, text
 from .complaints import raising_complaints
 
@@ -39,7 +39,7 @@ _SUFFIXES = (*_XML_KINDS, "vtk", *_XML_WITH_PARTS, "pvd", *_HDF, *_EXODUS)
 class Step(NamedTuple):
     #: None in a file without time.
     time: float | None
-    read: Callable[[], Any]
+    read: Callable[[], vtkDataObject]
     warnings: tuple[str, ...] = ()
 
 
@@ -56,13 +56,13 @@ def _checked_suffix(path: Path) -> str:
         with path.open("rb") as file:
             if suffix not in _SUFFIXES:
                 known = " ".join(f".{known}" for known in _SUFFIXES)
-                raise SisgError(f"cannot read {path}: its name must end in one of {known}")
+                raise FileError(f"cannot read {path}: its name must end in one of {known}")
             if not file.peek(1):
-                raise SisgError(f"cannot read {path}: it is empty")
+                raise FileError(f"cannot read {path}: it is empty")
             if suffix in _EXODUS and netcdf.is_truncated(file):
-                raise SisgError(_damaged(path))
+                raise FileError(_damaged(path))
     except OSError as error:
-        raise SisgError(f"cannot read {path}: {error.strerror}") from None
+        raise FileError(f"cannot read {path}: {error.strerror}") from None
     return suffix
 
 
@@ -73,7 +73,7 @@ def _damaged(path: Path) -> str:
 def _steps_of_dataset(path: Path) -> list[Step]:
     suffix = _checked_suffix(path)
     if suffix == "pvd":
-        raise SisgError(f"cannot read {path}: one .pvd file cannot list another")
+        raise FileError(f"cannot read {path}: one .pvd file cannot list another")
     if suffix == "vtk" or suffix in _XML_KINDS:
         # The legacy format has no closing mark, and a number cut short is still a number.
         cut = suffix == "vtk" and text.ends_in_mid_line(path)
@@ -85,24 +85,24 @@ def _steps_of_dataset(path: Path) -> list[Step]:
     return [Step(time, partial(_read, reader, path, time)) for time in times or [None]]
 
 
-def _read_single_file(path: Path, suffix: str) -> Any:
+def _read_single_file(path: Path, suffix: str) -> vtkDataObject:
     with text.without_byte_order_mark(path) as plain:
         # VTK does not look beyond the last array that it needs.
         if suffix != "vtk" and b"</VTKFile" not in text.end_of(plain):
-            raise SisgError(_damaged(path))
+            raise FileError(_damaged(path))
         if mistake := misreads.first_in(plain):
-            raise SisgError(f"cannot read {path}: {mistake}")
+            raise FileError(f"cannot read {path}: {mistake}")
         try:
             with raising_complaints(_damaged(path)):
                 reader = _new_reader(plain, suffix)
             return _read(reader, path, None)
-        except SisgError:
+        except FileError:
             if cause := text.misspelling_in(plain):
-                raise SisgError(f"cannot read {path}: {cause}") from None
+                raise FileError(f"cannot read {path}: {cause}") from None
             raise
 
 
-def _new_reader(path: Path, suffix: str) -> Any:
+def _new_reader(path: Path, suffix: str) -> vtkAlgorithm:
     """Set to read every array."""
     if suffix == "vtk":
         from vtkmodules.vtkIOLegacy import vtkGenericDataObjectReader
@@ -130,7 +130,7 @@ def _new_reader(path: Path, suffix: str) -> Any:
     return reader
 
 
-def _read(reader: Any, path: Path, time: float | None) -> Any:
+def _read(reader: vtkAlgorithm, path: Path, time: float | None) -> vtkDataObject:
     # The legacy reader only warns when the numbers run out.
     with raising_complaints(_damaged(path), warnings_too=reader.IsA("vtkDataReader")):
         if time is None:
@@ -139,21 +139,21 @@ def _read(reader: Any, path: Path, time: float | None) -> Any:
             reader.UpdateTimeStep(time)
     dataset = reader.GetOutputDataObject(0)
     if dataset is None or reader.GetErrorCode():
-        raise SisgError(_damaged(path))
+        raise FileError(_damaged(path))
     if reader.IsA("vtkDataReader"):
         _check_legacy(dataset, path)
     return dataset
 
 
-def _check_legacy(dataset: Any, path: Path) -> None:
+def _check_legacy(dataset: vtkDataObject, path: Path) -> None:
     if not dataset.GetNumberOfElements(dataset.CELL):
         # This format has no closing mark, so a file cut before its cells looks whole.
-        raise SisgError(f"cannot read {path}: it has no cells, and may be truncated")
+        raise FileError(f"cannot read {path}: it has no cells, and may be truncated")
     for kind in (dataset.POINT, dataset.CELL, dataset.FIELD):
         data = dataset.GetAttributesAsFieldData(kind)
         for array in each_array(data) if data is not None else ():
             if isinstance(name := array.GetName(), bytes):
-                raise SisgError(
+                raise FileError(
                     f"cannot read {path}: the name {name!r} is not UTF-8; save the file as UTF-8"
                 )
 
@@ -169,16 +169,16 @@ def _steps_of_collection(path: Path) -> list[Step]:
             name = entry.get("name") or entry.get("part") or ""
             parts.setdefault(time, []).append((name, path.parent / file.replace("\\", "/")))
     except (ElementTree.ParseError, LookupError, ValueError) as error:
-        raise SisgError(f"{_damaged(path)} ({error})") from None
+        raise FileError(f"{_damaged(path)} ({error})") from None
     if not parts:
-        raise SisgError(f"cannot read {path}: it lists no datasets")
+        raise FileError(f"cannot read {path}: it lists no datasets")
     for files in parts.values():
         for _, part in files:
             _checked_suffix(part)  # a missing file should not wait for the steps before it
     return [Step(time, partial(_read_parts, parts[time])) for time in sorted(parts)]
 
 
-def _read_parts(parts: list[tuple[str, Path]]) -> Any:
+def _read_parts(parts: list[tuple[str, Path]]) -> vtkDataObject:
     datasets = [_steps_of_dataset(path)[0].read() for _, path in parts]
     if len(datasets) == 1:
         return datasets[0]

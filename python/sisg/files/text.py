@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from ..errors import SisgError
+from ..errors import FileError
 
 # UTF-32's marks come first, since one begins with UTF-16's.
 _MARKS = {
@@ -41,7 +41,7 @@ def without_byte_order_mark(path: Path) -> Iterator[Path]:
     try:
         text = path.read_bytes().decode(encoding)
     except UnicodeError:
-        raise SisgError(f"cannot read {path}: it is not the {encoding} it claims to be") from None
+        raise FileError(f"cannot read {path}: it is not the {encoding} it claims to be") from None
     text = re.sub(r"\A\s*<\?xml[^>]*>", "", text)  # it may name the old encoding
     with tempfile.TemporaryDirectory() as folder:
         copy = Path(folder, path.name)

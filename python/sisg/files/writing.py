@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from importlib import import_module
 from pathlib import Path
-from typing import Any
 from xml.etree import ElementTree
 
-from ..errors import SisgError
+from vtkmodules.vtkCommonDataModel import vtkDataObject
+
+from ..errors import FileError, errors_about
 from .complaints import raising_complaints
 from .conversion import SUFFIX_OF, fitted, natural_suffix
 
@@ -31,7 +32,7 @@ class Writer:
         self._index = ElementTree.Element("VTKFile", type="Collection", version="0.1")
         self._steps = ElementTree.SubElement(self._index, "Collection")
 
-    def add(self, dataset: Any, time: float | None) -> None:
+    def add(self, dataset: vtkDataObject, time: float | None) -> None:
         path = self._draft
         if path.suffix == ".pvd":
             folder = path.with_suffix("")
@@ -39,10 +40,8 @@ class Writer:
             path = folder / f"step_{len(self._steps):06}{natural_suffix(dataset)}"
             file = f"{folder.name}/{path.name}"
             ElementTree.SubElement(self._steps, "DataSet", timestep=repr(time or 0.0), file=file)
-        try:
+        with errors_about(f"cannot write {self._target}"):
             _write(fitted(dataset, path.suffix), path)
-        except SisgError as error:
-            raise SisgError(f"cannot write {self._target}: {error}") from None
 
     def finish(self) -> None:
         if self._draft.suffix == ".pvd":
@@ -50,12 +49,12 @@ class Writer:
             ElementTree.ElementTree(self._index).write(self._draft, "utf-8", xml_declaration=True)
 
 
-def _write(dataset: Any, path: Path) -> None:
+def _write(dataset: vtkDataObject, path: Path) -> None:
     module, name = _WRITERS[path.suffix]
     try:
         writer = getattr(import_module(f"vtkmodules.{module}"), name)()
     except (ImportError, AttributeError):
-        raise SisgError(f"this VTK has no {name}; run `pip install --upgrade vtk`") from None
+        raise FileError(f"this VTK has no {name}; run `pip install --upgrade vtk`") from None
     if path.suffix == ".vtk":
         writer.SetFileTypeToBinary()  # its text has too few digits to keep the integral
     elif path.suffix == ".pvtu":
@@ -66,4 +65,4 @@ def _write(dataset: Any, path: Path) -> None:
     with raising_complaints(failure):
         written = writer.Write()
     if not written or writer.GetErrorCode():
-        raise SisgError(failure)
+        raise FileError(failure)

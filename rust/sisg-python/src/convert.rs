@@ -62,7 +62,8 @@ pub fn pieces(meshes: &[Bound<PyDict>]) -> PyResult<Vec<SisgMesh>> {
     let piece = |dict: &Bound<PyDict>| {
         let mut mesh = from_dict!(SisgMesh, dict,
             arrays: [points, offsets, connectivity, cell_types, face_offsets, face_connectivity, cell_face_offsets,
-                cell_faces, face_stream, face_locations, degrees, weights, cell_ghosts, point_ghosts, global_ids, regions],
+                cell_faces, face_stream, face_locations, degrees, weights, cell_ghosts, point_ghosts, global_ids, regions,
+                label],
             numbers: [layout, cell_type, dimensions, origin, directions, block]);
         if let Some(axes) = dict.get_item("axes")? {
             let [x, y, z]: [Bound<PyUntypedArray>; 3] = axes.extract()?;

@@ -3,21 +3,19 @@
 //! Every `unsafe` block here calls the C ABI with pointers into objects that the caller keeps alive.
 
 mod convert;
+mod errors;
 mod host;
 
 use std::ffi::{CStr, CString};
 
 use numpy::{PyArray1, PyUntypedArray};
-use pyo3::create_exception;
-use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 use sisg::*;
 
 use convert::{array, copy_out, field, pieces};
+use errors::check;
 use host::Callbacks;
-
-create_exception!(sisg, SisgError, PyValueError, "Bad input or a failed solve. The message names the cause.");
 
 /// Pointers for a call made while other Python threads run.
 struct Detached<T>(T);
@@ -31,13 +29,6 @@ fn detached(py: Python, call: impl FnOnce() -> i32) -> i32 {
         let whole = call;
         whole.0()
     })
-}
-
-fn check(status: i32) -> PyResult<()> {
-    match status {
-        SISG_OK => Ok(()),
-        _ => Err(SisgError::new_err(unsafe { CStr::from_ptr(sisg_last_error()) }.to_string_lossy().into_owned())),
-    }
 }
 
 #[pyfunction]
@@ -169,7 +160,7 @@ impl Projector {
 #[pymodule]
 fn _native(module: &Bound<PyModule>) -> PyResult<()> {
     module.add("version", unsafe { CStr::from_ptr(sisg_version()) }.to_string_lossy())?;
-    module.add("SisgError", module.py().get_type::<SisgError>())?;
+    errors::add_to(module)?;
     module.add_function(wrap_pyfunction!(check_options, module)?)?;
     module.add_function(wrap_pyfunction!(fingerprint, module)?)?;
     module.add_class::<Projector>()

@@ -1,0 +1,79 @@
+"""Runs a filter of the ParaView plugin, and shows its progress, warnings and notes.
+
+Errors are left to the plugin, which must also show that this package is missing.
+"""
+
+from __future__ import annotations
+
+import importlib
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, cast
+
+import paraview
+from vtkmodules.vtkCommonCore import vtkOutputWindow
+from vtkmodules.vtkCommonDataModel import vtkDataObject
+from vtkmodules.vtkCommonExecutionModel import vtkAlgorithm
+from vtkmodules.vtkParallelCore import vtkMultiProcessController
+
+from .errors import CommunicationError
+from .reporting import Findings, RemarkLog
+from .smoother import Smoother
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Comm
+
+    from .keywords import SmootherKeywords
+
+
+class Runner:
+    """Serves one filter in the pipeline. Its smoother keeps the set-up between time steps."""
+
+    def __init__(self, label: str) -> None:
+        self.smoother = Smoother()
+        self._label = label
+        self._shown = RemarkLog()
+
+    def configure(self, options: Mapping[str, object]) -> None:
+        """Not collective. `options` are those of `Smoother`, less the communicator."""
+        self.smoother.configure(**cast("SmootherKeywords", {**options, "comm": _communicator()}))
+
+    def run(
+        self, algorithm: vtkAlgorithm, dataset: vtkDataObject, output: vtkDataObject
+    ) -> Findings:
+        """Collective. Fills `output`, and drives the progress bar of `algorithm`."""
+
+        def show_progress(fraction: float, text: str) -> None:
+            algorithm.SetProgressText(f"{self._label}: {text}")
+            algorithm.UpdateProgress(fraction)
+
+        result, findings = self.smoother.run(dataset, show_progress)
+        output.ShallowCopy(result)
+        return findings
+
+    def show_remarks(self, findings: Findings) -> None:
+        """Shows those that no earlier time step showed."""
+        for warning in self._shown.news_in(findings.warnings):
+            paraview.print_warning(f"{self._label}: {warning}")
+        for note in self._shown.news_in(findings.notes):
+            # Not paraview.print_info: in 5.11 it fails midway and silences every later print().
+            vtkOutputWindow.GetInstance().DisplayText(f"{self._label}: {note}\n")
+
+    def forget_remarks(self) -> None:
+        self._shown = RemarkLog()
+
+
+def _communicator() -> Comm | None:
+    """ParaView's ranks for mpi4py; None on one rank, which needs no mpi4py."""
+    controller = vtkMultiProcessController.GetGlobalController()
+    size = controller.GetNumberOfProcesses() if controller else 1
+    if size == 1:
+        return None
+    try:
+        importlib.import_module("mpi4py.MPI")
+        from vtkmodules.vtkParallelMPI4Py import vtkMPI4PyCommunicator
+    except ImportError as error:
+        raise CommunicationError(
+            f"running on {size} MPI ranks needs mpi4py in ParaView's Python ({error}). "
+            "Install it (on Debian, python3-mpi4py), or run on one rank."
+        ) from None
+    return vtkMPI4PyCommunicator.ConvertToPython(controller.GetCommunicator())

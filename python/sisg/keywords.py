@@ -1,0 +1,67 @@
+"""The options as typed keywords, for editors. `make options` writes this file."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Literal, TypedDict
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Comm
+
+
+class LibraryKeywords(TypedDict, total=False):
+    operation: (
+        Literal["value", "gradient", "divergence", "curl", "laplacian", "hessian", "strain"] | None
+    )
+    """What to make continuous: the field itself, under its own name, or a derivative of
+    it, under a name such as `p_gradient`. On surfaces and curves the derivative is
+    tangential."""
+    method: Literal["projection", "bounded", "patch"] | None
+    """How the continuous field is found."""
+    space: Literal["lagrange", "hermite", "argyris", "discontinuous"] | None
+    """The functions to project onto."""
+    degree: int | None
+    """The polynomial degree of the result. By default it keeps the mesh's own nodes;
+    another degree gives Lagrange cells. Only the discontinuous space has a degree 0."""
+    separate_blocks: bool | None
+    """Smooth each block on its own. When off, the blocks are one mesh and no seam shows
+    between them."""
+    merge_points: bool | None
+    """Treat coincident points as one node. Turn this off to keep a crack or a slit open."""
+    patch_degree: int | None
+    """The degree of the polynomial that the patch method fits around each node. By
+    default it is one above the data's degree, and at least 2. It is lowered where
+    there is too little data."""
+    patch_rings: int | None
+    """The rings of cells around each node that the patch method fits to. More rings
+    smooth more. By default it takes as many as the degree needs; a patch short of
+    data grows anyway."""
+    error_indicator: bool | None
+    """Measure the L2 norm of result minus input on each cell, which is large where the
+    mesh is too coarse. A dataset gets it as a cell array, such as `p_gradient_error`."""
+    tolerance: float | None
+    """The largest error allowed at any node, relative to the field's range. A method
+    that keeps the integral does so to rounding at any tolerance."""
+    threads: int | None
+    """The number of threads, on which the result does not depend. By default it is every
+    core that the process may run on; in Python and ParaView, MPI ranks share those
+    among them."""
+
+
+class DatasetKeywords(LibraryKeywords, total=False):
+    regions: str | None
+    """An integer cell array, such as a material number. Nothing is smoothed across a
+    change in its value: the points there are split, and the jump stays sharp."""
+    comm: Comm | None
+    """An mpi4py communicator, over whose ranks the mesh is spread. All ranks make the
+    call."""
+
+
+class SmootherKeywords(DatasetKeywords, total=False):
+    cell_arrays: str | Iterable[str] | None
+    """The cell arrays to smooth. An integer array is taken only if named."""
+    point_arrays: str | Iterable[str] | None
+    """The point arrays to smooth or differentiate, such as discontinuous Galerkin fields
+    written on repeated points."""
+    field_arrays: str | Iterable[str] | None
+    """The field arrays to smooth. Each must hold values at Gauss points."""
