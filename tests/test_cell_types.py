@@ -48,12 +48,13 @@ def test_dg_values_and_gradients_on_curved_cells(cell_type, degree, count):
     n = 12 if cell_type in (69, 76) else 13 if cell_type == 71 else 9
     unknown_of = oracle.coincident(grid)
     assert_allclose(
-        get(smooth(grid)), oracle.project(grid, "point", n, False, unknown_of), atol=2e-7
+        get(smooth(grid)), oracle.project(grid, "point", n, False, unknown_of), rtol=0, atol=2e-7
     )
     expected = oracle.project(grid, "point", n, True, unknown_of)
     assert_allclose(
         get(smooth(grid, operation="gradient"), "u_gradient"),
         expected,
+        rtol=0,
         atol=1e-7 * abs(expected).max(),
     )
 
@@ -63,9 +64,9 @@ def test_dg_values_and_gradients_on_curved_cells(cell_type, degree, count):
 def test_cell_data_of_either_orientation(cell_type, distortion):
     grid = with_noise(block(cell_type, 2, **distortion), components=2)
     expected = oracle.project(grid)
-    assert_allclose(get(smooth(grid)), expected, atol=1e-9)
+    assert_allclose(get(smooth(grid)), expected, rtol=0, atol=1e-9)
     grids.set_points(grid, grids.points_of(grid) * [-1, 1, 1])
-    assert_allclose(get(smooth(grid)), expected, atol=1e-9)
+    assert_allclose(get(smooth(grid)), expected, rtol=0, atol=1e-9)
 
 
 @pytest.mark.parametrize("cell_type", [3, 5, 9, 21, 22, 28])
@@ -73,9 +74,11 @@ def test_curves_and_surfaces_in_space(cell_type):
     grid = with_noise(with_noise(block(cell_type, 3, jitter=0.2)), "point")
     x, y, _ = grids.points_of(grid).T
     grids.set_points(grid, np.c_[np.cos(x), y + 0.3 * x * x, np.sin(x) * (1 + y * y)])
-    assert_allclose(get(smooth(grid)), oracle.project(grid, n=12), atol=1e-9)
+    assert_allclose(get(smooth(grid)), oracle.project(grid, n=12), rtol=0, atol=1e-9)
     result = smooth(grid, point_arrays=["u"], operation="gradient")
-    assert_allclose(get(result, "u_gradient"), oracle.project(grid, "point", 12, True), atol=1e-7)
+    assert_allclose(
+        get(result, "u_gradient"), oracle.project(grid, "point", 12, True), rtol=0, atol=1e-7
+    )
 
 
 @pytest.mark.parametrize("cell_type", BEZIER.values())
@@ -85,10 +88,12 @@ def test_rational_cells(cell_type):
     add(grid, "point", RationalWeights=1 + 0.25 * np.sin(5 * x + 3 * y - 2 * z))
     grid.GetPointData().SetRationalWeights(grid.GetPointData().GetArray("RationalWeights"))
     result = smooth(grid)
-    assert_allclose(get(result), oracle.project(grid, n=10), atol=1e-7)
+    assert_allclose(get(result), oracle.project(grid, n=10), rtol=0, atol=1e-7)
     assert list(sisg.report(result)["arrays"]) == ["u"]
     result = smooth(grid, point_arrays=["u"], operation="gradient")
-    assert_allclose(get(result, "u_gradient"), oracle.project(grid, "point", 10, True), atol=2e-6)
+    assert_allclose(
+        get(result, "u_gradient"), oracle.project(grid, "point", 10, True), rtol=0, atol=2e-6
+    )
 
 
 @pytest.mark.parametrize("cell_type", [*LAGRANGE.values(), 75, 76, 77])
@@ -102,14 +107,14 @@ def test_degree_ten_differentiates_a_polynomial_exactly(cell_type):
         s = grids.points_of(grid) @ [0.5, 0.3, 0.2]
         u, expected = s**10, 5 * s**9
     result = sisg.smooth(add(grid, "point", u=u), operation="gradient", tolerance=1e-9)
-    assert_allclose(get(result, "u_gradient")[:, 0], expected, atol=1e-7)
+    assert_allclose(get(result, "u_gradient")[:, 0], expected, rtol=0, atol=1e-7)
 
 
 @pytest.mark.parametrize("cell_type", [8, 11])
 def test_pixels_and_voxels(cell_type):
     grid = with_noise(block(cell_type, 3))
     grids.set_points(grid, grids.points_of(grid) ** 2)
-    assert_allclose(get(smooth(grid)), oracle.project(grid), atol=1e-9)
+    assert_allclose(get(smooth(grid)), oracle.project(grid), rtol=0, atol=1e-9)
 
 
 @pytest.mark.parametrize(("cell_type", "simplex", "size"), [(4, 3, 2), (6, 5, 3)])
@@ -127,5 +132,6 @@ def test_polylines_and_strips_equal_their_parts(cell_type, simplex, size):
     assert_allclose(
         get(smooth(grids.unstructured(points, cells, cell_type, u=[1.0, 3.0]))),
         oracle.project(split),
+        rtol=0,
         atol=1e-9,
     )

@@ -39,11 +39,12 @@ def test_structured_grids(make, shape):
     grid = with_noise(make(shape), components=2)
     result = smooth(grid)
     assert type(result) is type(grid) or result.IsA("vtkImageData")
-    assert_allclose(get(result), oracle.project(grid, n=8), atol=1e-8)
+    assert_allclose(get(result), oracle.project(grid, n=8), rtol=0, atol=1e-8)
     outcome = sisg.report(result)["arrays"]["u"]
     assert_allclose(
         [outcome["integral_before"], outcome["integral_after"]],
         [oracle.integral(grid, kind="cell", n=8)] * 2,
+        rtol=1e-10,
     )
 
 
@@ -51,9 +52,11 @@ def test_a_large_image_equals_the_general_solver():
     grid = with_noise(image((40, 35, 20)))
     grid.SetDirectionMatrix(0, 1, 0, 0.6, 0, 0.8, -0.8, 0, 0.6)
     general, direct = smooth(grids.multiblock(grid, line([]))), smooth(grid)
-    assert_allclose(get(direct), get(general.GetBlock(0)), atol=1e-10)
+    assert_allclose(get(direct), get(general.GetBlock(0)), rtol=0, atol=1e-10)
     for key in ("integral_before", "range_after"):
-        assert_allclose(*(sisg.report(result)["arrays"]["u"][key] for result in (direct, general)))
+        assert_allclose(
+            *(sisg.report(result)["arrays"]["u"][key] for result in (direct, general)), rtol=1e-10
+        )
 
 
 def test_an_image_with_nan_and_with_regions():
@@ -65,7 +68,7 @@ def test_an_image_with_nan_and_with_regions():
         == sisg.Smoother(regions="material").output_class(grid)
         == "vtkUnstructuredGrid"
     )
-    assert_allclose(get(result)[grids.cells_of(result)[3]], 3)
+    assert_allclose(get(result)[grids.cells_of(result)[3]], 3, rtol=1e-10)
 
 
 @pytest.mark.parametrize("options", [{}, {"regions": "material"}])
@@ -83,7 +86,7 @@ def test_polydata_with_all_four_lists(options):
     )
     assert isinstance(result, pyvista.PolyData)
     assert grids.cells_of(result) == grids.cells_of(grid)
-    assert_allclose(get(result), [*oracle.project(surface), 5, 9], atol=1e-9)
+    assert_allclose(get(result), [*oracle.project(surface), 5, 9], rtol=0, atol=1e-9)
 
 
 def halves(grid):
@@ -100,7 +103,9 @@ def test_blocks_are_one_mesh_and_keep_their_names(options):
     result = smooth(grids.multiblock(grids.multiblock(left, None), table, right, side), **options)
     name = "u_gradient" if "operation" in options else "u"
     for part in (result.GetBlock(0).GetBlock(0), result.GetBlock(2)):
-        assert_allclose(get(part, name), grids.values_at(whole, points_of(part), name), atol=1e-8)
+        assert_allclose(
+            get(part, name), grids.values_at(whole, points_of(part), name), rtol=0, atol=1e-8
+        )
     assert result.GetBlock(1) is table
     assert result.GetMetaData(2).Get(result.NAME()) == "part 2"
 
@@ -117,12 +122,13 @@ def test_separate_blocks_keep_their_partitions_together():
     assert_allclose(
         [get(result.GetPartition(*place)) for place in ((0, 0), (0, 1), (1, 0))],
         [[-0.375, 0.75], [0.75, 1.125], [7, 7]],
+        rtol=1e-10,
     )
 
 
 def test_a_block_that_lacks_the_array_is_left_out():
     result = smooth(grids.multiblock(line([0, 1, 4], [0, 1]), line([4, 5])))
-    assert_allclose(get(result.GetBlock(1)), [1.125, np.nan])
+    assert_allclose(get(result.GetBlock(1)), [1.125, np.nan], rtol=1e-10)
 
 
 def test_overlapping_amr_is_its_visible_cells():
@@ -144,7 +150,7 @@ def test_overlapping_amr_is_its_visible_cells():
     assert result.IsA("vtkOverlappingAMR")
     assert not amr.GetDataSetAsImageData(0, 0).GetCellData().HasArray("vtkGhostType")
     for part in (result.GetDataSetAsImageData(level, 0) for level in (0, 1)):
-        assert_allclose(get(part), grids.values_at(expected, points_of(part)), atol=1e-10)
+        assert_allclose(get(part), grids.values_at(expected, points_of(part)), rtol=0, atol=1e-10)
     assert smooth(amr, degree=2).GetBlock(1).GetNumberOfPoints() == 125
 
 
@@ -208,7 +214,7 @@ def test_32_bit_ids_and_separate_component_buffers():
     grid.GetCells().ConvertTo32BitStorage()
     assert_array_equal(get(smooth(grid)), expected)
     buffers *= 2
-    assert_allclose(get(smooth(grid)), 2 * expected)
+    assert_allclose(get(smooth(grid)), 2 * expected, rtol=1e-10)
 
 
 def test_the_set_up_is_kept_until_the_mesh_changes():
@@ -217,6 +223,7 @@ def test_the_set_up_is_kept_until_the_mesh_changes():
         assert_allclose(
             get(smoother(with_noise(block(5, 3), seed=seed))),
             get(smooth(with_noise(grid, seed=seed))),
+            rtol=0,
             atol=1e-11,
         )
     smoother.configure(operation="gradient")
@@ -224,7 +231,7 @@ def test_the_set_up_is_kept_until_the_mesh_changes():
     assert smoother.setups == 1
     smoother.configure(tolerance=1e-12)
     vtk_to_numpy(grid.GetPoints().GetData())[5, 0] += 0.1  # without Modified()
-    assert_allclose(get(smoother(grid)), oracle.project(grid), atol=1e-9)
+    assert_allclose(get(smoother(grid)), oracle.project(grid), rtol=0, atol=1e-9)
     smoother.configure(degree=2)
     assert smoother(grid).GetNumberOfPoints() == 49
     assert smoother.setups == 3
@@ -242,7 +249,7 @@ def test_progress_rises_to_one_and_can_stop_the_work():
 
     with pytest.raises(KeyboardInterrupt):
         smoother(grid, interrupt)
-    assert_allclose(get(smoother(grid)), oracle.project(grid), atol=1e-6)
+    assert_allclose(get(smoother(grid)), oracle.project(grid), rtol=0, atol=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -262,7 +269,9 @@ def test_gauss_values_of_a_linear_field_give_that_field(cell_type, n):
     grid = grids.with_gauss_values(
         block(cell_type, 2, jitter=0.2), oracle.rule(cell_type, n)[0], lambda p: p @ [1, 2, 3]
     )
-    assert_allclose(get(smooth(grid, field_arrays=["u"])), points_of(grid) @ [1, 2, 3], atol=1e-10)
+    assert_allclose(
+        get(smooth(grid, field_arrays=["u"])), points_of(grid) @ [1, 2, 3], rtol=0, atol=1e-10
+    )
 
 
 def test_a_gauss_rule_with_a_negative_weight_keeps_its_integral():
@@ -278,13 +287,13 @@ def test_gauss_values_in_two_blocks():
     ]
     result = smooth(grids.multiblock(*blocks))
     assert_allclose(
-        [*get(result.GetBlock(0)), *get(result.GetBlock(1))], [0, 1, 1, 2, 4], atol=1e-12
+        [*get(result.GetBlock(0)), *get(result.GetBlock(1))], [0, 1, 1, 2, 4], rtol=0, atol=1e-12
     )
 
 
 def test_gauss_values_on_an_image():
     grid = grids.with_gauss_values(image((3, 3, 3)), oracle.rule(11, 2)[0], lambda p: p @ [1, 2, 3])
-    assert_allclose(get(smooth(grid)), points_of(grid) @ [1, 2, 3], atol=1e-10)
+    assert_allclose(get(smooth(grid)), points_of(grid) @ [1, 2, 3], rtol=0, atol=1e-10)
 
 
 @pytest.mark.parametrize("tuples", [3, 5])

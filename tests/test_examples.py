@@ -61,7 +61,9 @@ def test_the_filters_derivative_is_the_solvers(example):
     application = example("cubic_derivative")
     grid = application.solve()
     expected = sisg.smooth(grid, point_arrays=["v_x"]).point_data["v_x"]
-    np.testing.assert_allclose(application.smooth(grid).point_data["v_x"], expected, atol=1e-4)
+    np.testing.assert_allclose(
+        application.smooth(grid).point_data["v_x"], expected, rtol=0, atol=1e-4
+    )
 
 
 def test_the_stokes_velocity_is_divergence_free(example):
@@ -85,7 +87,7 @@ def test_the_table_times_the_same_projection_in_dolfin(example):
     (solution,) = table.solutions_with([146])
     smoothed = table.measure(solution)["smoothed"]
     theirs = table.project_in_dolfin(solution)["values"]
-    np.testing.assert_allclose(theirs, smoothed, atol=1e-6 * np.ptp(smoothed))
+    np.testing.assert_allclose(theirs, smoothed, rtol=0, atol=1e-6 * np.ptp(smoothed))
 
 
 def loose_contour_ends(grid):

@@ -58,7 +58,9 @@ def test_single_precision_agrees_with_double(name, components):
         error = abs(get(result) - get(plain)).reshape(-1, components).max(axis=0)
         assert outcome(result)["error_bound"] <= tolerance
         assert np.all(error <= outcome(result)["error_bound"] * np.ptp(u, axis=0))
-        assert_allclose(outcome(result)["integral_after"], outcome(plain)["integral_before"], 1e-13)
+        assert_allclose(
+            outcome(result)["integral_after"], outcome(plain)["integral_before"], rtol=1e-13
+        )
 
 
 @pytest.mark.parametrize("name", ["tets", "hexes"])
@@ -118,7 +120,7 @@ def test_a_time_series_starts_warm(name):
         result = smoother(add(grid, "cell", u=a + time * b, other=b - time * a))
         assert_allclose(get(result), get(smooth(grid)), atol=1e-6, rtol=0)
         assert_allclose(
-            outcome(result)["integral_after"], outcome(result)["integral_before"], 1e-13
+            outcome(result)["integral_after"], outcome(result)["integral_before"], rtol=1e-13
         )
         counts.append(outcome(result)["iterations"])
     assert counts[3] <= 0.7 * counts[0]

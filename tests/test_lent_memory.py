@@ -50,8 +50,8 @@ def test_strided_and_implicit_arrays_are_read_afresh_and_left_as_they_are():
         zones *= factor
         before = [buffer.copy() for buffer in (nodes, zones, corners)]
         result = smoother(grid)
-        assert_allclose(get(result), factor * get(expected), atol=1e-10)
-        assert_allclose(get(result, "ramp"), get(expected, "ramp"), atol=1e-10)
+        assert_allclose(get(result), factor * get(expected), rtol=0, atol=1e-10)
+        assert_allclose(get(result, "ramp"), get(expected, "ramp"), rtol=0, atol=1e-10)
         for buffer, copy in zip((nodes, zones, corners), before):
             assert_array_equal(buffer, copy)
     assert smoother.setups == 1

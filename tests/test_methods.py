@@ -15,11 +15,14 @@ from grids import adaptive, add, block, get, line, near_origin, points_of, smoot
 
 def test_bounded_small_cases():
     assert_allclose(
-        get(smooth(line([0, 1, 2, 3], [0, 1, 0]), method="bounded")), [0, 0.5, 0.5, 0], atol=1e-14
+        get(smooth(line([0, 1, 2, 3], [0, 1, 0]), method="bounded")),
+        [0, 0.5, 0.5, 0],
+        rtol=0,
+        atol=1e-14,
     )
     continuous = add(line([0, 1, 2]), "point", u=[0.0, 1, 2])
     assert_allclose(
-        get(smooth(continuous, point_arrays=["u"], method="bounded")), [0, 1, 2], atol=1e-15
+        get(smooth(continuous, point_arrays=["u"], method="bounded")), [0, 1, 2], rtol=0, atol=1e-15
     )
     assert "bounded" in sisg.report(smooth(line([0, 1, 2, 3], [0, 1, 0])))["notes"][0]
 
@@ -92,7 +95,7 @@ def test_bounded_keeps_a_continuous_gradient():
     grid = block(22, 3, jitter=0.2)
     x, y, _ = points_of(grid).T
     result = smooth(add(grid, "point", u=x * x + x * y), operation="gradient", method="bounded")
-    assert_allclose(get(result, "u_gradient"), np.c_[2 * x + y, x, 0 * x], atol=1e-10)
+    assert_allclose(get(result, "u_gradient"), np.c_[2 * x + y, x, 0 * x], rtol=0, atol=1e-10)
     assert sisg.report(smooth(grid, operation="gradient"))["notes"] == []
 
 
@@ -149,7 +152,7 @@ def test_patch_recovers_any_quadratic_from_cell_means(cell_type, stretch):
     result = smooth(
         grids.set_points(grid, points_of(grid) * [1, stretch, 1] @ turn + 50), method="patch"
     )
-    assert_allclose(get(result), exact, atol=1e-5 if stretch < 1 else 1e-8)
+    assert_allclose(get(result), exact, rtol=0, atol=1e-5 if stretch < 1 else 1e-8)
     assert sisg.report(result)["arrays"]["u"]["lowered_nodes"] == 0
 
 
@@ -166,6 +169,7 @@ def test_patch_of_higher_degree_and_its_derivatives():
                 smooth(grid, method="patch", patch_degree=4, operation=operation), f"u_{operation}"
             ),
             expected,
+            rtol=0,
             atol=1e-7,
         )
 
@@ -177,7 +181,9 @@ def test_patch_on_a_mesh_that_is_one_cell_thick():
         np.r_[points, points + np.array([0, 0, 0.1])], np.c_[cells, cells + len(points)], 12
     )
     add(solid, "cell", u=oracle.cell_means(flat, quadratic))
-    assert_allclose(get(smooth(solid, method="patch")), np.tile(quadratic(points), 2), atol=1e-8)
+    assert_allclose(
+        get(smooth(solid, method="patch")), np.tile(quadratic(points), 2), rtol=0, atol=1e-8
+    )
 
 
 @pytest.mark.parametrize(("degree", "rings"), [(2, 1), (2, 2), (3, 3), (4, 5), (6, 8)])
@@ -196,6 +202,7 @@ def test_patch_on_even_lines_is_savitzky_golay(degree, rings, operation, order):
     assert_allclose(
         values[rings:-rings],
         savgol_filter(get(grid), 2 * rings + 1, degree, order, 0.3)[rings:-rings],
+        rtol=0,
         atol=1e-8,
     )
 
@@ -204,9 +211,11 @@ def test_patch_on_dg_and_gauss_data():
     dg = block(70, 3, 2, jitter=0.2, separate=True)
     add(dg, "point", u=quadratic(points_of(dg)))
     result = smooth(dg, point_arrays=["u"], method="patch", degree=3)
-    assert_allclose(get(result), quadratic(points_of(result)), atol=1e-9)
+    assert_allclose(get(result), quadratic(points_of(result)), rtol=0, atol=1e-9)
     gauss = grids.with_gauss_values(block(12, 3, jitter=0.2), oracle.rule(12, 2)[0], quadratic)
-    assert_allclose(get(smooth(gauss, method="patch")), quadratic(points_of(gauss)), atol=1e-9)
+    assert_allclose(
+        get(smooth(gauss, method="patch")), quadratic(points_of(gauss)), rtol=0, atol=1e-9
+    )
 
 
 def test_patch_is_continuous_at_hanging_nodes_and_stays_in_its_region():

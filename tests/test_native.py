@@ -89,7 +89,7 @@ def under_valgrind(program):
 def test_example(built, example, compiler, expected):
     require(compiler)
     output = run(built(f"examples/{example}") / "smooth")
-    np.testing.assert_allclose(table(output), expected, atol=1e-9)
+    np.testing.assert_allclose(table(output), expected, rtol=0, atol=1e-9)
 
 
 @pytest.mark.parametrize("ranks", RANK_COUNTS)
@@ -97,12 +97,12 @@ def test_mpi_example(built, ranks):
     require("mpicc")
     x, values = table(run_on_ranks(ranks, built("examples/c_mpi") / "smooth")).T
     assert len(x) == 4 + min(ranks, 4)
-    np.testing.assert_allclose(values, SEAM[x.astype(int)], atol=1e-9)
+    np.testing.assert_allclose(values, SEAM[x.astype(int)], rtol=0, atol=1e-9)
 
 
 def test_c_example_is_clean_under_valgrind(built):
     output = under_valgrind(built("examples/c") / "smooth")
-    np.testing.assert_allclose(table(output), STEP, atol=1e-9)
+    np.testing.assert_allclose(table(output), STEP, rtol=0, atol=1e-9)
 
 
 @pytest.mark.parametrize("program", ["bad_input_c", "api_cpp", "api_f90"])
@@ -127,7 +127,7 @@ def test_program_passes_its_checks_on_ranks(programs, program, ranks):
 def test_pkg_config(compile_with_pkg_config, compiler, package, standard, source, expected):
     source = ROOT / "examples" / source
     program = compile_with_pkg_config(compiler, package, f"-std={standard}", source)
-    np.testing.assert_allclose(table(run(program)), expected, atol=1e-9)
+    np.testing.assert_allclose(table(run(program)), expected, rtol=0, atol=1e-9)
 
 
 @pytest.mark.parametrize(

@@ -70,7 +70,7 @@ def test_example_on_its_own_file(example, tmp_path, suffix):
     printed = run(example, EXAMPLE / "step.vtk", tmp_path / f"out{suffix}")
     assert json.loads(printed.removeprefix("step:")) == pytest.approx([3])
     result = pyvista.read(tmp_path / f"out{suffix}")
-    np.testing.assert_allclose(result.point_data["step"], SMOOTH_STEP, atol=1e-6)
+    np.testing.assert_allclose(result.point_data["step"], SMOOTH_STEP, rtol=0, atol=1e-6)
     assert list(result.cell_data["material"]) == [7, 8]
 
 
@@ -91,14 +91,14 @@ def test_every_kind_of_dataset_comes_back(smooth, suffix, make):
     assert "id" not in result.point_data
     assert list(result.cell_data["id"]) == [7, 8]
     expected = np.interp(result.points[:, 0], [0, 1, 4], SMOOTH_STEP)
-    np.testing.assert_allclose(result.point_data["step"], expected, atol=1e-6)
+    np.testing.assert_allclose(result.point_data["step"], expected, rtol=0, atol=1e-6)
 
 
 def test_error_indicator(smooth):
     result = smooth(rectilinear(), ".vtr", error_indicator=True)
     cross_section = 2
     expected = np.sqrt(cross_section * np.array([9, 3]) / 64)
-    np.testing.assert_allclose(result.cell_data["step_error"], expected, atol=1e-8)
+    np.testing.assert_allclose(result.cell_data["step_error"], expected, rtol=0, atol=1e-8)
 
 
 def test_gradient_on_an_image(smooth):
@@ -106,7 +106,7 @@ def test_gradient_on_an_image(smooth):
     image.extent = (2, 4, 1, 3, 0, 1)
     image.point_data["u"] = image.points @ [1.0, 2, 3]
     result = smooth(image, ".vti", operation="gradient")
-    np.testing.assert_allclose(result.point_data["u_gradient"], [[1, 2, 3]] * 18, atol=1e-8)
+    np.testing.assert_allclose(result.point_data["u_gradient"], [[1, 2, 3]] * 18, rtol=0, atol=1e-8)
 
 
 def test_a_higher_degree_carries_the_other_arrays(smooth):
@@ -114,7 +114,7 @@ def test_a_higher_degree_carries_the_other_arrays(smooth):
     grid.point_data["x"] = grid.points[:, 0]
     result = smooth(grid, ".vtr", degree=2)
     assert (result.n_points, list(result.cell_data["id"])) == (45, [7, 8])
-    np.testing.assert_allclose(result.point_data["x"], result.points[:, 0], atol=1e-12)
+    np.testing.assert_allclose(result.point_data["x"], result.points[:, 0], rtol=0, atol=1e-12)
     # Simpson's rule is exact for the result, which does not vary with y or z.
     on_axis = np.abs(result.points[:, 1:]).max(axis=1) < 1e-12
     values = result.point_data["step"][on_axis][result.points[on_axis, 0].argsort()]

@@ -67,13 +67,13 @@ def smoothed(grid):
 @pytest.mark.parametrize("name", LINEAR + QUADRATIC)
 def test_the_points_own_positions_give_the_nodes_positions(name, order):
     grid = with_values(one_cell(name), integration_points(name, order) @ SHEAR, order)
-    np.testing.assert_allclose(smoothed(grid).point_data["u_ip"], grid.points, atol=1e-9)
+    np.testing.assert_allclose(smoothed(grid).point_data["u_ip"], grid.points, rtol=0, atol=1e-9)
 
 
 @pytest.mark.parametrize("name", LINEAR + QUADRATIC)
 def test_order_one_is_a_cell_constant(name):
     grid = with_values(one_cell(name), np.full(len(integration_points(name, 1)), 2.5), 1)
-    np.testing.assert_allclose(smoothed(grid).point_data["u_ip"], 2.5)
+    np.testing.assert_allclose(smoothed(grid).point_data["u_ip"], 2.5, rtol=1e-10)
 
 
 # The basis of VTK's 13-node pyramid does not span the quadratics.
@@ -84,7 +84,9 @@ def test_order_four_reproduces_a_quadratic_field(name):
         return x * x - 2 * x * y + 3 * y * z + z * z
 
     grid = with_values(one_cell(name), field(integration_points(name, 4) @ SHEAR), 4)
-    np.testing.assert_allclose(smoothed(grid).point_data["u_ip"], field(grid.points), atol=1e-8)
+    np.testing.assert_allclose(
+        smoothed(grid).point_data["u_ip"], field(grid.points), rtol=0, atol=1e-8
+    )
 
 
 @pytest.mark.parametrize(
@@ -119,7 +121,7 @@ def test_mixed_cells_follow_each_other_in_the_array(order):
     )
     with pytest.warns(sisg.SisgWarning, match="share"):
         result = smoothed(with_values(grid, values, order))
-    np.testing.assert_allclose(result.point_data["u_ip"], grid.points, atol=1e-8)
+    np.testing.assert_allclose(result.point_data["u_ip"], grid.points, rtol=0, atol=1e-8)
 
 
 @pytest.mark.parametrize(

@@ -48,10 +48,11 @@ def test_linear_fields_are_reproduced(make):
     slope = np.array([1.0, -2, 3]) * (np.ptp(points_of(grid), axis=0) > 0)
     add(grid, "point", u=points_of(grid) @ slope)
     gradient = get(smooth(grid, operation="gradient"), "u_gradient")
-    assert_allclose(gradient, np.tile(slope, (len(gradient), 1)), atol=1e-10)
+    assert_allclose(gradient, np.tile(slope, (len(gradient), 1)), rtol=0, atol=1e-10)
     assert_allclose(
         get(smooth(grid, point_arrays=["u"], space="discontinuous")),
         points_of(smooth(grid, space="discontinuous")) @ slope,
+        rtol=0,
         atol=1e-10,
     )
 
@@ -63,7 +64,9 @@ def test_non_convex_cells_count_with_their_true_size(name, measures):
     result = smooth(add(MESHES[name](), "cell", u=[1.0, 10]))
     outcome = sisg.report(result)["arrays"]["u"]
     assert_allclose(
-        [outcome["integral_before"], outcome["integral_after"]], np.dot(measures, [1, 10])
+        [outcome["integral_before"], outcome["integral_after"]],
+        np.dot(measures, [1, 10]),
+        rtol=1e-10,
     )
     assert abs(get(result)).max() < 20
 
@@ -71,7 +74,7 @@ def test_non_convex_cells_count_with_their_true_size(name, measures):
 def test_tets_as_polyhedra_are_tets():
     tets = with_noise(block(10, 2, jitter=0.2))
     polyhedra = add(grids.as_polyhedra(tets), "cell", u=get(tets, kind="cell"))
-    assert_allclose(get(smooth(polyhedra)), oracle.project(tets), atol=1e-9)
+    assert_allclose(get(smooth(polyhedra)), oracle.project(tets), rtol=0, atol=1e-9)
 
 
 def test_polygons_equal_the_constrained_projection_on_their_fans():
@@ -86,7 +89,10 @@ def test_polygons_equal_the_constrained_projection_on_their_fans():
         mass += (values @ basis[ids]).T * weights @ values @ basis[ids]
         load += u[index // 5] * weights @ values @ basis[ids]
     assert_allclose(
-        get(smooth(unstructured(points, rings, 7, u=u))), np.linalg.solve(mass, load), atol=1e-9
+        get(smooth(unstructured(points, rings, 7, u=u))),
+        np.linalg.solve(mass, load),
+        rtol=0,
+        atol=1e-9,
     )
 
 
@@ -97,6 +103,6 @@ def test_polyhedra_are_split_at_regions():
         again = sisg.report(smooth(result, regions="material"))
     assert result.GetNumberOfPoints() == 24
     for cell, (ids, value) in enumerate(zip(grids.cells_of(result), (1, 10))):
-        assert_allclose(get(result)[ids], value)
+        assert_allclose(get(result)[ids], value, rtol=1e-10)
         assert result.GetCell(cell).GetFace(0).GetPointId(0) in ids
     assert again["arrays"]["u"]["integral_before"] == pytest.approx([54])

@@ -48,7 +48,7 @@ def test_the_integral_is_kept_at_any_tolerance(make, tolerance):
 @meshes
 def test_smoothing_twice_changes_nothing(make):
     once = smooth(with_noise(make()))
-    assert_allclose(get(sisg.smooth(once, point_arrays=["u"])), get(once), atol=1e-13)
+    assert_allclose(get(sisg.smooth(once, point_arrays=["u"])), get(once), rtol=0, atol=1e-13)
 
 
 @meshes
@@ -65,7 +65,7 @@ def test_renumbering_changes_nothing(make):
         grid.GetCellType(0),
         u=get(grid, kind="cell")[cells],
     )
-    assert_allclose(get(smooth(shuffled)), get(smooth(grid))[points], atol=1e-10)
+    assert_allclose(get(smooth(shuffled)), get(smooth(grid))[points], rtol=0, atol=1e-10)
 
 
 @meshes
@@ -79,7 +79,7 @@ def test_scaling_and_rigid_motion_change_nothing(make, size, shift, factor):
         grid, size * Rotation.from_rotvec([1, 2, 3]).apply(grids.points_of(grid)) + shift
     )
     add(grid, "cell", u=factor * get(grid, kind="cell"))
-    assert_allclose(get(smooth(grid)) / factor, expected, atol=1e-8)
+    assert_allclose(get(smooth(grid)) / factor, expected, rtol=0, atol=1e-8)
 
 
 @meshes
@@ -123,7 +123,7 @@ def test_default_tolerance_on_a_mesh_graded_to_a_point(dimension):
     projector = sisg.Projector(
         points, np.arange(len(cells) + 1) * (dimension + 1), cells, 5 * (dimension - 1)
     )
-    assert_allclose(projector.smooth(u), expected, atol=1e-6)
+    assert_allclose(projector.smooth(u), expected, rtol=0, atol=1e-6)
 
 
 @pytest.mark.parametrize(("cell_type", "n"), [(5, 200), (10, 25), (12, 36)])
@@ -134,5 +134,5 @@ def test_many_patches_and_any_thread_count(cell_type, n):
         assert_array_equal(get(result), get(results[0]))
         assert sisg.report(result) == sisg.report(results[0])
     add(grid, "point", u=np.sin(9 * grids.points_of(grid)).sum(axis=1) + get(results[0]))
-    assert_allclose(get(smooth(grid, point_arrays=["u"])), get(grid), atol=1e-12)
-    assert_allclose(get(results[0]), get(smooth(grid)), atol=1e-6)
+    assert_allclose(get(smooth(grid, point_arrays=["u"])), get(grid), rtol=0, atol=1e-12)
+    assert_allclose(get(results[0]), get(smooth(grid)), rtol=0, atol=1e-6)

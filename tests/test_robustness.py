@@ -56,7 +56,7 @@ def test_a_point_shared_by_100_000_cells(size, repeated, method):
 def test_patches_around_such_a_point():
     points, cells = fan(3)
     values = projector(points, cells, method="patch").smooth(np.ones(len(cells)))
-    assert_allclose(values[cells], 1)
+    assert_allclose(values[cells], 1, rtol=1e-10)
 
 
 def test_hanging_nodes_are_found_among_slivers():
@@ -70,7 +70,7 @@ def test_hanging_nodes_are_found_among_slivers():
     lower = np.concatenate([np.c_[(*face, 0 * centre + below)] for face in faces])
     smoother = projector(points, np.r_[cells, lower])
     values = smoother.smooth(np.random.default_rng(0).random(4 * len(cells)))
-    assert_allclose(values[halves], (values[0] + values[rim]) / 2, atol=1e-9)
+    assert_allclose(values[halves], (values[0] + values[rim]) / 2, rtol=0, atol=1e-9)
 
 
 HUNGRY = """

@@ -13,14 +13,14 @@ SEAM = np.array([1 / 14, -1 / 7, 1 / 2, 8 / 7, 13 / 14])
 
 def test_unequal_cells():
     result = sisg.smooth(line([0, 1, 4], [0, 1]))
-    assert_allclose(get(result), [-0.375, 0.75, 1.125], atol=1e-12)
+    assert_allclose(get(result), [-0.375, 0.75, 1.125], rtol=0, atol=1e-12)
     outcome = sisg.report(result)["arrays"]["u"]
     assert_allclose([outcome["integral_before"], outcome["integral_after"]], 3, rtol=1e-15)
 
 
 def test_overshoot_is_reported():
     result = smooth(line([0, 1, 2, 3], [0, 1, 0]))
-    assert_allclose(get(result), np.array([-1, 2, 2, -1]) / 3)
+    assert_allclose(get(result), np.array([-1, 2, 2, -1]) / 3, rtol=1e-10)
     assert sisg.report(result)["arrays"]["u"]["overshoot"] == pytest.approx(1 / 3)
     assert "out of the input's range" in sisg.report(result)["notes"][0]
 
@@ -33,16 +33,18 @@ def test_constants_survive_where_lumping_fails(cell_type):
 
 def test_dg_on_repeated_points():
     grid = add(unstructured([0, 1, 1, 2], [[0, 1], [2, 3]], 3), "point", u=[0.0, 1, 3, 2])
-    assert_allclose(get(smooth(grid)), [-0.5, 2, 2, 2.5])
+    assert_allclose(get(smooth(grid)), [-0.5, 2, 2, 2.5], rtol=1e-10)
 
 
 def test_gradient_of_a_square():
     result = smooth(add(line([0, 1, 4]), "point", u=[0.0, 1, 16]), operation="gradient")
-    assert_allclose(get(result, "u_gradient"), [[-0.5, 0, 0], [4, 0, 0], [5.5, 0, 0]], atol=1e-11)
+    assert_allclose(
+        get(result, "u_gradient"), [[-0.5, 0, 0], [4, 0, 0], [5.5, 0, 0]], rtol=0, atol=1e-11
+    )
     x = np.array([0, 1, 4, 0.5, 2.5])
     quadratic = add(unstructured(x, [[0, 1, 3], [1, 2, 4]], 21), "point", u=x**2)
     assert_allclose(
-        get(smooth(quadratic, operation="gradient"), "u_gradient")[:, 0], 2 * x, atol=1e-11
+        get(smooth(quadratic, operation="gradient"), "u_gradient")[:, 0], 2 * x, rtol=0, atol=1e-11
     )
 
 
@@ -50,7 +52,7 @@ def test_curl_of_a_plane_vector():
     grid = block(70, 1, 3)
     x, y, _ = grids.points_of(grid).T
     result = smooth(add(grid, "point", u=np.c_[-y, x]), operation="curl")
-    assert_allclose(get(result, "u_curl"), np.tile([0, 0, 2], (16, 1)), atol=1e-11)
+    assert_allclose(get(result, "u_curl"), np.tile([0, 0, 2], (16, 1)), rtol=0, atol=1e-11)
 
 
 def hanging(x):
@@ -61,7 +63,7 @@ def hanging(x):
 
 
 def test_hanging_node():
-    assert_allclose(get(hanging(2)), np.array([-1, 2, 2, -1, 2, 8, 8, 8]) / 6)
+    assert_allclose(get(hanging(2)), np.array([-1, 2, 2, -1, 2, 8, 8, 8]) / 6, rtol=1e-10)
 
 
 @pytest.mark.parametrize("x", [2.02, 1.98, 2.2])
@@ -84,8 +86,8 @@ def test_seams_between_blocks():
     result = smooth(
         grids.multiblock(line([0, 1, 2], [0, 0]), unstructured([], [], 3), line([2, 3, 4], [1, 1]))
     )
-    assert_allclose(get(result.GetBlock(0)), SEAM[:3])
-    assert_allclose(get(result.GetBlock(2)), SEAM[2:])
+    assert_allclose(get(result.GetBlock(0)), SEAM[:3], rtol=1e-10)
+    assert_allclose(get(result.GetBlock(2)), SEAM[2:], rtol=1e-10)
 
 
 def test_overlap_without_ghost_flags_is_reported():
@@ -96,7 +98,7 @@ def test_overlap_without_ghost_flags_is_reported():
 def test_overlap_with_ghost_flags_counts_once():
     left = add(line([0, 1, 2, 3], [0, 0, 99]), "cell", vtkGhostType=np.array([0, 0, 1], np.uint8))
     result = smooth(grids.multiblock(left, line([2, 3, 4], [1, 1])))
-    assert_allclose(get(result.GetBlock(0)), SEAM[:4])
+    assert_allclose(get(result.GetBlock(0)), SEAM[:4], rtol=1e-10)
     assert sisg.report(result)["mesh"]["ghost_cells"] == 1
 
 
@@ -106,4 +108,4 @@ def test_unmarked_bezier_weights_are_not_smoothed():
     with pytest.warns(sisg.SisgWarning, match="RationalWeights"):
         result = smooth(grid)
     assert list(sisg.report(result)["arrays"]) == ["u"]
-    assert_allclose(get(result, "RationalWeights"), np.arange(1.0, 7))
+    assert_allclose(get(result, "RationalWeights"), np.arange(1.0, 7), rtol=1e-10)

@@ -87,7 +87,7 @@ def test_argyris_gradient_is_continuous_across_edges(grading):
         gradients = np.c_[quintic(points[ids], 1, 0), quintic(points[ids], 0, 1)]
         for node, gradient in zip(ids, gradients):
             assert_allclose(
-                gradient, seen.setdefault(node, gradient), atol=1e-7 * abs(gradients).max()
+                gradient, seen.setdefault(node, gradient), rtol=0, atol=1e-7 * abs(gradients).max()
             )
     assert len(seen) == 21**2
 
@@ -110,7 +110,7 @@ def test_smooth_spaces_hold_their_polynomials(space, cell_type, degree, unknowns
         space=space,
         tolerance=1e-10,
     )
-    assert_allclose(get(result), (points_of(result) @ [1, 2, 3]) ** degree, atol=1e-8)
+    assert_allclose(get(result), (points_of(result) @ [1, 2, 3]) ** degree, rtol=0, atol=1e-8)
     assert sisg.report(result)["mesh"]["unknowns"] == unknowns
 
 
@@ -121,6 +121,7 @@ def test_hermite_lines_may_run_either_way():
     assert_allclose(
         grids.values_at(smooth(mixed, space="hermite"), points_of(expected)),
         get(expected),
+        rtol=0,
         atol=1e-10,
     )
 
@@ -165,8 +166,8 @@ def test_another_degree_gives_lagrange_cells_with_the_other_arrays(cell_type, de
     result = smooth(grid, degree=degree)
     if result.GetNumberOfPoints() != grid.GetNumberOfPoints():
         assert result.GetCellType(0) == grids.LAGRANGE[grids.SHAPE_OF[cell_type]]
-    assert_allclose(get(result), oracle.project(result), atol=1e-8)
-    assert_allclose(get(result, "linear"), points_of(result) @ [1, 2, 3], atol=1e-13)
+    assert_allclose(get(result), oracle.project(result), rtol=0, atol=1e-8)
+    assert_allclose(get(result, "linear"), points_of(result) @ [1, 2, 3], rtol=0, atol=1e-13)
     assert get(result, "label").dtype == np.int64
     assert sisg.report(result)["mesh"]["merged_points"] == 0
 
@@ -181,9 +182,9 @@ def test_a_lower_degree_keeps_the_integral():
 def test_the_discontinuous_space_ties_nothing():
     grid = add(grids.line([0, 1, 4]), "point", u=[0.0, 1, 16])
     result = smooth(grid, operation="gradient", space="discontinuous")
-    assert_allclose(get(result, "u_gradient")[:, 0], [1, 1, 5, 5])
+    assert_allclose(get(result, "u_gradient")[:, 0], [1, 1, 5, 5], rtol=1e-10)
     means = smooth(grid, point_arrays=["u"], space="discontinuous", degree=0)
-    assert_allclose(get(means), [0.5, 0.5, 8.5, 8.5])
+    assert_allclose(get(means), [0.5, 0.5, 8.5, 8.5], rtol=1e-10)
 
 
 def test_every_operation_on_a_quadratic_vector_field():
@@ -202,13 +203,17 @@ def test_every_operation_on_a_quadratic_vector_field():
         "laplacian": np.tile(np.einsum("ijj->i", hessian), (len(p), 1)),
     }
     for operation, values in expected.items():
-        assert_allclose(get(smooth(grid, operation=operation), f"u_{operation}"), values, atol=1e-8)
+        assert_allclose(
+            get(smooth(grid, operation=operation), f"u_{operation}"), values, rtol=0, atol=1e-8
+        )
 
 
 def test_cell_data_is_smoothed_before_it_is_differentiated():
     grid = with_noise(block(9, 4, jitter=0.2))
     expected = oracle.project(smooth(grid), "point", gradient=True)
-    assert_allclose(get(smooth(grid, operation="gradient"), "u_gradient"), expected, atol=1e-8)
+    assert_allclose(
+        get(smooth(grid, operation="gradient"), "u_gradient"), expected, rtol=0, atol=1e-8
+    )
 
 
 def test_a_scalar_has_no_curl():

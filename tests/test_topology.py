@@ -40,7 +40,7 @@ def test_copies_that_differ_by_rounding_merge(cell_type, dtype, shift, grading):
     steps = np.random.default_rng(0).integers(-1, 2, exact.shape) * (np.ptp(exact, axis=0) > 0)
     result = smooth(grids.set_points(grid, exact + steps * np.spacing(exact), dtype))
     assert counts(result)["unknowns"] == 5 ** grid.GetCell(0).GetCellDimension()
-    assert_allclose(get(result), get(expected), atol=2e-3 if dtype == np.float32 else 1e-7)
+    assert_allclose(get(result), get(expected), rtol=0, atol=2e-3 if dtype == np.float32 else 1e-7)
 
 
 def cracked():
@@ -56,14 +56,14 @@ def test_closing_a_crack_warns_and_can_be_turned_off():
         closed = smooth(cracked())
     assert get(closed)[5] == get(closed)[9]
     assert_allclose(
-        get(smooth(cracked(), merge_points=False)), oracle.project(cracked()), atol=1e-9
+        get(smooth(cracked(), merge_points=False)), oracle.project(cracked()), rtol=0, atol=1e-9
     )
 
 
 def test_global_ids_keep_a_crack_open():
     grid = add(cracked(), "point", ids=np.arange(10))
     grid.GetPointData().SetGlobalIds(grid.GetPointData().GetArray("ids"))
-    assert_allclose(get(smooth(grid)), oracle.project(grid), atol=1e-9)
+    assert_allclose(get(smooth(grid)), oracle.project(grid), rtol=0, atol=1e-9)
     assert counts(smooth(grid, degree=2))["unknowns"] == 27
 
 
@@ -105,7 +105,7 @@ def test_hanging_nodes_in_float32_and_on_a_bent_mesh(cell_type):
         )
     )
     assert counts(rounded) == counts(expected)
-    assert_allclose(get(rounded), get(expected), atol=1e-3)
+    assert_allclose(get(rounded), get(expected), rtol=0, atol=1e-3)
     assert counts(smooth(grids.set_points(grid, grids.bend(points, 3)))) == counts(expected)
 
 
@@ -145,7 +145,7 @@ def test_thin_conforming_meshes_have_no_hanging_nodes(cell_type, thickness):
     x, y, z = points_of(grid).T
     result = smooth(grids.set_points(grid, np.c_[x + 0.3 * y, thickness * y + 0.2 * x, z]))
     assert counts(result)["hanging_nodes"] == 0
-    assert_allclose(get(result), expected, atol=1e-7)
+    assert_allclose(get(result), expected, rtol=0, atol=1e-7)
 
 
 @pytest.mark.parametrize(
@@ -161,7 +161,7 @@ def test_each_region_is_smoothed_alone(make, options):
         assert oracle.integral(part) == pytest.approx(oracle.integral(part, kind="cell"), rel=1e-10)
         if "tolerance" not in options:
             alone = smooth(grids.extract(grid, cells), **options)
-            assert_allclose(get(part), grids.values_at(alone, points_of(part)), atol=1e-9)
+            assert_allclose(get(part), grids.values_at(alone, points_of(part)), rtol=0, atol=1e-9)
 
 
 @pytest.mark.parametrize("how", ["duplicate", "hidden", "nan", "infinite"])
@@ -176,7 +176,7 @@ def test_cells_that_are_left_out(how, make):
     else:
         add(grid, "cell", vtkGhostType=(out * (1 if how == "duplicate" else 32)).astype(np.uint8))
     result = smooth(grid)
-    assert_allclose(grids.values_at(result, points_of(expected)), get(expected), atol=1e-10)
+    assert_allclose(grids.values_at(result, points_of(expected)), get(expected), rtol=0, atol=1e-10)
     outcome = sisg.report(result)["arrays"]["u"]
     lost = grid.GetNumberOfPoints() - expected.GetNumberOfPoints()
     assert np.isnan(get(result)).all(axis=1).sum() == outcome["points_without_value"] == lost
@@ -194,7 +194,7 @@ def test_cells_of_no_size():
     result = smooth(
         unstructured(points, [[0, 1, 2], [0, 1, 3], [4, 4, 4], []], [5, 5, 5, 0], u=[1.0, 9, 9, 9])
     )
-    assert_allclose(get(result), [1, 1, 1, np.nan, np.nan])
+    assert_allclose(get(result), [1, 1, 1, np.nan, np.nan], rtol=1e-10)
     assert counts(result)["zero_size_cells"] == 3
 
 
@@ -204,6 +204,7 @@ def test_collapsed_hexes_act_as_wedges():
     assert_allclose(
         get(smooth(unstructured(points_of(wedges), cells, 12, u=get(wedges, kind="cell")))),
         get(smooth(wedges)),
+        rtol=0,
         atol=1e-10,
     )
 
@@ -214,7 +215,7 @@ def test_lower_cells_serve_only_the_points_that_higher_ones_miss():
         points, [[0, 1, 2, 3], [0, 1, 2], [2, 4], [5], [0]], [10, 5, 3, 1, 1], u=[1.0, 2, 3, 4, 5]
     )
     result = smooth(grid)
-    assert_allclose(get(result), [1, 1, 1, 1, 3, 4, np.nan])
+    assert_allclose(get(result), [1, 1, 1, 1, 3, 4, np.nan], rtol=1e-10)
     assert sisg.report(result)["arrays"]["u"]["integral_after"] == pytest.approx([1 / 6])
 
 

@@ -18,4 +18,4 @@ def write_lines(path, x=(0, 1, 3), cells=((0, 1), (1, 2)), **cell_data):
 
 
 def assert_values(actual, expected):
-    np.testing.assert_allclose(actual, expected, atol=1e-5)
+    np.testing.assert_allclose(actual, expected, rtol=0, atol=1e-5)

@@ -82,4 +82,6 @@ def test_advection_matches_the_serial_result_at_every_step(user, advection, tmp_
         assert smoothed.mean() == pytest.approx(0.0625, rel=1e-12)
         # Upwinding smears the square, but moves its centre exactly with the wind.
         moment = sum(g.cell_data["density"] @ g.cell_centers().points for g in grids)
-        np.testing.assert_allclose(moment / 16, [0.25 + step / 32, 0.25 + step / 64, 0], atol=1e-12)
+        np.testing.assert_allclose(
+            moment / 16, [0.25 + step / 32, 0.25 + step / 64, 0], rtol=0, atol=1e-12
+        )

@@ -68,7 +68,7 @@ def test_each_kind_of_data_gets_its_extractor(outcome, folder, file):
     parts = sorted((folder / "extracts" / Path(file).stem).glob("*.vti"))
     assert (folder / "extracts" / file).is_file()
     rows = [pyvista.read(part).point_data["u"][:2] for part in parts]
-    np.testing.assert_allclose(rows, [[-0.25, 0.5], [0.5, 1.25]], atol=1e-6)
+    np.testing.assert_allclose(rows, [[-0.25, 0.5], [0.5, 1.25]], rtol=0, atol=1e-6)
 
 
 def test_the_simulations_memory_is_neither_changed_nor_detached(outcome):
