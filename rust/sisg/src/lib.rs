@@ -13,30 +13,57 @@
 //! # Ok::<(), sisg::Error>(())
 //! ```
 
-mod assemble;
-mod element;
+// Each module uses only those above it.
+
 mod error;
-mod field;
+
 mod hash;
+
 mod interval;
+
 mod memory;
-mod mesh;
-mod options;
-mod output;
-mod parallel;
+
 mod point;
-mod projector;
-mod recover;
-mod solve;
+
+mod simd;
+
+mod element;
+
+mod parallel;
+
+mod linalg;
+
+mod options;
+
+mod mesh;
+
+mod field;
+
+mod topology;
+
 mod space;
-mod vector;
+
+mod cell_loop;
+
+mod source;
+
+mod operator;
+
+mod solve;
+
+mod method;
+
+mod projector;
+
 #[cfg(feature = "vtkio")]
 pub mod vtk;
 
+#[cfg(test)]
+mod testing;
+
 pub use error::{Error, ErrorKind, Result};
 pub use field::{Field, Location, Positions, Scheme};
-pub use mesh::{CellTypes, Faces, Geometry, Integers, Mesh, Reals, fingerprint};
+pub use mesh::{CellTypes, Faces, Geometry, Integers, Mesh, OutputMesh, Reals, fingerprint};
 pub use options::{Method, Operation, Options, Space};
-pub use output::{FieldReport, MeshReport, OutputMesh, RealsMut};
 pub use parallel::{Communicator, Host, Message, Progress, Reduction};
-pub use projector::Projector;
+pub use projector::{FieldReport, MeshReport, Projector, RealsMut};

@@ -52,6 +52,17 @@ pub enum Method {
     Patch,
 }
 
+impl Method {
+    /// Whether it can give a result in `space`.
+    fn fits(self, space: Space) -> bool {
+        match self {
+            Self::Projection => true,
+            Self::Bounded => !space.is_smooth(),
+            Self::Patch => space == Space::Lagrange,
+        }
+    }
+}
+
 /// The space that the result lies in.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[cfg_attr(test, derive(schemars::JsonSchema))]
@@ -185,9 +196,7 @@ impl Options {
         if let Some(rings) = self.patch_rings.filter(|rings| !(1..=MAX_PATCH_RINGS).contains(rings)) {
             fail!(Options, "patch_rings is {rings}; it must be from 1 to {MAX_PATCH_RINGS}, or unset");
         }
-        if let (Method::Patch, Space::Discontinuous)
-        | (Method::Patch | Method::Bounded, Space::Hermite | Space::Argyris) = (self.method, self.space)
-        {
+        if !self.method.fits(self.space) {
             fail!(
                 Options,
                 "the {:?} method sets nodal values, so it does not fit the {:?} space",

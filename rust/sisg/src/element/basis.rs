@@ -2,7 +2,7 @@
 
 use super::Shape;
 use super::catalog::Span;
-use super::lanes::Matrix;
+use super::matrix::Matrix;
 use crate::point::{Point, step};
 
 /// A sum of signed monomials.

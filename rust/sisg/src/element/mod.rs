@@ -3,8 +3,8 @@
 mod basis;
 pub mod catalog;
 mod facet;
-pub mod lanes;
 mod lattice;
+mod matrix;
 pub mod polytope;
 mod quadrature;
 mod shape;
@@ -14,6 +14,7 @@ use std::collections::BTreeMap;
 use std::sync::{Mutex, OnceLock, PoisonError};
 
 pub use facet::Facet;
+pub use matrix::{Matrix, Product};
 pub use quadrature::Rule;
 use serde::{Deserialize, Serialize};
 pub use shape::Shape;

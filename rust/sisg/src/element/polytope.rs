@@ -94,11 +94,35 @@ impl Polytope {
         self.measure() <= f64::EPSILON * self.simplices.iter().map(size).sum::<f64>()
     }
 
+    /// Whether some face is seen from behind by the cell's mean, as in a cell that is far from convex.
+    pub fn has_inverted_simplices(&self) -> bool {
+        self.simplices.iter().any(|simplex| simplex.measure < 0.0)
+    }
+
+    /// The integral of each node's basis function, if each simplex counts with `weight` of its measure.
+    pub fn node_weights(&self, weight: fn(f64) -> f64) -> Vec<f64> {
+        let (vertices, mut sums) = (self.dimension + 1, vec![0.0; self.points.len()]);
+        for simplex in &self.simplices {
+            let share = weight(simplex.measure) / vertices as f64;
+            simplex.vertices[..vertices].iter().for_each(|&vertex| sums[vertex] += share);
+        }
+        self.share_means(&mut sums);
+        sums.truncate(self.node_count);
+        sums
+    }
+
+    /// Adds each mean's entry of `sums`, in equal shares, to those of its nodes.
+    pub fn share_means(&self, sums: &mut [f64]) {
+        for (index, members) in self.means.iter().enumerate() {
+            let share = sums[self.node_count + index] / members.len() as f64;
+            members.iter().for_each(|&node| sums[usize::from(node)] += share);
+        }
+    }
+
     /// The Cholesky factor of the mass matrix, packed by rows. `None` if the cell cuts itself.
     pub fn mass_factor(&self) -> Option<Vec<f64>> {
         let mass = self.mass(|measure| measure);
-        let inverted = self.simplices.iter().any(|simplex| simplex.measure < 0.0);
-        let definite = !inverted || cholesky(&(&mass - 0.25 * self.mass(f64::abs))).is_some();
+        let definite = !self.has_inverted_simplices() || cholesky(&(&mass - 0.25 * self.mass(f64::abs))).is_some();
         definite.then(|| cholesky(&mass)).flatten().or_else(|| cholesky(&self.stabilised(&mass)?))
     }
 

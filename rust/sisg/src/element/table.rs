@@ -2,7 +2,7 @@
 
 use faer::Mat;
 
-use super::lanes::{Matrix, Product};
+use super::matrix::{Matrix, Product};
 use super::{Element, Rule};
 use crate::point::Point;
 

@@ -1,5 +1,7 @@
 //! Borrowed arrays in the widths that VTK uses.
 
+use crate::parallel::{CHUNK, Threads};
+
 /// Floating-point numbers of either width.
 #[derive(Clone, Copy, Debug)]
 pub enum Reals<'a> {
@@ -69,6 +71,11 @@ impl Reals<'_> {
             Self::F32(_) => f32::EPSILON.into(),
             Self::F64(_) => f64::EPSILON,
         }
+    }
+
+    /// Whether every number is finite.
+    pub(crate) fn is_finite(&self, threads: &Threads) -> bool {
+        !threads.map_ranges(self.len(), 8 * CHUNK, |range| self.all_finite(range)).contains(&false)
     }
 
     /// Whether every number in `range` is finite. Without branches, so that it vectorises.

@@ -2,14 +2,14 @@
 
 use super::cells::append_optional;
 use super::layout::{Layout, require_room};
+use super::output::OutputMesh;
 use super::regions::Split;
 use super::transfer::Transfer;
 use super::{Cells, Mesh, Reals, elevate, ingest};
 use crate::error::{Error, Result};
 use crate::hash::mix_pair;
 use crate::options::Options;
-use crate::output::OutputMesh;
-use crate::parallel::Team;
+use crate::parallel::Context;
 
 /// Takes a value at each point to another.
 pub trait NodalMap: Fn(&[f64]) -> Vec<f64> {}
@@ -39,18 +39,18 @@ pub struct Domain {
 }
 
 impl Domain {
-    pub fn new(pieces: &[Mesh], options: &Options, team: &Team) -> Result<Self> {
+    pub fn new(pieces: &[Mesh], options: &Options, context: &Context) -> Result<Self> {
         let label = |index: usize| pieces[index].label.map_or_else(|| format!("piece {index}"), String::from);
         let in_piece = |index: usize| move |e: Error| if pieces.len() > 1 { e.at(label(index)) } else { e };
-        let splits = team.any(pieces.iter().any(|mesh| mesh.regions.is_some()))?;
+        let splits = context.any(pieces.iter().any(|mesh| mesh.regions.is_some()))?;
         let mut ingested = Vec::new();
         for (index, mesh) in pieces.iter().enumerate() {
-            let layout = Layout::new(mesh.geometry, &team.threads).map_err(in_piece(index))?;
+            let layout = Layout::new(mesh.geometry, &context.threads).map_err(in_piece(index))?;
             let (count, kept) = (layout.len(), splits.then(|| layout.clone()));
             ingested.push((ingest::ingest(mesh, layout).map_err(in_piece(index))?, count, kept));
         }
         let mut kinds = ingested.iter().flat_map(|(cells, ..)| &cells.kinds);
-        let elevates = team.any(kinds.any(|kind| elevate::is_needed(kind, options)))?;
+        let elevates = context.any(kinds.any(|kind| elevate::is_needed(kind, options)))?;
 
         let empty = || Cells { offsets: vec![0], ..Cells::default() };
         let mut domain = Self { source: empty(), elevated: elevates.then(empty), ..Self::default() };

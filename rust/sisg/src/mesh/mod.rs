@@ -7,6 +7,7 @@ mod elevate;
 mod fingerprint;
 mod ingest;
 mod layout;
+mod output;
 mod polyhedra;
 mod regions;
 mod transfer;
@@ -15,10 +16,10 @@ pub use arrays::{Integers, Reals};
 pub(crate) use cells::{Cells, Kind};
 pub(crate) use domain::Domain;
 pub use fingerprint::fingerprint;
+pub(crate) use layout::axis_coordinates;
 #[cfg(feature = "vtkio")]
 pub(crate) use layout::grid_size;
-pub(crate) use layout::{Layout, axis_coordinates};
-pub(crate) use polyhedra::for_each_face;
+pub use output::OutputMesh;
 
 /// The types of a mesh's cells, as VTK numbers them.
 #[derive(Clone, Copy, Debug)]

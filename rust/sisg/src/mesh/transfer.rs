@@ -1,8 +1,9 @@
 //! Carries point values, cell by cell, from one basis to another.
 
 use super::{Cells, Kind};
-use crate::element::lanes::{LANES, Product, ZERO};
+use crate::element::Product;
 use crate::element::{Rule, Table, catalog};
+use crate::simd::{LANES, ZERO};
 
 /// A linear map for each kind of cell, from the nodes of `from` to the nodes of `to`.
 pub struct Transfer<'a> {
@@ -37,7 +38,7 @@ impl<'a> Transfer<'a> {
 
     /// The most by which the map enlarges an error.
     pub fn gain(&self) -> f64 {
-        let norm = |factor: &crate::element::lanes::Matrix| {
+        let norm = |factor: &crate::element::Matrix| {
             (0..factor.rows).map(|i| factor.row(i).iter().map(|entry| entry.abs()).sum()).fold(0.0, f64::max)
         };
         self.matrices.iter().flatten().map(|matrix| matrix.0.iter().map(norm).product()).fold(1.0, f64::max)

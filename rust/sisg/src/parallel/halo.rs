@@ -4,9 +4,9 @@ use std::collections::BTreeMap;
 
 use bytemuck::Pod;
 
-use super::{Message, Team};
+use super::{Context, Message};
 use crate::error::Result;
-use crate::vector::Real;
+use crate::simd::Real;
 
 /// The entries shared with one rank, in an order that both sides agree on.
 #[derive(Default)]
@@ -17,7 +17,7 @@ struct Link {
     originals: Vec<u32>,
 }
 
-/// Its exchanges reach neighbours only and carry no failure flag: see [`Team::check`].
+/// Its exchanges reach neighbours only and carry no failure flag: see [`Context::check`].
 #[derive(Default)]
 pub struct Halo {
     links: BTreeMap<usize, Link>,
@@ -25,12 +25,12 @@ pub struct Halo {
 
 impl Halo {
     /// `copies` lists (entry, home rank, name at home); `entry_of` finds a name's entry at home.
-    pub fn new(team: &Team, copies: &[(u32, usize, u32)], mut entry_of: impl FnMut(u32) -> u32) -> Result<Self> {
+    pub fn new(context: &Context, copies: &[(u32, usize, u32)], mut entry_of: impl FnMut(u32) -> u32) -> Result<Self> {
         let mut links = BTreeMap::<usize, Link>::new();
         for &(entry, home, _) in copies {
             links.entry(home).or_default().copies.push(entry);
         }
-        for (rank, name) in team.post(copies.iter().map(|&(_, home, name)| (home, name)))? {
+        for (rank, name) in context.post(copies.iter().map(|&(_, home, name)| (home, name)))? {
             links.entry(rank).or_default().originals.push(entry_of(name));
         }
         Ok(Self { links })
@@ -46,25 +46,25 @@ impl Halo {
     }
 
     /// Adds every copy to its original and zeroes the copy.
-    pub fn add_to_home<T: Real>(&self, team: &Team, values: &mut [T]) -> Result<()> {
-        self.combine_at_home(team, values, |a, b| a + b)?;
+    pub fn add_to_home<T: Real>(&self, context: &Context, values: &mut [T]) -> Result<()> {
+        self.combine_at_home(context, values, |a, b| a + b)?;
         self.copies().for_each(|entry| values[entry] = T::default());
         Ok(())
     }
 
     /// Combines every copy into its original, in rank order.
-    pub fn combine_at_home<T: Pod>(&self, team: &Team, values: &mut [T], combine: fn(T, T) -> T) -> Result<()> {
-        self.transfer(team, values, |link| (&link.copies, &link.originals), combine)
+    pub fn combine_at_home<T: Pod>(&self, context: &Context, values: &mut [T], combine: fn(T, T) -> T) -> Result<()> {
+        self.transfer(context, values, |link| (&link.copies, &link.originals), combine)
     }
 
     /// Sets every copy to its original.
-    pub fn refresh<T: Pod>(&self, team: &Team, values: &mut [T]) -> Result<()> {
-        self.transfer(team, values, |link| (&link.originals, &link.copies), |_, new| new)
+    pub fn refresh<T: Pod>(&self, context: &Context, values: &mut [T]) -> Result<()> {
+        self.transfer(context, values, |link| (&link.originals, &link.copies), |_, new| new)
     }
 
     fn transfer<T: Pod>(
         &self,
-        team: &Team,
+        context: &Context,
         values: &mut [T],
         route: fn(&Link) -> (&Vec<u32>, &Vec<u32>),
         combine: fn(T, T) -> T,
@@ -82,7 +82,7 @@ impl Halo {
                 receive: bytemuck::cast_slice_mut(receive),
             })
             .collect();
-        team.exchange_unchecked(&mut messages)?;
+        context.exchange_unchecked(&mut messages)?;
         for (link, (_, received)) in self.links.values().zip(buffers) {
             for (&entry, value) in route(link).1.iter().zip(received) {
                 values[entry as usize] = combine(values[entry as usize], value);

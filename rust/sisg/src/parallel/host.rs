@@ -1,6 +1,6 @@
 //! What the calling program lends to the library.
 
-use super::Team;
+use super::Context;
 use crate::error::Error;
 
 /// How [`Communicator::all_reduce`] combines the ranks' values.
@@ -54,6 +54,6 @@ impl Host {
     /// Stands in for a collective call that this rank cannot make. The other ranks' call then
     /// fails too, and all get the error that this returns.
     pub fn fail_together(&self, error: Error) -> Error {
-        Team::run(self, Some(1), |_| Err::<(), _>(error.clone())).err().unwrap_or(error)
+        Context::run(self, Some(1), |_| Err::<(), _>(error.clone())).err().unwrap_or(error)
     }
 }

@@ -5,11 +5,11 @@ use std::collections::BTreeMap;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::{Message, Reduction, Team};
+use super::{Context, Message, Reduction};
 use crate::error::{Result, fail};
 use crate::point::Bounds;
 
-impl Team<'_> {
+impl Context<'_> {
     /// The value of the lowest rank that has one.
     pub fn first<T: Serialize + DeserializeOwned>(&self, value: Option<T>) -> Result<Option<(usize, T)>> {
         let lead = self.max(if value.is_some() { (self.size - self.rank) as f64 } else { 0.0 })?;

@@ -1,22 +1,25 @@
 //! Puts what set-up and smoothing found into words.
 
-use super::stack::Stack;
+use super::levels::SolversByDimension;
+use super::report::{FieldReport, MeshReport};
 use crate::error::Result;
 use crate::mesh::{Cells, Domain};
+use crate::method::NOTICEABLE_OVERSHOOT;
 use crate::options::Options;
-use crate::output::{FieldReport, MeshReport};
-use crate::parallel::Team;
+use crate::parallel::Context;
 use crate::point::Point;
-use crate::solve::Direct;
-use crate::space::Merged;
+use crate::topology::Merged;
 
-/// An overshoot above this share of the range is remarked on.
-pub const NOTICEABLE_OVERSHOOT: f64 = 0.01;
+/// An excess below this share of the field's largest value is rounding. A component that is
+/// constant but for rounding would otherwise seem to overshoot.
+const ROUNDING: f64 = 1e-9;
 
 /// The input cells that have a marked element.
 pub fn count_input_cells(cells: &Cells, marked: &[bool]) -> usize {
     let mut last = None;
-    (0..marked.len()).filter(|&cell| marked[cell] && last.replace(cells.source(cell)) != last).count()
+    // The elements of one input cell follow each other.
+    let is_new = |&cell: &usize| last.replace(cells.source(cell)) != Some(cells.source(cell));
+    (0..marked.len()).filter(|&cell| marked[cell]).filter(is_new).count()
 }
 
 fn place([x, y, z]: Point) -> String {
@@ -24,32 +27,38 @@ fn place([x, y, z]: Point) -> String {
 }
 
 /// Collective.
-pub fn describe_mesh(domain: &Domain, merged: &Merged, stack: &Stack, team: &Team) -> Result<MeshReport> {
-    let (cells, top) = (domain.target(), stack.solvers.first());
-    let dimension = top.map_or(0, |solver| solver.system.dimension);
+pub fn describe_mesh(
+    domain: &Domain,
+    merged: &Merged,
+    solvers: &SolversByDimension,
+    context: &Context,
+) -> Result<MeshReport> {
+    let (cells, operators) = (domain.target(), solvers.levels.first().map(|level| &level.operators));
+    let top = operators.map(|operators| &operators.space);
+    let dimension = top.map_or(0, |space| space.dimension);
     let mixed = cells.kinds.iter().any(|kind| kind.dimension < dimension);
     let lower: Vec<bool> =
         (0..if mixed { cells.len() } else { 0 }).map(|cell| cells.kind(cell).dimension < dimension).collect();
-    let own_nodes = top.map_or(0, |top| top.system.scale.iter().filter(|&&scale| scale > 0.0).count());
-    let unknowns = top.and_then(|top| top.direct.as_ref()).map_or(own_nodes, Direct::unknown_count);
-    let unmatched = top.and_then(|solver| solver.system.nodes.unmatched);
+    let own_nodes = top.map_or(0, |space| space.dofs.is_unknown.iter().filter(|&&is| is).count());
+    let unknowns = operators.and_then(|operators| operators.subspace_unknowns()).unwrap_or(own_nodes);
+    let unmatched = top.and_then(|space| space.dofs.unmatched);
     let mut report = MeshReport {
         dimension,
-        unknowns: team.count(unknowns)?,
+        unknowns: context.count(unknowns)?,
         merged_points: merged.merged_points,
-        hanging_nodes: top.map_or(0, |solver| solver.system.nodes.hanging_count),
+        hanging_nodes: top.map_or(0, |space| space.dofs.hanging_count),
         unmatched_faces: unmatched.map_or(0, |unmatched| unmatched.count),
-        ghost_cells: team.count(count_input_cells(cells, &cells.hidden))?,
-        zero_size_cells: team.count(count_input_cells(cells, &stack.left_out) + domain.empty_cells)?,
+        ghost_cells: context.count(count_input_cells(cells, &cells.hidden))?,
+        zero_size_cells: context.count(count_input_cells(cells, &solvers.left_out) + domain.empty_cells)?,
         repeated_cells: merged.repeated_cells,
-        lower_dimension_cells: team.count(count_input_cells(cells, &lower))?,
+        lower_dimension_cells: context.count(count_input_cells(cells, &lower))?,
         ..MeshReport::default()
     };
 
-    let tangled = || stack.solvers.iter().flat_map(|solver| &solver.system.tangled);
-    let tangled_count = team.count(tangled().count())?;
-    if let Some((rank, cell)) = team.first(tangled().min().map(|&cell| domain.name_cell(cell as usize)))? {
-        let rank = if team.is_parallel() { format!(" on rank {rank}") } else { String::new() };
+    let tangled = || solvers.levels.iter().flat_map(|level| &level.operators.space.tangled);
+    let tangled_count = context.count(tangled().count())?;
+    if let Some((rank, cell)) = context.first(tangled().min().map(|&cell| domain.name_cell(cell as usize)))? {
+        let rank = if context.is_parallel() { format!(" on rank {rank}") } else { String::new() };
         let text = format!(
             "the Jacobian changes sign inside {cell}{rank} (tangled cells in all: {tangled_count}); its size is used, so check the node order"
         );
@@ -75,10 +84,10 @@ pub fn describe_mesh(domain: &Domain, merged: &Merged, stack: &Stack, team: &Tea
             format!("{} repeated cells count more than once; mark the copies as ghost cells", report.repeated_cells);
         report.warn("repeated_cells", text);
     }
-    let patches = || top.iter().flat_map(|solver| &solver.system.nodes.patches.0);
-    let cell_count = team.count(patches().map(|patch| patch.cells.len()).sum())?;
-    let places = team.count(patches().map(|patch| patch.nodes.len()).sum())?;
-    let nodes = team.count(own_nodes)?;
+    let blocks = || top.iter().flat_map(|space| &space.dofs.blocks);
+    let cell_count = context.count(blocks().map(|block| block.cells.len()).sum())?;
+    let places = context.count(blocks().map(|block| block.nodes.len()).sum())?;
+    let nodes = context.count(own_nodes)?;
     if merged.continuous && dimension > 0 && cell_count > 1 && nodes == places {
         let text = "no two cells share a node, so nothing was smoothed across cells; check merge_points, regions and the global ids";
         report.warn("no_shared_nodes", text);
@@ -90,8 +99,7 @@ pub fn remark_on_field(report: &mut FieldReport, options: &Options) {
     let size = report.range_before.iter().flatten().fold(0.0, |size: f64, end| size.max(end.abs()));
     for (before, after) in report.range_before.iter().zip(&report.range_after) {
         let excess = (before[0] - after[0]).max(after[1] - before[1]);
-        // A component that is constant but for rounding cannot overshoot.
-        if excess > 1e-9 * size {
+        if excess > ROUNDING * size {
             report.overshoot = report.overshoot.max(excess / (before[1] - before[0]));
         }
     }

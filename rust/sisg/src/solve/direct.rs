@@ -3,19 +3,25 @@
 use faer::linalg::solvers::Solve;
 use faer::sparse::linalg::solvers::Llt;
 use faer::sparse::{SparseColMat, Triplet};
-use faer::{Mat, Side};
+use faer::{MatMut, Side};
+use nalgebra_sparse::na::{DMatrixView, DMatrixViewMut, DVector};
+use nalgebra_sparse::ops::Op;
+use nalgebra_sparse::ops::serial::spmm_csr_dense;
 use nalgebra_sparse::{CooMatrix, CsrMatrix};
 
-use super::{Pool, Task};
-use crate::assemble::System;
+use super::equation::MassSolve;
+use crate::cell_loop::FunctionSpace;
 use crate::error::{Result, fail};
+use crate::linalg::{Pool, RightHandSide, vector};
 use crate::memory;
 use crate::mesh::Domain;
+use crate::operator::MassOperator;
 use crate::options::Space;
-use crate::parallel::Team;
-use crate::space::{Selection, SmoothBasis};
-use crate::vector;
+use crate::parallel::Context;
+use crate::space::HermiteArgyrisBasis;
+use crate::topology::Selection;
 
+/// Each refinement gains several digits, so more would only chase rounding.
 const MAX_REFINEMENTS: usize = 30;
 
 pub struct Direct {
@@ -25,47 +31,45 @@ pub struct Direct {
 }
 
 impl Direct {
-    pub fn new(domain: &Domain, selection: Selection, system: &System, space: Space) -> Result<Self> {
-        let (cells, nodes) = (domain.target(), &system.nodes);
-        let mut smooth = SmoothBasis::new(domain, selection, nodes, space)?;
-        let element = selection.iter().find_map(|cell| cells.kind(cell).element).expect("a system has cells");
+    /// Factors the mass matrix of the `subspace` of `space`.
+    pub fn new(domain: &Domain, selection: Selection, space: &FunctionSpace, subspace: Space) -> Result<Self> {
+        let (cells, dofs) = (domain.target(), &space.dofs);
+        let mut basis = HermiteArgyrisBasis::new(domain, selection, dofs, subspace)?;
+        let element = selection.iter().find_map(|cell| cells.kind(cell).element).expect("a space has cells");
         let reference = element.reference().mass.0[0].to_faer();
-        let count = system.measures().count() as f64;
+        let count = space.cells().count() as f64;
         // Nested dissection fills n log n entries in the plane and n^(4/3) in space.
-        let fill = if system.dimension == 3 { 2.0 * count.cbrt() } else { 2.0 * count.log2() };
-        memory::require(count * element.len().pow(2) as f64 * (30.0 + fill), &format!("the {space:?} space"))?;
+        let fill = if space.dimension == 3 { 2.0 * count.cbrt() } else { 2.0 * count.log2() };
+        memory::require(count * element.len().pow(2) as f64 * (30.0 + fill), &format!("the {subspace:?} space"))?;
 
-        let (mut entries, mut values, mut seen) = (Vec::new(), Vec::new(), vec![false; nodes.count]);
-        for (cell, measure) in system.measures() {
-            let local = smooth.on_cell(cell)?;
+        let (mut mass_entries, mut basis_entries, mut seen) = (Vec::new(), Vec::new(), vec![false; dofs.count]);
+        for (cell, measure) in space.cells() {
+            let local = basis.on_cell(cell)?;
             let mass = local.values.transpose() * &reference * &local.values;
             for (i, &row) in local.unknowns.iter().enumerate() {
                 let lower = local.unknowns.iter().enumerate().filter(|&(_, &column)| column <= row);
-                entries.extend(lower.map(|(j, &column)| Triplet::new(row, column, measure * mass[(i, j)])));
+                mass_entries.extend(lower.map(|(j, &column)| Triplet::new(row, column, measure * mass[(i, j)])));
             }
             for (i, &point) in cells.nodes(cell).iter().enumerate() {
-                let node = nodes.of_point[point as usize] as usize;
+                let node = dofs.of_point[point as usize] as usize;
                 if !std::mem::replace(&mut seen[node], true) {
-                    values.extend(
-                        local.unknowns.iter().enumerate().map(|(j, &unknown)| (node, unknown, local.values[(i, j)])),
-                    );
+                    let unknowns = local.unknowns.iter().enumerate();
+                    basis_entries.extend(unknowns.map(|(j, &unknown)| (node, unknown, local.values[(i, j)])));
                 }
             }
         }
-        let unknowns = smooth.unknown_count;
-        let basis =
-            CooMatrix::try_from_triplets_iter(nodes.count, unknowns, values).expect("nodes and unknowns are in range");
-        let Ok(matrix) = SparseColMat::try_new_from_triplets(unknowns, unknowns, &entries) else {
-            fail!(Memory, "out of memory: the {space:?} space has {unknowns} unknowns");
-        };
-        match matrix.sp_cholesky(Side::Lower) {
-            Ok(factor) => Ok(Self { basis: CsrMatrix::from(&basis), factor }),
-            Err(faer::sparse::linalg::LltError::Generic(_)) => {
-                fail!(Memory, "out of memory: the {space:?} space has {unknowns} unknowns")
+        let unknowns = basis.unknown_count;
+        let basis = CooMatrix::try_from_triplets_iter(dofs.count, unknowns, basis_entries);
+        let basis = CsrMatrix::from(&basis.expect("nodes and unknowns are in range"));
+        let matrix = SparseColMat::try_new_from_triplets(unknowns, unknowns, &mass_entries);
+        match matrix.map(|matrix| matrix.sp_cholesky(Side::Lower)) {
+            Ok(Ok(factor)) => Ok(Self { basis, factor }),
+            Err(_) | Ok(Err(faer::sparse::linalg::LltError::Generic(_))) => {
+                fail!(Memory, "out of memory: the {subspace:?} space has {unknowns} unknowns")
             }
-            Err(_) => fail!(
+            Ok(Err(_)) => fail!(
                 Convergence,
-                "the mass matrix of the {space:?} space is singular; check the mesh for degenerate cells"
+                "the mass matrix of the {subspace:?} space is singular; check the mesh for degenerate cells"
             ),
         }
     }
@@ -74,37 +78,39 @@ impl Direct {
         self.basis.ncols()
     }
 
-    /// Like the iterative solver. The factor treats cells as straight, so the true operator refines the result.
+    /// Sets `change` to B (Bᵀ M B)⁻¹ Bᵀ `residual`, with B the basis.
+    fn apply_inverse(&self, residual: &[f64], change: &mut [f64]) {
+        let (nodes, unknowns) = (self.basis.nrows(), self.unknown_count());
+        let (residual, mut coefficients) = (DMatrixView::from_slice(residual, nodes, 1), DVector::zeros(unknowns));
+        spmm_csr_dense(1.0, &mut coefficients, 1.0, Op::Transpose(&self.basis), Op::NoOp(residual));
+        self.factor.solve_in_place(MatMut::from_column_major_slice_mut(coefficients.as_mut_slice(), unknowns, 1));
+        change.fill(0.0);
+        let change = DMatrixViewMut::from_slice(change, nodes, 1);
+        spmm_csr_dense(1.0, change, 1.0, Op::NoOp(&self.basis), Op::NoOp(&coefficients));
+    }
+
+    /// The factor treats cells as straight, so the true operator refines the result.
     pub(super) fn solve(
         &self,
-        system: &System,
-        task: &mut Task,
+        mass: &MassOperator,
+        solve: &mut MassSolve,
         tolerance: f64,
         pool: &mut Pool<f64>,
-        team: &Team,
+        context: &Context,
     ) -> Result<()> {
-        let (width, Task { x, residual, outcome, .. }) = (task.width(), task);
-        let [change, product] = pool.take(x.len());
-        let mut bound = f64::INFINITY;
+        let [change, product] = pool.take(solve.x.len());
         for iteration in 1..=MAX_REFINEMENTS {
-            let mut coefficients = Mat::<f64>::zeros(self.unknown_count(), 1);
-            self.basis
-                .triplet_iter()
-                .for_each(|(node, unknown, value)| coefficients[(unknown, 0)] += value * residual[node]);
-            self.factor.solve_in_place(&mut coefficients);
-            change.fill(0.0);
-            self.basis
-                .triplet_iter()
-                .for_each(|(node, unknown, value)| change[node] += value * coefficients[(unknown, 0)]);
-            x.iter_mut().zip(&*change).for_each(|(x, change)| *x += change);
-            bound = vector::range(change).magnitude() / width;
-            if bound <= tolerance && iteration > 1 {
-                (outcome.iterations, outcome.error_bound) = (iteration, bound);
+            self.apply_inverse(solve.residual, change);
+            vector::update(solve.x, change, |x, change| *x += change);
+            solve.iterations = iteration;
+            solve.error_bound = vector::range(change).magnitude() / solve.right_hand_side.width();
+            if solve.error_bound <= tolerance && iteration > 1 {
                 return Ok(());
             }
-            system.multiply(team, 1.0, change, product)?;
-            residual.iter_mut().zip(&*product).for_each(|(r, q)| *r -= q);
+            mass.multiply(context, 1.0, change, product)?;
+            vector::update(solve.residual, product, |residual, product| *residual -= product);
         }
+        let bound = solve.error_bound;
         fail!(
             Convergence,
             "rounding leaves an error of {bound:.1e} in this space, above the tolerance of {tolerance:e}"

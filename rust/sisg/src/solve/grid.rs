@@ -1,18 +1,30 @@
 //! Cell data on an image or rectilinear grid. The projection is a product of one-dimensional
 //! ones, so a tridiagonal solve along each axis gives it exactly.
 
-use crate::element::lanes::vectorised;
+use super::info::Summary;
 use crate::error::Result;
 use crate::interval::Interval;
+use crate::linalg::vector;
 use crate::memory;
 use crate::mesh::{Geometry, Mesh, Reals, axis_coordinates};
 use crate::parallel::{CHUNK, Threads};
 use crate::point::{Point, cross, dot, norm};
-use crate::vector;
+use crate::simd::vectorised;
 
-/// Lines solved side by side along the first axis, and along the others.
+/// The lines along the first axis that are solved side by side. They are transposed first, in the cache.
 const ROWS: usize = 32;
+/// The same along the other axes, where neighbouring lines are neighbours in memory.
 const COLUMNS: usize = 512;
+/// With steps in this range, a product of three neither overflows nor vanishes.
+const USABLE_LENGTHS: std::ops::Range<f64> = 1e-90..1e45;
+
+/// One node's row of the elimination: the factors of its neighbours' values.
+struct Row {
+    cell_before: f64,
+    cell_after: f64,
+    node_before: f64,
+    node_after: f64,
+}
 
 /// Elimination of one axis's mass matrix, with a row for each node.
 struct Axis {
@@ -20,8 +32,7 @@ struct Axis {
     lengths: Vec<f64>,
     /// The integral of each node's basis function.
     integrals: Vec<f64>,
-    /// Factors of the cell before, the cell after, the node before and the node after.
-    rows: Vec<[f64; 4]>,
+    rows: Vec<Row>,
 }
 
 impl Axis {
@@ -41,10 +52,15 @@ impl Axis {
         for [before, after] in (0..coordinates.len()).map(beside) {
             let pivot = 2.0 * (before + after) - before * upper;
             upper = after / pivot;
-            rows.push([3.0 * before / pivot, 3.0 * upper, before / pivot, upper]);
+            rows.push(Row {
+                cell_before: 3.0 * before / pivot,
+                cell_after: 3.0 * upper,
+                node_before: before / pivot,
+                node_after: upper,
+            });
         }
         let integrals = (0..coordinates.len()).map(beside).map(|[before, after]| 0.5 * (before + after)).collect();
-        lengths.iter().all(|length| (1e-90..1e45).contains(length)).then_some(Self { lengths, integrals, rows })
+        lengths.iter().all(|length| USABLE_LENGTHS.contains(length)).then_some(Self { lengths, integrals, rows })
     }
 
     /// Turns cell values in all but the last of `lines` into node values in all.
@@ -55,15 +71,15 @@ impl Axis {
         vectorised(
             #[inline(always)]
             || {
-                for (line, &[before, after, lower, _]) in lines.iter_mut().zip(&self.rows) {
+                for (line, &Row { cell_before, cell_after, node_before, .. }) in lines.iter_mut().zip(&self.rows) {
                     for (value, (cell, node)) in line.iter_mut().zip(cells.iter_mut().zip(&mut nodes)) {
-                        *node = before * *cell + after * *value - lower * *node;
+                        *node = cell_before * *cell + cell_after * *value - node_before * *node;
                         (*cell, *value) = (*value, *node);
                     }
                 }
-                for (line, &[.., upper]) in lines.iter_mut().zip(&self.rows).rev() {
+                for (line, &Row { node_after, .. }) in lines.iter_mut().zip(&self.rows).rev() {
                     for (value, node) in line.iter_mut().zip(&mut nodes) {
-                        *node = *value - upper * *node;
+                        *node = *value - node_after * *node;
                         *value = *node;
                     }
                 }
@@ -131,8 +147,8 @@ impl Grid {
         self.coordinates.iter().map(Vec::len).product()
     }
 
-    /// Sets `values` from `cell_value`. Returns the integral and the range, before and after.
-    pub fn project(&mut self, cell_value: impl Fn(usize) -> f64 + Sync, threads: &Threads) -> [(f64, Interval); 2] {
+    /// Sets `values` from `cell_value`. Returns the summaries of the input and the result.
+    pub fn project(&mut self, cell_value: impl Fn(usize) -> f64 + Sync, threads: &Threads) -> (Summary, Summary) {
         if self.values.is_empty() {
             self.values = vec![0.0; self.point_count()];
         }
@@ -158,7 +174,7 @@ impl Grid {
             for (lane, row) in rows.chunks_mut(nx).enumerate() {
                 row.iter_mut().zip(across.chunks_exact(count)).for_each(|(value, line)| *value = line[lane]);
             }
-            (integral, range)
+            Summary { integral, range }
         });
         for (axis, stride) in [(y, nx), (z, nx * ny)].into_iter().filter(|(axis, _)| !axis.rows.is_empty()) {
             let bundles = self.values.chunks_mut(stride * axis.rows.len()).flat_map(|block| {
@@ -170,19 +186,15 @@ impl Grid {
         let rows = CHUNK.div_ceil(nx);
         let after = threads.map(self.values.chunks_mut(nx * rows).enumerate(), |(block, values)| {
             values.iter_mut().for_each(|value| *value += base);
-            let integrals = values.chunks(nx).zip(block * rows..);
-            (
-                integrals
-                    .map(|(row, at)| y.integrals[at % ny] * z.integrals[at / ny] * vector::dot(row, &x.integrals))
-                    .sum(),
-                vector::range(values),
-            )
+            let of_row = |(row, at): (&[f64], usize)| {
+                y.integrals[at % ny] * z.integrals[at / ny] * vector::dot(row, &x.integrals)
+            };
+            Summary { integral: values.chunks(nx).zip(block * rows..).map(of_row).sum(), range: vector::range(values) }
         });
-        [before, after].map(|parts| {
-            (
-                self.density * parts.iter().map(|part| part.0).sum::<f64>(),
-                Interval::hull(parts.iter().map(|part| part.1)),
-            )
-        })
+        let total = |parts: Vec<Summary>| Summary {
+            integral: self.density * parts.iter().map(|part| part.integral).sum::<f64>(),
+            range: Interval::hull(parts.iter().map(|part| part.range)),
+        };
+        (total(before), total(after))
     }
 }

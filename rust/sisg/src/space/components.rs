@@ -2,11 +2,16 @@
 
 use petgraph::unionfind::UnionFind;
 
-use super::{Nodes, home, key};
+use super::DofMap;
 use crate::error::Result;
-use crate::parallel::{Reduction, Team};
+use crate::parallel::{Context, Reduction};
+use crate::topology::{home, key};
+
+/// A sum is taken over runs of at most this many nodes, which keeps its rounding small.
+const LONGEST_RUN: usize = 1024;
 
 pub struct Components {
+    /// The component of each node.
     pub of_node: Vec<u32>,
     /// The components that reach other ranks come first, numbered alike on all ranks.
     spanning: usize,
@@ -15,40 +20,39 @@ pub struct Components {
 
 impl Components {
     /// Collective.
-    pub fn new(nodes: &Nodes, team: &Team) -> Result<Self> {
-        let mut sets = UnionFind::<u32>::new(nodes.count);
-        for patch in &nodes.patches.0 {
-            for cell in (0..patch.cells.len()).map(|slot| patch.nodes_of(slot)) {
+    pub fn new(dofs: &DofMap, context: &Context) -> Result<Self> {
+        let mut sets = UnionFind::<u32>::new(dofs.count);
+        for block in &dofs.blocks {
+            for cell in (0..block.cells.len()).map(|slot| block.nodes_of(slot)) {
                 cell[1..]
                     .iter()
-                    .for_each(|&other| _ = sets.union(patch.node(cell[0]) as u32, patch.node(other) as u32));
+                    .for_each(|&other| _ = sets.union(block.node(cell[0]) as u32, block.node(other) as u32));
             }
         }
-        for (node, terms) in nodes.ties() {
-            terms.for_each(|(master, _)| _ = sets.union(node as u32, master as u32));
+        for (node, terms) in dofs.constraints.rows() {
+            terms.for_each(|term| _ = sets.union(node as u32, term.master as u32));
         }
         let roots = sets.into_labeling();
-        let mut numbers = vec![f64::INFINITY; nodes.count];
+        let mut numbers = vec![f64::INFINITY; dofs.count];
         let mut spanning = 0;
-        if team.is_parallel() {
+        if context.is_parallel() {
             // The least key in a component names the rank that numbers it. Keys stay exact below 2^21 ranks.
             let mut leaders = numbers.clone();
-            nodes
-                .halo
+            dofs.halo
                 .shared()
-                .for_each(|node| leaders[roots[node] as usize] = key(team.rank, roots[node] as usize) as f64);
-            spread_least(nodes, &roots, &mut leaders, team)?;
+                .for_each(|node| leaders[roots[node] as usize] = key(context.rank, roots[node] as usize) as f64);
+            spread_least(dofs, &roots, &mut leaders, context)?;
             let led = |&root: &usize| {
                 leaders[root].is_finite()
-                    && home(leaders[root] as u64) == team.rank
+                    && home(leaders[root] as u64) == context.rank
                     && leaders[root] as u64 as u32 as usize == root
             };
-            let mut counts = vec![0.0; team.size];
-            counts[team.rank] = (0..nodes.count).filter(led).count() as f64;
-            team.reduce_unchecked(&mut counts, Reduction::Sum)?;
-            let first: f64 = counts[..team.rank].iter().sum();
-            (0..nodes.count).filter(led).enumerate().for_each(|(index, root)| numbers[root] = first + index as f64);
-            spread_least(nodes, &roots, &mut numbers, team)?;
+            let mut counts = vec![0.0; context.size];
+            counts[context.rank] = (0..dofs.count).filter(led).count() as f64;
+            context.reduce_unchecked(&mut counts, Reduction::Sum)?;
+            let first: f64 = counts[..context.rank].iter().sum();
+            (0..dofs.count).filter(led).enumerate().for_each(|(index, root)| numbers[root] = first + index as f64);
+            spread_least(dofs, &roots, &mut numbers, context)?;
             spanning = counts.iter().sum::<f64>() as usize;
         }
         let mut count = spanning;
@@ -62,31 +66,30 @@ impl Components {
     }
 
     /// Collective: the sums of `terms` over each component's nodes.
-    pub fn sum<const N: usize>(&self, team: &Team, terms: impl Fn(usize) -> [f64; N]) -> Result<Vec<[f64; N]>> {
+    pub fn sum<const N: usize>(&self, context: &Context, terms: impl Fn(usize) -> [f64; N]) -> Result<Vec<[f64; N]>> {
         let (mut sums, mut node) = (vec![[0.0; N]; self.count], 0);
-        // Short runs keep the sums in registers, and their rounding small.
-        for run in self.of_node.chunks(1024).flat_map(|chunk| chunk.chunk_by(u32::eq)) {
+        for run in self.of_node.chunks(LONGEST_RUN).flat_map(|chunk| chunk.chunk_by(u32::eq)) {
             let (total, own) = (&mut sums[run[0] as usize], node..node + run.len());
             let own = own.map(&terms).fold([0.0; N], |a, b| std::array::from_fn(|k| a[k] + b[k]));
             total.iter_mut().zip(own).for_each(|(total, own)| *total += own);
             node += run.len();
         }
-        team.check()?;
-        team.reduce_unchecked(sums[..self.spanning].as_flattened_mut(), Reduction::Sum)?;
+        context.check()?;
+        context.reduce_unchecked(sums[..self.spanning].as_flattened_mut(), Reduction::Sum)?;
         Ok(sums)
     }
 }
 
 /// Lowers the mark at each root to the least in its component on any rank.
-fn spread_least(nodes: &Nodes, roots: &[u32], marks: &mut [f64], team: &Team) -> Result<()> {
-    let mut at_nodes = vec![0.0; nodes.count];
+fn spread_least(dofs: &DofMap, roots: &[u32], marks: &mut [f64], context: &Context) -> Result<()> {
+    let mut at_nodes = vec![0.0; dofs.count];
     let mut changed = true;
-    while team.any(changed)? {
-        nodes.halo.shared().for_each(|node| at_nodes[node] = marks[roots[node] as usize]);
-        nodes.halo.combine_at_home(team, &mut at_nodes, f64::min)?;
-        nodes.halo.refresh(team, &mut at_nodes)?;
+    while context.any(changed)? {
+        dofs.halo.shared().for_each(|node| at_nodes[node] = marks[roots[node] as usize]);
+        dofs.halo.combine_at_home(context, &mut at_nodes, f64::min)?;
+        dofs.halo.refresh(context, &mut at_nodes)?;
         changed = false;
-        for node in nodes.halo.shared() {
+        for node in dofs.halo.shared() {
             let mark = &mut marks[roots[node] as usize];
             (changed, *mark) = (changed || at_nodes[node] < *mark, mark.min(at_nodes[node]));
         }

@@ -1,74 +1,64 @@
-//! Expresses every hanging node through nodes that do not hang.
+//! The sparse matrix C that gives the hanging nodes from their masters.
 
-use std::collections::BTreeMap;
+use nalgebra_sparse::na::DVector;
+use nalgebra_sparse::ops::Op;
+use nalgebra_sparse::ops::serial::spmm_csr_dense;
+use nalgebra_sparse::{CooMatrix, CsrMatrix};
 
-use hashbrown::HashMap;
-use serde::{Deserialize, Serialize};
+use crate::simd::Real;
 
-use super::{Key, Merged, home};
-use crate::error::{Result, fail};
-use crate::parallel::Team;
-
-/// Each round doubles the length of the chains that are resolved.
-const MAX_ROUNDS: usize = 40;
-const NEGLIGIBLE_WEIGHT: f64 = 1e-12;
-
-/// Masters with weights that add up to one.
-pub type Terms = Vec<(Key, f64)>;
-
-#[derive(Serialize, Deserialize)]
-pub struct Tie {
-    pub node: Key,
-    pub terms: Terms,
-    /// Of several ties for one node the greatest holds: the largest face, then the lowest degree.
-    pub authority: (f64, f64),
+/// A master's weight in one hanging node.
+#[derive(Clone, Copy)]
+pub struct Term {
+    pub master: usize,
+    pub weight: f64,
 }
 
-/// Collective: the terms of each hanging node that this rank has.
-pub fn resolve(ties: Vec<Tie>, merged: &Merged, team: &Team) -> Result<BTreeMap<Key, Terms>> {
-    if !team.any(!ties.is_empty())? {
-        return Ok(BTreeMap::new());
-    }
-    let mut ties = team.post(ties.into_iter().map(|tie| (home(tie.node), tie)))?;
-    ties.sort_by(|(_, a), (_, b)| {
-        a.node.cmp(&b.node).then(b.authority.partial_cmp(&a.authority).expect("sizes are finite"))
-    });
-    ties.dedup_by_key(|(_, tie)| tie.node);
-    let mut rows: BTreeMap<Key, Terms> =
-        ties.into_iter().filter_map(|(_, tie)| Some((tie.node, tidy(tie.node, tie.terms)?))).collect();
-    let look_up = |rows: &BTreeMap<Key, Terms>, keys: Vec<Key>| {
-        team.ask(keys.into_iter().map(|key| (home(key), key)), |key| Some((key, rows.get(&key)?.clone())))
-    };
-    for _ in 0..MAX_ROUNDS {
-        let mut masters: Vec<Key> = rows.values().flatten().map(|&(master, _)| master).collect();
+pub struct Constraints {
+    /// The node of each row.
+    pub hanging: Vec<u32>,
+    /// The node of each column. With no other columns, a product costs nothing where nothing hangs.
+    masters: Vec<usize>,
+    matrix: CsrMatrix<f64>,
+}
+
+impl Constraints {
+    /// `rows` has the terms of each of `hanging`. No master hangs itself.
+    pub fn new(hanging: Vec<u32>, rows: &[Vec<Term>]) -> Self {
+        let mut masters: Vec<usize> = rows.iter().flatten().map(|term| term.master).collect();
         masters.sort_unstable();
         masters.dedup();
-        let hanging_masters: HashMap<Key, Terms> = look_up(&rows, masters)?.into_iter().collect();
-        if !team.any(!hanging_masters.is_empty())? {
-            let foreign =
-                look_up(&rows, merged.shared.values().copied().filter(|&key| home(key) != team.rank).collect())?;
-            rows.extend(foreign);
-            return Ok(rows);
-        }
-        rows.retain(|&node, terms| {
-            let mut expanded = Terms::new();
-            for &(master, weight) in terms.iter() {
-                match hanging_masters.get(&master) {
-                    Some(inner) => expanded.extend(inner.iter().map(|&(key, share)| (key, weight * share))),
-                    None => expanded.push((master, weight)),
-                }
+        let mut entries = CooMatrix::new(hanging.len(), masters.len());
+        for (row, terms) in rows.iter().enumerate() {
+            for term in terms {
+                entries.push(row, masters.partition_point(|&master| master < term.master), term.weight);
             }
-            tidy(node, expanded).map(|tidied| *terms = tidied).is_some()
-        });
+        }
+        Self { hanging, masters, matrix: CsrMatrix::from(&entries) }
     }
-    fail!(Mesh, "hanging nodes depend on each other in a circle; check the mesh for overlapping cells")
-}
 
-/// Sums repeated masters and solves for `node` if it is among them. `None` if nothing else is left.
-fn tidy(node: Key, mut terms: Terms) -> Option<Terms> {
-    terms.sort_by_key(|&(master, _)| master);
-    let sums = terms.chunk_by(|a, b| a.0 == b.0).map(|run| (run[0].0, run.iter().map(|term| term.1).sum::<f64>()));
-    let kept: Terms = sums.filter(|&(master, weight)| master != node && weight.abs() > NEGLIGIBLE_WEIGHT).collect();
-    let total: f64 = kept.iter().map(|term| term.1).sum();
-    (total.abs() > 1e-6).then(|| kept.into_iter().map(|(master, weight)| (master, weight / total)).collect())
+    /// Each hanging node with its terms.
+    pub fn rows(&self) -> impl Iterator<Item = (usize, impl Iterator<Item = Term> + Clone)> {
+        let (offsets, columns, weights) = self.matrix.csr_data();
+        let term = |entry: usize| Term { master: self.masters[columns[entry]], weight: weights[entry] };
+        self.hanging.iter().zip(offsets.windows(2)).map(move |(&node, row)| (node as usize, (row[0]..row[1]).map(term)))
+    }
+
+    /// Sets the hanging nodes to C times their masters.
+    pub fn distribute<T: Real>(&self, values: &mut [T]) {
+        let at_masters =
+            DVector::from_iterator(self.masters.len(), self.masters.iter().map(|&node| values[node].into()));
+        let at_hanging = &self.matrix * at_masters;
+        self.hanging.iter().zip(at_hanging.iter()).for_each(|(&node, &value)| values[node as usize] = T::of(value));
+    }
+
+    /// Adds Cᵀ times the hanging nodes to the masters, and zeroes the hanging nodes.
+    pub fn condense<T: Real>(&self, values: &mut [T]) {
+        let taken = self.hanging.iter().map(|&node| std::mem::take(&mut values[node as usize]).into());
+        let at_hanging = DVector::from_iterator(self.hanging.len(), taken);
+        let mut at_masters =
+            DVector::from_iterator(self.masters.len(), self.masters.iter().map(|&node| values[node].into()));
+        spmm_csr_dense(1.0, &mut at_masters, 1.0, Op::Transpose(&self.matrix), Op::NoOp(&at_hanging));
+        self.masters.iter().zip(at_masters.iter()).for_each(|(&node, &sum)| values[node] = T::of(sum));
+    }
 }

@@ -1,0 +1,190 @@
+//! Preconditioned conjugate gradients, stopped on the error at the worst entry.
+//!
+//! A norm of the residual sees only the large cells of a graded mesh. The preconditioned residual
+//! P r has the size of the error at every entry, so the iteration stops on its largest.
+//!
+//! In single precision the residual drifts from the true one, so every four digits it is replaced.
+//! Inner products do not see the small cells either, whose error may grow before it falls. The
+//! caller wins back the digits that this costs by a fresh start in double precision.
+
+use super::{ComponentSolve, DEEPEST_GAIN, LinearOperator, Pool, Preconditioner, RightHandSide, vector};
+use crate::error::{Result, fail};
+use crate::parallel::{CHUNK, Context, Reduction};
+use crate::simd::Real;
+
+/// A sound mass matrix needs a few dozen. The limit keeps a broken one from hanging the host.
+const MAX_ITERATIONS: usize = 2000;
+/// If single precision needs more, rounding has taken over and double precision is quicker.
+const MAX_SINGLE_ITERATIONS: usize = 200;
+/// A residual that grows by this factor has lost too many digits to be trusted.
+const GROWTH: f64 = 30.0;
+/// A generous estimate of how far a residual in single precision drifts, relative to its peak.
+const DRIFT: f64 = 1e-5;
+/// The last true residual must be this small, or rounding would show in the integrals of regions.
+const LAST_RESIDUAL: f64 = 1e-3;
+
+/// How a run of conjugate gradients ended.
+pub enum Ending<'a, T> {
+    /// The tolerance seems met. The solution is not yet distributed.
+    Converged {
+        /// What is left of b - A x, times the operator's unit and over the right-hand side's width.
+        residual: &'a [T],
+        /// False if the residual grew so much on the way that rounding may hide an error.
+        is_trusted: bool,
+    },
+    /// Single precision made no more progress. The solution is distributed, and its residual stale.
+    Stalled,
+}
+
+/// Collective: improves a solution until no entry is off by `tolerance` times the right-hand side's width.
+pub fn conjugate_gradients<'a, T: Real>(
+    operator: &dyn LinearOperator<T>,
+    preconditioner: &dyn Preconditioner<T>,
+    solve: &mut ComponentSolve<impl RightHandSide>,
+    tolerance: f64,
+    pool: &'a mut Pool<T>,
+    context: &Context,
+) -> Result<Ending<'a, T>> {
+    let [residual, direction, product, scaled, change] = pool.take(solve.x.len());
+    let (unit, width) = (operator.unit(), solve.right_hand_side.width());
+    let mut vectors = Vectors { unit, width, residual, direction, product, scaled, change };
+    vectors.restart(solve.residual, context);
+    let (mut step, mut last_energy) = (0.0, 0.0);
+    // The largest entry of P r: at the start, at its least, and at its greatest since the last true residual.
+    let (mut first, mut least, mut peak) = (0.0, f64::INFINITY, 0.0_f64);
+    context.check()?;
+    for iteration in 0..=MAX_ITERATIONS {
+        let energy = vectors.step_residual(step, preconditioner, context)?;
+        if T::IS_DOUBLE && !energy.is_finite() {
+            fail!(
+                Convergence,
+                "the solver broke down after {iteration} iterations; check the mesh for degenerate cells"
+            );
+        }
+        let blend = if last_energy > 0.0 { energy / last_energy } else { 0.0 };
+        let largest = vectors.step_solution(step, blend, preconditioner, context)?;
+        if iteration == 0 {
+            first = largest;
+        }
+        least = least.min(largest);
+        peak = peak.max(largest);
+        if !T::IS_DOUBLE && (!energy.is_finite() || largest > GROWTH * least || iteration == MAX_SINGLE_ITERATIONS) {
+            return Ok(Ending::Stalled);
+        }
+
+        let bound = preconditioner.error_bound(largest + if T::IS_DOUBLE { 0.0 } else { DRIFT * peak });
+        if bound <= tolerance && (T::IS_DOUBLE || peak <= LAST_RESIDUAL) {
+            solve.error_bound = bound;
+            vectors.add_change_to(solve.x, context);
+            let rounding = preconditioner.error_bound(GROWTH * f64::EPSILON * peak);
+            let is_trusted = !T::IS_DOUBLE || peak <= GROWTH * first || rounding <= tolerance;
+            return Ok(Ending::Converged { residual: vectors.residual, is_trusted });
+        }
+        if iteration == MAX_ITERATIONS {
+            fail!(
+                Convergence,
+                "the error is still {bound:.1e} after {iteration} iterations, above the tolerance of {tolerance:e}; check the mesh for badly distorted cells"
+            );
+        }
+        solve.iterations += 1;
+        let digits_needed = (preconditioner.error_bound(first) / tolerance).ln();
+        context.advance(((first / least).ln() / digits_needed).clamp(0.0, 1.0))?;
+
+        if !T::IS_DOUBLE && (largest < DEEPEST_GAIN * peak || bound <= tolerance && largest <= LAST_RESIDUAL) {
+            vectors.add_change_to(solve.x, context);
+            solve.right_hand_side.distribute(solve.x, context)?;
+            solve.update_residual(context)?;
+            vectors.restart(solve.residual, context);
+            peak = largest.max(DRIFT * peak);
+        }
+        let mut curvature = [operator.apply(vectors.direction, vectors.product, context)?];
+        context.reduce_unchecked(&mut curvature, Reduction::Sum)?;
+        step = if energy > 0.0 { energy / curvature[0] } else { 0.0 };
+        last_energy = energy;
+    }
+    unreachable!("the last iteration returns")
+}
+
+/// The iteration's vectors. They are in units of `width`, so that no square overflows.
+struct Vectors<'a, T> {
+    unit: f64,
+    width: f64,
+    residual: &'a mut [T],
+    direction: &'a mut [T],
+    /// A times the direction, and in turn the preconditioner's K times `scaled`.
+    product: &'a mut [T],
+    /// The preconditioner's S times the residual.
+    scaled: &'a mut [T],
+    /// What the solution still lacks.
+    change: &'a mut [T],
+}
+
+impl<T: Real> Vectors<'_, T> {
+    /// Replaces the residual by the true one. The direction is kept.
+    fn restart(&mut self, exact: &[f64], context: &Context) {
+        let (unit, inverse) = (self.unit, self.width.recip());
+        context.threads.map_columns(vec![self.residual, self.change], CHUNK, |part, mut chunks| {
+            vector::update(chunks[0], &exact[part], |r, exact| *r = T::of(exact * unit * inverse));
+            chunks[1].fill(T::default());
+        });
+    }
+
+    fn add_change_to(&self, x: &mut [f64], context: &Context) {
+        let (width, change) = (self.width, &*self.change);
+        context
+            .threads
+            .map_chunks(x, |part, x| vector::update(x, &change[part], |x, change| *x += width * change.into()));
+    }
+
+    /// Takes `step` along the direction in the residual r, and returns the energy r·P r.
+    fn step_residual(&mut self, step: f64, preconditioner: &dyn Preconditioner<T>, context: &Context) -> Result<f64> {
+        let (scale, inner, product) =
+            (preconditioner.inverse_diagonal(), preconditioner.inner_operator(), &*self.product);
+        let is_diagonal = inner.is_none();
+        let energies = context.threads.map_columns(vec![self.residual, self.scaled], CHUNK, |part, mut chunks| {
+            let ([residual, scaled], scale) = (&mut chunks[..], &scale[part.clone()]) else { return 0.0 };
+            if step != 0.0 {
+                let step = T::of(step);
+                vector::update(residual, &product[part], |r, q| *r = *r - step * q);
+            }
+            if is_diagonal {
+                return vector::weighted_square(scale, residual);
+            }
+            vector::combine(scaled, scale, residual, |z, scale, r| *z = scale * r);
+            0.0
+        });
+        let mut energy = [match inner {
+            Some(inner) => inner.apply(self.scaled, self.product, context)?,
+            None => energies.iter().sum(),
+        }];
+        context.reduce_unchecked(&mut energy, Reduction::Sum)?;
+        Ok(energy[0])
+    }
+
+    /// Takes `step` in the solution, and makes the direction P r plus `blend` times itself. Returns max |P r|.
+    fn step_solution(
+        &mut self,
+        step: f64,
+        blend: f64,
+        preconditioner: &dyn Preconditioner<T>,
+        context: &Context,
+    ) -> Result<f64> {
+        let scale = preconditioner.inverse_diagonal();
+        // P r still lacks its last factor S.
+        let unscaled = if preconditioner.inner_operator().is_some() { &*self.product } else { &*self.residual };
+        let parts = context.threads.map_columns(vec![self.change, self.direction], CHUNK, |part, mut chunks| {
+            let [change, direction] = &mut chunks[..] else { return 0.0 };
+            let (unscaled, scale) = (&unscaled[part.clone()], &scale[part]);
+            if step == 0.0 {
+                direction.fill(T::default());
+            }
+            let (step, blend) = (T::of(step), T::of(blend));
+            vector::update(change, direction, |x, p| *x = *x + step * p);
+            vector::combine(direction, scale, unscaled, |p, scale, z| *p = scale * z + blend * *p);
+            vector::largest_product(scale, unscaled)
+        });
+        let mut largest = [parts.into_iter().fold(0.0, f64::max)];
+        context.reduce_unchecked(&mut largest, Reduction::Max)?;
+        Ok(largest[0])
+    }
+}

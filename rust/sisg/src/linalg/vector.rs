@@ -1,0 +1,119 @@
+//! Sums over vectors, in an order that depends on neither the thread count nor the SIMD width.
+
+use crate::interval::Interval;
+use crate::parallel::{CHUNK, Threads};
+use crate::simd::{LANES, Lanes, Real, ZERO, vectorised};
+
+/// Folds pairs of entries into separate lanes, so that the loop vectorises. `b` may be the longer.
+#[inline(always)]
+fn fold_lanes<T: Real>(a: &[T], b: &[T], start: Lanes, fold: impl Fn(f64, f64, f64) -> f64) -> Lanes {
+    let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<LANES>(), b[..a.len()].as_chunks::<LANES>());
+    vectorised(
+        #[inline(always)]
+        || {
+            let mut lanes = start;
+            for (a, b) in a.iter().zip(b) {
+                for lane in 0..LANES {
+                    lanes[lane] = fold(lanes[lane], a[lane].into(), b[lane].into());
+                }
+            }
+            // This keeps the odd entries at the end from spoiling the loop's vectorisation.
+            let mut lanes = std::hint::black_box(lanes);
+            for (lane, (&a, &b)) in lanes.iter_mut().zip(a_rest.iter().zip(b_rest)) {
+                *lane = fold(*lane, a.into(), b.into());
+            }
+            lanes
+        },
+    )
+}
+
+/// Calls `change` with each entry of `out` and that of `a`, which may be the longer.
+#[inline(always)]
+pub fn update<T, A: Copy>(out: &mut [T], a: &[A], change: impl Fn(&mut T, A)) {
+    combine(
+        out,
+        a,
+        a,
+        #[inline(always)]
+        move |out, a, _| change(out, a),
+    );
+}
+
+/// Calls `update` with each entry of `out` and those of `a` and `b`, which may be longer.
+#[inline(always)]
+pub fn combine<T, A: Copy, B: Copy>(out: &mut [T], a: &[A], b: &[B], update: impl Fn(&mut T, A, B)) {
+    vectorised(
+        #[inline(always)]
+        move || {
+            let (a, b, update) = (&a[..out.len()], &b[..out.len()], update);
+            for k in 0..out.len() {
+                update(&mut out[k], a[k], b[k]);
+            }
+        },
+    );
+}
+
+pub fn dot(a: &[f64], b: &[f64]) -> f64 {
+    fold_lanes(a, b, ZERO, |sum, a, b| sum + a * b).iter().sum()
+}
+
+/// Σ (a_i - shift) b_i
+pub fn shifted_dot(a: &[f64], shift: f64, b: &[f64]) -> f64 {
+    fold_lanes(a, b, ZERO, |sum, a, b| sum + (a - shift) * b).iter().sum()
+}
+
+pub fn sum(a: &[f64]) -> f64 {
+    fold_lanes(a, a, ZERO, |sum, a, _| sum + a).iter().sum()
+}
+
+/// Σ w_i a_i²
+pub fn weighted_square<T: Real>(weights: &[T], a: &[T]) -> f64 {
+    fold_lanes(weights, a, ZERO, |sum, w, a| sum + w * a * a).iter().sum()
+}
+
+/// max |a_i b_i|
+pub fn largest_product<T: Real>(a: &[T], b: &[T]) -> f64 {
+    let larger = |most: f64, a: f64, b: f64| if (a * b).abs() > most { (a * b).abs() } else { most };
+    fold_lanes(a, b, ZERO, larger).into_iter().fold(0.0, f64::max)
+}
+
+/// The least and the greatest number in each lane. NaN is passed over.
+#[derive(Clone, Copy)]
+pub struct Extremes {
+    low: Lanes,
+    high: Lanes,
+}
+
+impl Extremes {
+    pub const NONE: Self = Self { low: [f64::INFINITY; LANES], high: [f64::NEG_INFINITY; LANES] };
+
+    pub fn include(&mut self, values: &[Lanes]) {
+        let values = values.as_flattened();
+        self.low = fold_lanes(values, values, self.low, |low, a, _| if a < low { a } else { low });
+        self.high = fold_lanes(values, values, self.high, |high, a, _| if a > high { a } else { high });
+    }
+
+    #[inline(always)]
+    pub fn lane(&self, lane: usize) -> Interval {
+        Interval { low: self.low[lane], high: self.high[lane] }
+    }
+
+    pub fn hull(self) -> Interval {
+        Interval::hull((0..LANES).map(|lane| self.lane(lane)))
+    }
+}
+
+/// The least and the greatest entry. NaN is passed over.
+pub fn range(a: &[f64]) -> Interval {
+    let ((batches, rest), mut extremes) = (a.as_chunks(), Extremes::NONE);
+    extremes.include(batches);
+    rest.iter().copied().fold(extremes.hull(), Interval::with)
+}
+
+pub fn threaded_dot(threads: &Threads, a: &[f64], b: &[f64]) -> f64 {
+    threads.map_ranges(a.len(), CHUNK, |part| dot(&a[part.clone()], &b[part])).iter().sum()
+}
+
+pub fn threaded_sum(threads: &Threads, a: &[f64]) -> f64 {
+    threads.map_ranges(a.len(), CHUNK, |part| sum(&a[part])).iter().sum()
+}

@@ -1,0 +1,102 @@
+//! The mesh of one piece, where regions, a degree or a space have changed it.
+
+use super::layout::Layout;
+use super::polyhedra::for_each_face;
+use super::{Cells, Mesh};
+use crate::element::{Key, Shape, catalog};
+use crate::error::Result;
+
+/// An unstructured grid in VTK's layout. All indices count within the piece.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct OutputMesh {
+    /// x, y and z of each point.
+    pub points: Vec<f64>,
+    /// One more than there are cells.
+    pub offsets: Vec<i64>,
+    /// Point indices.
+    pub connectivity: Vec<i64>,
+    /// VTK cell types.
+    pub cell_types: Vec<u8>,
+    /// `HigherOrderDegrees`, three for each cell. Empty if the cells are the input's, with points split.
+    pub degrees: Vec<i64>,
+    /// The input cell that each cell came from.
+    pub cell_sources: Vec<i64>,
+    /// The input point that each point is a copy of, or nearest to in its cell.
+    pub point_sources: Vec<i64>,
+    /// Face `f` has the points `face_connectivity[face_offsets[f]..face_offsets[f + 1]]`.
+    pub face_offsets: Vec<i64>,
+    /// Point indices of the faces of polyhedra. Empty if there are none.
+    pub face_connectivity: Vec<i64>,
+    /// Cell `c` has the faces `cell_face_offsets[c]..cell_face_offsets[c + 1]`.
+    pub cell_face_offsets: Vec<i64>,
+}
+
+impl OutputMesh {
+    fn on_points(cells: &Cells, point_sources: impl Iterator<Item = u32>) -> Self {
+        Self {
+            points: cells.points.as_flattened().to_vec(),
+            point_sources: point_sources.map(i64::from).collect(),
+            offsets: vec![0],
+            face_offsets: vec![0],
+            cell_face_offsets: vec![0],
+            ..Self::default()
+        }
+    }
+
+    fn add_face(&mut self, points: impl Iterator<Item = u32>) {
+        self.face_connectivity.extend(points.map(i64::from));
+        self.face_offsets.push(self.face_connectivity.len() as i64);
+    }
+
+    /// Follows the cell's faces.
+    fn add_cell(&mut self, cell_type: u8, source: usize, points: impl Iterator<Item = u32>) {
+        self.connectivity.extend(points.map(i64::from));
+        self.offsets.push(self.connectivity.len() as i64);
+        self.cell_types.push(cell_type);
+        self.cell_sources.push(source as i64);
+        self.cell_face_offsets.push(self.face_offsets.len() as i64 - 1);
+    }
+
+    /// The input's cells on the points of `cells`; `copy_of` takes an input point and cell.
+    pub(crate) fn rewired(
+        mesh: &Mesh,
+        layout: &Layout,
+        cells: &Cells,
+        input_point: impl Fn(u32) -> u32,
+        copy_of: impl Fn(u32, usize) -> u32,
+    ) -> Result<Self> {
+        let mut output = Self::on_points(cells, (0..cells.points.len() as u32).map(input_point));
+        for cell in 0..layout.len() {
+            let copy = |&point: &u32| copy_of(point, cell);
+            if layout.cell_type(cell) == catalog::POLYHEDRON {
+                for_each_face(mesh.faces, cell, layout.points.len(), |ring| output.add_face(ring.iter().map(copy)))?;
+            }
+            output.add_cell(layout.cell_type(cell), cell, layout.connectivity[layout.range(cell)].iter().map(copy));
+        }
+        Ok(output)
+    }
+
+    pub(crate) fn elevated(cells: &Cells, point_sources: impl Iterator<Item = u32>) -> Self {
+        let mut output = Self::on_points(cells, point_sources);
+        for cell in 0..cells.len() {
+            let (kind, nodes) = (cells.kind(cell), cells.nodes(cell));
+            let mut points = nodes.to_vec();
+            if let Some(element) = kind.element {
+                element.vtk_order.iter().zip(nodes).for_each(|(&place, &node)| points[place] = node);
+            } else if kind.dimension == 3 {
+                cells.faces(cell).for_each(|face| output.add_face(face.iter().map(|&k| nodes[usize::from(k)])));
+            }
+            let degrees = match kind.element.map(|element| element.key) {
+                Some(Key::Lagrange(Shape::Triangle, [p, ..])) => [p, p, 0],
+                Some(Key::Lagrange(Shape::Tet, [p, ..])) => [p; 3],
+                Some(Key::Lagrange(Shape::Wedge, [p, q, _])) => [p, p, q],
+                Some(Key::Lagrange(_, degrees)) => degrees,
+                _ => [0; 3],
+            };
+            output.degrees.extend(degrees.map(i64::from));
+            output.add_cell(kind.cell_type, cells.source(cell), points.into_iter());
+        }
+        output
+    }
+}

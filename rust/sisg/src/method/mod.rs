@@ -1,0 +1,23 @@
+//! The ways to find a continuous field. Each implements [`Recovery`], in a file or folder of its own.
+
+mod bounded;
+mod operators;
+mod patch;
+mod problem;
+mod projection;
+mod recovery;
+
+pub use operators::Operators;
+pub use problem::{NOTICEABLE_OVERSHOOT, Problem, Request};
+pub use recovery::{Recovery, Scratch};
+
+use crate::options::Method;
+
+/// A method with nothing built yet.
+pub fn implementation(method: Method) -> Box<dyn Recovery> {
+    match method {
+        Method::Projection => Box::new(projection::Projection),
+        Method::Bounded => Box::<bounded::Bounded>::default(),
+        Method::Patch => Box::<patch::PatchRecovery>::default(),
+    }
+}

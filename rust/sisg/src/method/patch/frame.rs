@@ -1,0 +1,96 @@
+//! Local coordinates in which a patch is round and of size one, however stretched its cells are.
+
+use nalgebra_sparse::na::{Matrix3, Vector3};
+
+use super::monomials::PAIRS;
+use super::sites::{Site, Symmetric};
+use crate::point::{Point, cross, dot, mean, scale, step, sub, unit};
+
+/// Along an axis where the data spreads less than this share of the cells, it shows no slope.
+const LEAST_SPREAD: f64 = 0.1;
+
+/// A unit vector with less than this along an axis makes a sound cross product with it.
+const FAR_FROM_AXIS: f64 = 0.6;
+
+pub struct Frame {
+    pub origin: Point,
+    /// The gradient of each local coordinate.
+    pub axes: Vec<Point>,
+}
+
+impl Frame {
+    pub fn new<'a>(origin: Point, sites: impl Iterator<Item = &'a Site> + Clone, dimension: usize) -> Self {
+        let tangents = match dimension {
+            0 => Vec::new(),
+            3 => vec![[1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0]],
+            _ => {
+                let main = common_direction(sites.clone().map(|site| site.direction));
+                let side =
+                    unit(cross(main, if main[0].abs() < FAR_FROM_AXIS { [1.0, 0.0, 0.0] } else { [0.0, 1.0, 0.0] }));
+                if dimension == 1 { vec![main] } else { vec![side, cross(main, side)] }
+            }
+        };
+        let (mut spread, mut count) = ([0.0; 6], 0.0);
+        let middle = mean(sites.clone().map(|site| sub(site.centre.position, origin)));
+        for site in sites {
+            let offset = sub(sub(site.centre.position, origin), middle);
+            (0..6).for_each(|k| spread[k] += site.spread[k] + offset[PAIRS[k][0]] * offset[PAIRS[k][1]]);
+            count += 1.0;
+        }
+        let spread = spread.map(|moment| moment / count);
+        // Gram-Schmidt in the inner product of the second moments.
+        let mut axes = Vec::<Point>::with_capacity(3);
+        for tangent in tangents {
+            let axis = axes.iter().fold(tangent, |axis, &earlier| step(axis, -form(&spread, earlier, axis), earlier));
+            let square = form(&spread, axis, axis);
+            axes.extend((square > 0.0).then(|| scale(square.sqrt().recip(), axis)));
+        }
+        Self { origin, axes }
+    }
+
+    #[inline(always)]
+    pub fn place(&self, offset: Point) -> Point {
+        [0, 1, 2].map(|k| self.axes.get(k).map_or(0.0, |&axis| dot(axis, offset)))
+    }
+
+    /// Turns to the main axes of the data, and drops those along which it does not vary, as across
+    /// a mesh that is one cell thick.
+    pub fn fitted_to(&self, positions: impl Iterator<Item = Point> + Clone) -> Self {
+        let places = positions.map(|position| Vector3::from(self.place(sub(position, self.origin))));
+        let count = places.clone().count() as f64;
+        let middle = places.clone().sum::<Vector3<f64>>() / count;
+        let eigen = (places.map(|place| (place - middle) * (place - middle).transpose()).sum::<Matrix3<f64>>() / count)
+            .symmetric_eigen();
+        let mut order = [0, 1, 2];
+        order.sort_by(|&a, &b| eigen.eigenvalues[b].total_cmp(&eigen.eigenvalues[a]));
+        let turned = |k: usize| {
+            self.axes.iter().enumerate().fold([0.0; 3], |sum, (i, &axis)| step(sum, eigen.eigenvectors[(i, k)], axis))
+        };
+        Self {
+            origin: self.origin,
+            axes: order
+                .into_iter()
+                .filter(|&k| eigen.eigenvalues[k] > LEAST_SPREAD * LEAST_SPREAD)
+                .map(turned)
+                .collect(),
+        }
+    }
+}
+
+/// aᵀ S b
+#[inline(always)]
+pub fn form([xx, yy, zz, xy, yz, xz]: &Symmetric, a: Point, b: Point) -> f64 {
+    dot(a, [dot([*xx, *xy, *xz], b), dot([*xy, *yy, *yz], b), dot([*xz, *yz, *zz], b)])
+}
+
+/// The direction that unit vectors of either sign agree on best.
+fn common_direction(mut directions: impl Iterator<Item = Point> + Clone) -> Point {
+    let all = directions.clone();
+    match directions.next() {
+        Some(first) if directions.all(|other| cross(first, other) == [0.0; 3]) => first,
+        _ => {
+            let eigen = all.map(Vector3::from).map(|d| d * d.transpose()).sum::<Matrix3<f64>>().symmetric_eigen();
+            eigen.eigenvectors.column(eigen.eigenvalues.imax()).into_owned().into()
+        }
+    }
+}

@@ -1,0 +1,73 @@
+//! What a set of stencils is made for.
+
+use crate::cell_loop::FunctionSpace;
+use crate::error::{Result, fail};
+use crate::options::Options;
+use crate::parallel::Context;
+use crate::source::{Representation, SourceField};
+
+/// How many rings a patch may grow beyond what its degree should need.
+const SPARE_RINGS: usize = 2;
+/// Unless the user asks for more, the degree stops here in solids and on other cells. Above it a fit costs too much.
+const HIGHEST_IN_SOLIDS: usize = 4;
+const HIGHEST_OTHERWISE: usize = 6;
+
+/// Where the field's tuples lie.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Data {
+    Cells,
+    Points,
+    /// With a hash of their layout.
+    GaussPoints(u64),
+}
+
+/// All that stencils depend on, besides the mesh.
+#[derive(Clone, Copy, PartialEq)]
+pub struct StencilKey {
+    pub data: Data,
+    /// 0 for the value, 1 for the gradient, 2 for second derivatives.
+    pub order: usize,
+    pub degree: usize,
+    /// The rings to start from, if the user chose them.
+    pub rings: Option<usize>,
+}
+
+impl StencilKey {
+    /// Collective.
+    pub fn new(
+        input: SourceField,
+        space: &FunctionSpace,
+        order: usize,
+        options: &Options,
+        context: &Context,
+    ) -> Result<Self> {
+        let (data, own_degree) = match input.representation {
+            Representation::Cell => (Data::Cells, 0),
+            Representation::Nodal { cells, .. } => (
+                Data::Points,
+                cells.kinds.iter().filter_map(|kind| kind.element).map(|element| element.degree).max().unwrap_or(1),
+            ),
+            Representation::Gauss(data) => (
+                Data::GaussPoints(data.fingerprint()),
+                data.fits.iter().flatten().map(|fit| fit.degree).max().unwrap_or(0),
+            ),
+        };
+        // One degree above the data's, as in Zienkiewicz and Zhu's recovery.
+        let natural = (context.max(own_degree as f64)? as usize + 1)
+            .clamp(2, if space.dimension == 3 { HIGHEST_IN_SOLIDS } else { HIGHEST_OTHERWISE });
+        let degree = options.patch_degree.map_or(natural, usize::from);
+        if degree < order {
+            fail!(Options, "patch_degree is {degree}, but a derivative of order {order} needs at least {order}");
+        }
+        Ok(Self { data, order, degree, rings: options.patch_rings.map(usize::from) })
+    }
+
+    /// Weights for each entry of a stencil: the value, three first derivatives, or six second ones.
+    pub fn functionals(&self) -> usize {
+        [1, 3, 6][self.order]
+    }
+
+    pub fn most_rings(&self) -> usize {
+        self.rings.unwrap_or(1).max(self.degree) + SPARE_RINGS
+    }
+}

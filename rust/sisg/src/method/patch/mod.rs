@@ -1,0 +1,82 @@
+//! Savitzky and Golay's filter on meshes: at each node, a polynomial fitted by least squares to the
+//! data of the cells around it. The fit is linear in the data, so it is kept as a stencil of weights.
+
+mod fit;
+mod frame;
+mod key;
+mod monomials;
+mod neighbourhood;
+mod sites;
+mod stencils;
+
+use std::ops::Range;
+
+use super::problem::{Problem, Request};
+use super::recovery::{Needs, Preparation, Recovery, Scratch};
+use crate::error::Result;
+use crate::parallel::Context;
+use crate::solve::{SolveInfo, Summary};
+use key::StencilKey;
+use stencils::AllStencils;
+
+/// Stencils are large, but cell data and point data often alternate.
+const KEPT_STENCILS: usize = 2;
+
+#[derive(Default)]
+pub struct PatchRecovery {
+    /// Those of the present field come last.
+    kept: Vec<AllStencils>,
+}
+
+impl Recovery for PatchRecovery {
+    fn needs(&self) -> Needs {
+        Needs { mass_matrix: false, before_derivatives: None, is_plain_projection: false }
+    }
+
+    fn prepare(&mut self, problem: &Problem, context: &Context) -> Result<Preparation> {
+        let Request { input, merged, options, derivatives, .. } = problem.request;
+        let key = StencilKey::new(input, problem.space(), derivatives.len(), options, context)?;
+        let known = self.kept.iter().position(|stencils| stencils.key == key).map(|index| self.kept.remove(index));
+        // Fitting is collective, so all ranks fit anew if one must.
+        let must_fit = context.any(known.is_none())?;
+        let stencils = match known.filter(|_| !must_fit) {
+            Some(stencils) => stencils,
+            None => {
+                self.kept.drain(..self.kept.len().saturating_sub(KEPT_STENCILS - 1));
+                context.begin("Fitting patches", 0.0, 0.0)?;
+                AllStencils::new(key, input, problem.space(), merged, context)?
+            }
+        };
+        let lowered_nodes = stencils.lowered;
+        self.kept.push(stencils);
+        Ok(Preparation { lowered_nodes })
+    }
+
+    fn smooth(
+        &mut self,
+        problem: &Problem,
+        components: Range<usize>,
+        solutions: &mut [&mut [f64]],
+        scratch: &mut Scratch,
+        context: &Context,
+    ) -> Result<Vec<SolveInfo>> {
+        let (request, space) = (problem.request, problem.space());
+        let mut infos = vec![SolveInfo::UNMEASURED; components.len()];
+        if request.is_comparable {
+            let weights = problem.node_weights(context)?;
+            for (info, load) in
+                infos.iter_mut().zip(problem.load(components.clone(), &mut scratch.gathered, context)?)
+            {
+                info.input =
+                    Summary { integral: load.integral(space, weights, context)?, range: load.range }.checked()?;
+            }
+        }
+        let stencils = self.kept.last_mut().expect("the field has been prepared");
+        for (component, x) in components.zip(solutions) {
+            stencils.apply(request.input, request.derivatives, component, x, context)?;
+            context.check()?;
+            space.dofs.distribute(context, x)?;
+        }
+        Ok(infos)
+    }
+}

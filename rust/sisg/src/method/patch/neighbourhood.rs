@@ -1,0 +1,146 @@
+//! The cells around each node, with those of other ranks as far as a patch can reach.
+
+use hashbrown::{HashMap, HashSet};
+
+use super::key::StencilKey;
+use super::sites::{Lists, Parcel, Sites};
+use crate::cell_loop::FunctionSpace;
+use crate::error::Result;
+use crate::memory;
+use crate::options::Options;
+use crate::parallel::Context;
+use crate::source::{Representation, SourceField};
+use crate::topology::{Key, Merged, home};
+
+pub struct Neighbourhood {
+    pub cells: Sites,
+    /// The cells at each representative point; points of other ranks follow this rank's.
+    starts: Vec<u32>,
+    incident: Vec<u32>,
+    /// Tuples of other ranks: (index here, rank, index there).
+    pub fetched: Vec<(u32, usize, u32)>,
+}
+
+impl Neighbourhood {
+    /// Collective.
+    pub fn new(
+        input: SourceField,
+        space: &FunctionSpace,
+        merged: &Merged,
+        key: &StencilKey,
+        context: &Context,
+    ) -> Result<Self> {
+        let target = input.domain.target();
+        memory::require(
+            200.0 * target.len() as f64 + 60.0 * input.domain.source.connectivity.len() as f64,
+            "the patch method",
+        )?;
+        let on_source;
+        let names = match input.representation {
+            Representation::Nodal { cells, .. } if input.domain.is_elevated() => {
+                on_source =
+                    Merged::new(cells, &Options { merge_points: merged.merges_points, ..Options::default() }, context)?;
+                &on_source
+            }
+            _ => merged,
+        };
+        let mut cells = Sites::default();
+        let blocks = context
+            .threads
+            .map(0..space.dofs.blocks.len(), |index| Sites::of_block(input, space, merged, names, index, key.degree));
+        blocks.into_iter().for_each(|block| cells.append(block));
+        let mut around = Self { cells, starts: Vec::new(), incident: Vec::new(), fetched: Vec::new() };
+        around.index(target.points.len());
+        if context.is_parallel() {
+            around.import(input, merged, key.most_rings(), context)?;
+        }
+        Ok(around)
+    }
+
+    #[inline(always)]
+    pub fn cells_at(&self, point: u32) -> &[u32] {
+        &self.incident[self.starts[point as usize] as usize..self.starts[point as usize + 1] as usize]
+    }
+
+    fn index(&mut self, points: usize) {
+        let nodes: &Lists<u32> = &self.cells.nodes;
+        self.starts = vec![0; points + 2];
+        nodes.items.iter().for_each(|&point| self.starts[point as usize + 2] += 1);
+        (2..self.starts.len()).for_each(|k| self.starts[k] += self.starts[k - 1]);
+        self.incident = vec![0; nodes.items.len()];
+        for cell in 0..nodes.len() {
+            for &point in nodes.get(cell) {
+                let next = &mut self.starts[point as usize + 1];
+                (self.incident[*next as usize], *next) = (cell as u32, *next + 1);
+            }
+        }
+    }
+
+    /// Fetches the cells at the shared points, then those at their corners, and so on for `rings`.
+    fn import(&mut self, input: SourceField, merged: &Merged, rings: usize, context: &Context) -> Result<()> {
+        let mut points: HashMap<Key, u32> = merged.shared.iter().map(|(&point, &key)| (key, point)).collect();
+        let mut holders = HashMap::<Key, Vec<usize>>::new();
+        for (rank, key) in context.post(merged.shared.values().map(|&key| (home(key), key)))? {
+            holders.entry(key).or_default().push(rank);
+        }
+        let (mut parcels, mut sent) = (Vec::<(usize, Parcel)>::new(), HashSet::new());
+        let mut asked: HashSet<Key> = points.keys().copied().collect();
+        let mut frontier: Vec<Key> = merged.shared.values().copied().collect();
+        for _ in 0..rings {
+            // A point's home knows the ranks that have it, and passes the request on.
+            let requests = context.post(frontier.drain(..).map(|key| (home(key), key)))?;
+            let relayed = requests.into_iter().flat_map(|(asker, key)| {
+                let ranks = holders.get(&key).cloned().unwrap_or_else(|| vec![context.rank]);
+                ranks.into_iter().filter(move |&rank| rank != asker).map(move |rank| (rank, (asker, key)))
+            });
+            let mut answers = Vec::new();
+            for (_, (asker, key)) in context.post(relayed)? {
+                let fresh = self
+                    .cells_at(points.get(&key).copied().unwrap_or(key as u32))
+                    .iter()
+                    .filter(|&&cell| sent.insert((asker, cell)));
+                answers.extend(fresh.map(|&cell| (asker, self.parcel(cell, merged))));
+            }
+            for (rank, parcel) in context.post(answers)? {
+                frontier
+                    .extend(parcel.nodes[..parcel.site.corner_count as usize].iter().filter(|&&key| asked.insert(key)));
+                parcels.push((rank, parcel));
+            }
+        }
+
+        let (mut point_count, mut tuples) = (merged.representative.len() as u32, HashMap::new());
+        let first_fetched = (input.values.len() / input.width) as u32;
+        for (rank, mut parcel) in parcels {
+            let mut fetch = |tuple: &mut u32| {
+                *tuple = *tuples.entry((rank, *tuple)).or_insert_with(|| {
+                    self.fetched.push((first_fetched + self.fetched.len() as u32, rank, *tuple));
+                    first_fetched + self.fetched.len() as u32 - 1
+                });
+            };
+            match input.representation {
+                Representation::Cell => fetch(&mut parcel.site.centre.tuple),
+                _ => parcel.samples.iter_mut().for_each(|datum| fetch(&mut datum.sample.tuple)),
+            }
+            self.cells.sites.push(parcel.site);
+            let mut new_point = || {
+                point_count += 1;
+                point_count - 1
+            };
+            self.cells.nodes.push(parcel.nodes.iter().map(|&key| *points.entry(key).or_insert_with(&mut new_point)));
+            self.cells.samples.push(parcel.samples);
+            self.cells.clouds.push(parcel.cloud);
+        }
+        self.index(point_count as usize);
+        Ok(())
+    }
+
+    fn parcel(&self, cell: u32, merged: &Merged) -> Parcel {
+        let (cells, index) = (&self.cells, cell as usize);
+        Parcel {
+            site: cells.sites[index],
+            nodes: cells.nodes.get(index).iter().map(|&point| merged.key(point)).collect(),
+            samples: cells.samples.get(index).to_vec(),
+            cloud: cells.clouds.get(index).to_vec(),
+        }
+    }
+}

@@ -1,0 +1,117 @@
+//! One field on the cells of one dimension, with all that a method may ask of it.
+
+use std::ops::Range;
+use std::sync::OnceLock;
+
+use super::operators::Operators;
+use crate::cell_loop::{FunctionSpace, build_once};
+use crate::error::Result;
+use crate::interval::Interval;
+use crate::operator::{Load, LoadComponent, NodeWeights};
+use crate::options::Options;
+use crate::parallel::Context;
+use crate::solve::MassSolver;
+use crate::source::{CellRanges, Derivative, Representation, SourceField, ranges_at_nodes};
+use crate::topology::Merged;
+
+/// An overshoot below this share of the range does not show in a picture.
+pub const NOTICEABLE_OVERSHOOT: f64 = 0.01;
+
+/// What is asked of a method. It is the same for the cells of every dimension.
+#[derive(Clone, Copy)]
+pub struct Request<'a> {
+    pub input: SourceField<'a>,
+    pub merged: &'a Merged,
+    pub options: &'a Options,
+    /// Stands in for that of `options`.
+    pub tolerance: f64,
+    /// All derivatives of the operation, for a method that takes them itself. Empty for others.
+    pub derivatives: &'a [Derivative],
+    /// Whether the result approximates `input`, and not a further derivative of it.
+    pub is_comparable: bool,
+}
+
+/// What it derives from the input is built on first use, which is then collective.
+pub struct Problem<'a> {
+    pub request: Request<'a>,
+    operators: &'a Operators,
+    load: OnceLock<Load<'a>>,
+    cell_ranges: OnceLock<CellRanges<'a>>,
+    /// By component.
+    ranges_at_nodes: OnceLock<Vec<Interval>>,
+}
+
+impl<'a> Problem<'a> {
+    pub fn new(request: Request<'a>, operators: &'a Operators) -> Self {
+        Self {
+            request,
+            operators,
+            load: OnceLock::new(),
+            cell_ranges: OnceLock::new(),
+            ranges_at_nodes: OnceLock::new(),
+        }
+    }
+
+    pub fn space(&self) -> &'a FunctionSpace {
+        &self.operators.space
+    }
+
+    /// The mass matrix, with its solver.
+    pub fn solver(&self, context: &Context) -> Result<&'a MassSolver> {
+        self.operators.solver(self.request.input.domain, context)
+    }
+
+    /// By block.
+    pub fn node_weights(&self, context: &Context) -> Result<&'a [NodeWeights]> {
+        Ok(self.operators.node_weights(self.request.input.domain, context)?)
+    }
+
+    /// Always collective: some components of the load vector. `gathered` is room for them.
+    pub fn load<'b>(
+        &'b self,
+        components: Range<usize>,
+        gathered: &'b mut Vec<Vec<f64>>,
+        context: &Context,
+    ) -> Result<Vec<LoadComponent<'b>>> {
+        let in_subspace = self.operators.subspace_unknowns().is_some();
+        let load =
+            build_once(&self.load, context, || Load::new(self.request.input, self.space(), in_subspace, context))?;
+        load.components(components, self.space(), gathered, context)
+    }
+
+    /// The input's range on each cell.
+    pub fn cell_ranges(&self, context: &Context) -> Result<&CellRanges<'a>> {
+        build_once(&self.cell_ranges, context, || CellRanges::new(self.request.input, self.space(), context))
+    }
+
+    /// Always collective: the input's range, for the report. `sampled` is that at the quadrature points,
+    /// which misses a derivative's extremes. Those are sought only if the `result` seems to overshoot.
+    pub fn input_range(
+        &self,
+        component: usize,
+        sampled: Interval,
+        result: Interval,
+        context: &Context,
+    ) -> Result<Interval> {
+        let input = self.request.input;
+        if !self.request.is_comparable || input.is_in_target_basis() {
+            return Ok(sampled);
+        }
+        if self.cell_ranges.get().is_some() || !matches!(input.representation, Representation::Nodal { .. }) {
+            return self.cell_ranges(context)?.hull(component, context);
+        }
+        let excess = (sampled.low - result.low).max(result.high - sampled.high);
+        if input.derivative().is_some()
+            && (excess <= NOTICEABLE_OVERSHOOT * sampled.width() || self.is_constant_on_cells(context)?)
+        {
+            return Ok(sampled);
+        }
+        let at_nodes = build_once(&self.ranges_at_nodes, context, || ranges_at_nodes(input, self.space(), context))?;
+        Ok(sampled.union(at_nodes[component]))
+    }
+
+    fn is_constant_on_cells(&self, context: &Context) -> Result<bool> {
+        let mut blocks = self.space().dofs.blocks.iter();
+        Ok(!context.any(blocks.any(|block| self.request.input.degree(block.kind) > 0))?)
+    }
+}

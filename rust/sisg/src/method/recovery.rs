@@ -1,0 +1,57 @@
+//! What a method must provide.
+
+use std::ops::Range;
+
+use super::problem::Problem;
+use crate::error::Result;
+use crate::linalg::Workspace;
+use crate::options::Method;
+use crate::parallel::Context;
+use crate::solve::SolveInfo;
+
+/// A method on the cells of one dimension. It lives as long as the mesh, and may keep what it builds.
+pub trait Recovery: Send {
+    fn needs(&self) -> Needs;
+
+    /// Collective: comes once before the components of each field.
+    fn prepare(&mut self, _problem: &Problem, _context: &Context) -> Result<Preparation> {
+        Ok(Preparation::default())
+    }
+
+    /// Collective: sets each of `solutions` to one of the result's `components`, at every node.
+    fn smooth(
+        &mut self,
+        problem: &Problem,
+        components: Range<usize>,
+        solutions: &mut [&mut [f64]],
+        scratch: &mut Scratch,
+        context: &Context,
+    ) -> Result<Vec<SolveInfo>>;
+}
+
+/// What the projector must know of a method before it runs.
+#[derive(Clone, Copy)]
+pub struct Needs {
+    /// Whether set-up integrates the mass matrix. If not, it is still built when first asked for.
+    pub mass_matrix: bool,
+    /// The method that makes a field continuous before it is differentiated. `None` if this one
+    /// takes all derivatives itself.
+    pub before_derivatives: Option<Method>,
+    /// Whether the result is the plain projection, which has a shortcut on grids.
+    pub is_plain_projection: bool,
+}
+
+/// What preparing for a field found, on all ranks.
+#[derive(Default)]
+pub struct Preparation {
+    /// The nodes with too little data around them for the method's full degree.
+    pub lowered_nodes: u64,
+}
+
+/// Memory that all methods share and that is kept between fields, since fresh memory is slow to touch.
+#[derive(Default)]
+pub struct Scratch {
+    pub workspace: Workspace,
+    /// The input's values on each block.
+    pub gathered: Vec<Vec<f64>>,
+}

@@ -1,0 +1,16 @@
+//! The two sides of M x = b: the mass operator, its lumped form, and the load vector.
+
+mod assemble;
+mod kernels;
+mod load;
+mod load_component;
+mod mass;
+mod node_weights;
+mod simplex_rows;
+mod trilinear;
+
+pub use load::Load;
+pub use load_component::LoadComponent;
+pub use mass::MassOperator;
+pub use node_weights::NodeWeights;
+pub use simplex_rows::simplex_rows;

@@ -1,0 +1,137 @@
+//! The ranks and threads that work on one call, and how they fail together.
+//!
+//! Every collective step first reduces a failure flag. A rank that fails, or panics, leaves its
+//! job and reduces the flag once more; that meets the others' next step, and all return its error.
+//! Only the solver's loop, in which no rank can fail alone, skips the flag.
+
+use std::cell::{Cell, RefCell};
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+use super::{Communicator, Host, Message, Reduction, Threads};
+use crate::error::{Error, ErrorKind, Result, fail};
+use crate::interval::Interval;
+
+pub struct Context<'a> {
+    pub threads: Threads,
+    pub rank: usize,
+    pub size: usize,
+    host: &'a Host,
+    /// The lowest rank that failed, once this rank has heard of it.
+    failed_rank: Cell<Option<usize>>,
+    cancelled: Cell<bool>,
+    /// The stage's name and its share of the progress bar.
+    stage: RefCell<(&'static str, f64, f64)>,
+}
+
+impl<'a> Context<'a> {
+    /// Runs `job` on every rank. If it fails on any, all return the same error.
+    pub fn run<T>(host: &'a Host, threads: Option<usize>, job: impl FnOnce(&Context) -> Result<T>) -> Result<T> {
+        let (rank, size) = host.communicator.as_ref().map_or((0, 1), |c| (c.rank(), c.size()));
+        if rank >= size {
+            fail!(Communication, "the communicator gives rank {rank} of {size}");
+        }
+        let context = Context {
+            threads: Threads::new(threads),
+            rank,
+            size,
+            host,
+            failed_rank: Cell::new(None),
+            cancelled: Cell::new(false),
+            stage: RefCell::new(("", 0.0, 1.0)),
+        };
+        let result = catch_unwind(AssertUnwindSafe(|| job(&context)));
+        let result = result.unwrap_or_else(|payload| Err(Error::from_panic(&*payload)));
+        if size == 1 || result.as_ref().is_err_and(|error| error.kind() == ErrorKind::Communication) {
+            return result;
+        }
+        if context.failed_rank.get().is_none() {
+            context.vote(result.is_err())?;
+        }
+        let Some(failed) = context.failed_rank.get() else { return result };
+        let error: Error = context.broadcast(failed, result.err().as_ref())?;
+        Err(error.at(format_args!("rank {failed}")))
+    }
+
+    pub fn is_parallel(&self) -> bool {
+        self.size > 1
+    }
+
+    /// Starts a stage that fills the progress bar from `start` to `end`.
+    pub fn begin(&self, name: &'static str, start: f64, end: f64) -> Result<()> {
+        *self.stage.borrow_mut() = (name, start, end);
+        self.advance(0.0)
+    }
+
+    /// Reports the fraction of the stage that is done.
+    pub fn advance(&self, fraction: f64) -> Result<()> {
+        let (name, start, end) = *self.stage.borrow();
+        if let Some(progress) = &self.host.progress
+            && !progress(start + fraction.clamp(0.0, 1.0) * (end - start), name)
+        {
+            self.cancelled.set(true);
+        }
+        if self.is_parallel() { Ok(()) } else { self.check() }
+    }
+
+    /// Collective: fails if any rank has failed.
+    pub fn check(&self) -> Result<()> {
+        if self.cancelled.get() {
+            fail!(Cancelled, "cancelled");
+        }
+        if self.is_parallel() && self.vote(false)? {
+            fail!(Internal, "another rank failed");
+        }
+        Ok(())
+    }
+
+    fn vote(&self, failed: bool) -> Result<bool> {
+        let mut flag = [if failed { (self.size - self.rank) as f64 } else { 0.0 }];
+        self.reduce_unchecked(&mut flag, Reduction::Max)?;
+        self.failed_rank.set((flag[0] > 0.0).then(|| self.size - flag[0] as usize));
+        Ok(flag[0] > 0.0)
+    }
+
+    pub(super) fn call(&self, action: impl FnOnce(&dyn Communicator) -> std::result::Result<(), String>) -> Result<()> {
+        match self.host.communicator.as_deref().filter(|_| self.is_parallel()).map(action) {
+            Some(Err(cause)) => fail!(Communication, "rank {}: communication failed: {cause}", self.rank),
+            _ => Ok(()),
+        }
+    }
+
+    /// For steps that follow a [`check`](Self::check) with nothing fallible in between.
+    pub fn reduce_unchecked(&self, values: &mut [f64], reduction: Reduction) -> Result<()> {
+        self.call(|communicator| communicator.all_reduce(values, reduction))
+    }
+
+    /// For steps that follow a [`check`](Self::check) with nothing fallible in between.
+    pub fn exchange_unchecked(&self, messages: &mut [Message<'_>]) -> Result<()> {
+        self.call(|communicator| communicator.exchange(messages))
+    }
+
+    pub fn reduce<const N: usize>(&self, mut values: [f64; N], reduction: Reduction) -> Result<[f64; N]> {
+        self.check()?;
+        self.reduce_unchecked(&mut values, reduction)?;
+        Ok(values)
+    }
+
+    pub fn sum(&self, value: f64) -> Result<f64> {
+        Ok(self.reduce([value], Reduction::Sum)?[0])
+    }
+
+    pub fn max(&self, value: f64) -> Result<f64> {
+        Ok(self.reduce([value], Reduction::Max)?[0])
+    }
+
+    pub fn count(&self, value: usize) -> Result<u64> {
+        Ok(self.sum(value as f64)? as u64)
+    }
+
+    pub fn any(&self, value: bool) -> Result<bool> {
+        Ok(self.max(f64::from(value))? > 0.0)
+    }
+
+    pub fn hull(&self, interval: Interval) -> Result<Interval> {
+        let [low, high] = self.reduce([-interval.low, interval.high], Reduction::Max)?;
+        Ok(Interval { low: -low, high })
+    }
+}

@@ -1,0 +1,119 @@
+//! Chooses between the shortcut for grids and the general projector.
+
+use super::general::GeneralProjector;
+use super::output::RealsMut;
+use super::report::{FieldReport, MeshReport};
+use crate::error::Result;
+use crate::field::{Field, Location};
+use crate::mesh::Mesh;
+use crate::method::implementation;
+use crate::options::{Operation, Options, Space};
+use crate::parallel::Context;
+use crate::solve::{Grid, SolverKind, Summary};
+
+pub enum Backend {
+    General(Box<GeneralProjector>),
+    /// A serial image or rectilinear grid. The shortcut gives only the projection of finite cell values,
+    /// so a general projector is built when a field first needs more.
+    Grid {
+        grid: Box<Grid>,
+        general: Option<Box<GeneralProjector>>,
+    },
+}
+
+/// The sizes of the input and the output, in all pieces.
+#[derive(Clone, Copy)]
+pub struct Counts {
+    pub input_cells: usize,
+    pub input_points: usize,
+    pub output_cells: usize,
+    pub output_points: usize,
+}
+
+impl Backend {
+    /// Collective.
+    pub fn new(pieces: &[Mesh], options: &Options, context: &Context) -> Result<(Self, MeshReport)> {
+        let is_multilinear = options.space == Space::Lagrange && options.degree.is_none_or(|degree| degree == 1);
+        if let [mesh] = pieces
+            && is_multilinear
+            && !context.is_parallel()
+            && let Some(grid) = Grid::new(mesh)?
+        {
+            let (dimension, unknowns) = (grid.dimension, grid.point_count() as u64);
+            let report = MeshReport { dimension, unknowns, ..MeshReport::default() };
+            return Ok((Self::Grid { grid: Box::new(grid), general: None }, report));
+        }
+        let (general, report) = GeneralProjector::new(pieces, options, context)?;
+        Ok((Self::General(Box::new(general)), report))
+    }
+
+    /// The general projector, if it has been built.
+    pub fn general(&self) -> Option<&GeneralProjector> {
+        match self {
+            Self::General(general) => Some(general),
+            Self::Grid { general, .. } => general.as_deref(),
+        }
+    }
+
+    pub fn counts(&self) -> Counts {
+        match self {
+            Self::General(general) => {
+                let domain = &general.domain;
+                Counts {
+                    input_cells: domain.input_cells,
+                    input_points: domain.input_points,
+                    output_cells: domain.output_cells(),
+                    output_points: domain.target().points.len(),
+                }
+            }
+            Self::Grid { grid, .. } => {
+                let (cells, points) = (grid.cell_count(), grid.point_count());
+                Counts { input_cells: cells, input_points: points, output_cells: cells, output_points: points }
+            }
+        }
+    }
+
+    /// Collective.
+    pub fn smooth(
+        &mut self,
+        field: &Field,
+        options: &Options,
+        output: &mut RealsMut,
+        context: &Context,
+    ) -> Result<FieldReport> {
+        let general = match self {
+            Self::General(general) => general,
+            Self::Grid { grid, general } if has_shortcut(field, options, context) => {
+                general.iter_mut().for_each(|general| general.forget_error_indicator());
+                return smooth_on_grid(grid, field, output, context);
+            }
+            Self::Grid { general: Some(general), .. } => general,
+            Self::Grid { grid, general } => {
+                general.insert(Box::new(GeneralProjector::new(&[grid.mesh()], options, context)?.0))
+            }
+        };
+        general.forget_error_indicator();
+        general.smooth(field, options, output, context)
+    }
+}
+
+fn has_shortcut(field: &Field, options: &Options, context: &Context) -> bool {
+    implementation(options.method).needs().is_plain_projection
+        && options.operation == Operation::Value
+        && !options.error_indicator
+        && matches!(field.location, Location::Cells)
+        && field.values.is_finite(&context.threads)
+}
+
+fn smooth_on_grid(grid: &mut Grid, field: &Field, output: &mut RealsMut, context: &Context) -> Result<FieldReport> {
+    let mut report = FieldReport { solvers: vec![SolverKind::Tridiagonal], ..FieldReport::default() };
+    let (width, threads) = (field.components, &context.threads);
+    for component in 0..width {
+        context.advance(component as f64 / width as f64)?;
+        let (before, after) = grid.project(|cell| field.values.get(cell * width + component), threads);
+        Summary { integral: after.integral, range: before.range }.checked()?;
+        report.add_component(before, after);
+        output.set_components(component, width, threads, &[|point| grid.values[point]]);
+    }
+    Ok(report)
+}

@@ -1,0 +1,181 @@
+//! Takes a field on any mesh through its chain of stages: smooth, differentiate, smooth again.
+
+use super::findings;
+use super::indicator::ErrorIndicator;
+use super::levels::SolversByDimension;
+use super::masks::SolverCache;
+use super::output::RealsMut;
+use super::report::{FieldReport, MeshReport};
+use super::stage::{Buffers, Stage};
+use crate::error::{Result, fail};
+use crate::field::{Field, Location};
+use crate::interval::Interval;
+use crate::memory;
+use crate::mesh::{Domain, Mesh, Reals};
+use crate::method::{Request, implementation};
+use crate::options::Options;
+use crate::parallel::Context;
+use crate::source::{Derivative, GaussData, Representation, SourceField};
+use crate::topology::Merged;
+
+/// A derivative enlarges errors, so the stage before it is solved more tightly by this factor.
+const INTERMEDIATE_FACTOR: f64 = 1e-4;
+/// But not below this, where rounding would keep a solver from ending.
+const INTERMEDIATE_FLOOR: f64 = 1e-12;
+/// A writer evaluates each copy of a point by itself, so copies of doubles may differ by this share of the field.
+const WRITERS_ROUNDING: f64 = 1e-13;
+
+pub struct GeneralProjector {
+    pub domain: Domain,
+    merged: Merged,
+    state: State,
+}
+
+/// What changes from one field to the next.
+struct State {
+    solvers: SolverCache,
+    buffers: Buffers,
+    /// Of the last field, if it was asked for.
+    indicator: Option<ErrorIndicator>,
+}
+
+impl GeneralProjector {
+    /// Collective.
+    pub fn new(pieces: &[Mesh], options: &Options, context: &Context) -> Result<(Self, MeshReport)> {
+        context.begin("Reading the mesh", 0.0, 0.2)?;
+        let domain = Domain::new(pieces, options, context)?;
+        context.begin("Merging points", 0.2, 0.4)?;
+        let merged = Merged::new(domain.target(), options, context)?;
+        let has_mass_matrix = implementation(options.method).needs().mass_matrix;
+        context.begin(if has_mass_matrix { "Building the mass matrix" } else { "Measuring the cells" }, 0.4, 1.0)?;
+        let whole = SolversByDimension::new(&domain, &merged, Vec::new(), options, context)?;
+        let report = findings::describe_mesh(&domain, &merged, &whole, context)?;
+        let state = State { solvers: SolverCache::new(whole), buffers: Buffers::default(), indicator: None };
+        Ok((Self { domain, merged, state }, report))
+    }
+
+    /// By output cell.
+    pub fn error_indicator(&self) -> Option<&[f64]> {
+        self.state.indicator.as_ref().map(|indicator| &indicator.by_cell[..])
+    }
+
+    pub fn forget_error_indicator(&mut self) {
+        self.state.indicator = None;
+    }
+
+    #[cfg(test)]
+    pub fn has_mass_matrix(&self) -> bool {
+        self.state.solvers.whole.levels.iter().any(|level| level.operators.has_mass_matrix())
+    }
+
+    /// Collective.
+    pub fn smooth(
+        &mut self,
+        field: &Field,
+        options: &Options,
+        output: &mut RealsMut,
+        context: &Context,
+    ) -> Result<FieldReport> {
+        let (domain, width) = (&self.domain, field.components);
+        let derivatives = Derivative::steps(options.operation, width)?;
+        let (nodal, gauss);
+        let mut input = SourceField { domain, representation: Representation::Cell, values: field.values, width };
+        // Point data can be differentiated as it is. Other data must be made continuous first.
+        let mut later = &derivatives[..];
+        match field.location {
+            Location::Cells => {}
+            Location::Points => {
+                nodal = domain.nodal_values(field.values, width);
+                input.values = nodal.as_deref().map_or(field.values, Into::into);
+                input.representation =
+                    Representation::Nodal { cells: &domain.source, derivative: later.split_off_first() };
+            }
+            Location::GaussPoints { schemes, offsets } => {
+                gauss = GaussData::new(domain, schemes, offsets, field.values.len() / width)?;
+                input.representation = Representation::Gauss(&gauss);
+            }
+        }
+
+        let (merged, tolerance) = (&self.merged, options.tolerance);
+        let request = Request { input, merged, options, tolerance, derivatives: &[], is_comparable: true };
+        let whole =
+            Stage { method: options.method, request, is_last: true, progress: Interval { low: 0.0, high: 1.0 } };
+        let Some(before_derivatives) = implementation(options.method).needs().before_derivatives else {
+            if options.error_indicator && !later.is_empty() {
+                let method = format!("{:?}", options.method).to_lowercase();
+                fail!(
+                    Options,
+                    "with the {method} method, error_indicator needs the value, or a first derivative of point data"
+                );
+            }
+            let request = Request { derivatives: &derivatives, is_comparable: later.is_empty(), ..request };
+            return self.state.run(&Stage { request, ..whole }, output, context);
+        };
+
+        let (mut earlier, mut width, mut reports) = (Vec::new(), width, Vec::new());
+        for index in 0..=later.len() {
+            let input = match index.checked_sub(1) {
+                None => input,
+                Some(step) => {
+                    let representation = Representation::Nodal { cells: domain.target(), derivative: later.get(step) };
+                    SourceField { domain, representation, values: Reals::F64(&earlier), width }
+                }
+            };
+            let [low, high] = [index, index + 1].map(|done| done as f64 / (later.len() + 1) as f64);
+            let stage = Stage { request: Request { input, ..request }, progress: Interval { low, high }, ..whole };
+            if index == later.len() {
+                reports.push(self.state.run(&stage, output, context)?);
+                break;
+            }
+            let tolerance = (INTERMEDIATE_FACTOR * tolerance).max(INTERMEDIATE_FLOOR).min(tolerance);
+            let request = Request { tolerance, ..stage.request };
+            let stage = Stage { method: before_derivatives, request, is_last: false, ..stage };
+            width = stage.width();
+            memory::require(8.0 * (domain.target().points.len() * width) as f64, "the first projection")?;
+            let mut values = vec![0.0; domain.target().points.len() * width];
+            reports.push(self.state.run(&stage, &mut RealsMut::F64(&mut values), context)?);
+            earlier = values;
+        }
+        let invalid_cells = reports[0].invalid_cells;
+        let iterations = reports.iter().map(|report| report.iterations).sum();
+        Ok(FieldReport { invalid_cells, iterations, ..reports.pop().unwrap_or_default() })
+    }
+
+    /// Collective: whether point data differs, by more than rounding, between points that were merged.
+    pub fn jumps(&self, field: &Field, context: &Context) -> Result<bool> {
+        if self.merged.merged_points == 0 {
+            return Ok(false);
+        }
+        let (carried, width) = (self.domain.carry(field.values, field.components), field.components);
+        let values = carried.as_deref().map_or(field.values, Into::into);
+        let finite = (0..values.len()).map(|k| values.get(k)).filter(|value| value.is_finite());
+        let size = context.hull(Interval::of(finite))?.magnitude();
+        let rounding = size * (2.0 * field.values.epsilon()).max(WRITERS_ROUNDING);
+        let threshold = context.max(if values.len() > 0 { rounding } else { 0.0 })?;
+        for component in 0..width {
+            let value = |point: usize| values.get(point * width + component);
+            if self.merged.differs(self.domain.target(), value, threshold, context)? {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+}
+
+impl State {
+    /// Collective: runs a stage on the cells where its input has values.
+    fn run(&mut self, stage: &Stage, output: &mut RealsMut, context: &Context) -> Result<FieldReport> {
+        let Request { input, merged, options, .. } = stage.request;
+        let invalid = input.invalid_cells(&context.threads);
+        let invalid_cells = context.count(findings::count_input_cells(&input.domain.source, &invalid))?;
+        let solvers = match invalid_cells {
+            0 => &mut self.solvers.whole,
+            _ => self.solvers.without(invalid, input.domain, merged, options, context)?,
+        };
+        let mut report =
+            FieldReport { invalid_cells, points_without_value: solvers.unreached, ..FieldReport::default() };
+        self.indicator = stage.run(solvers, &mut self.buffers, output, &mut report, context)?;
+        report.error_indicator = self.indicator.as_ref().map(|indicator| indicator.total);
+        Ok(report)
+    }
+}

@@ -1,0 +1,158 @@
+//! The public handle: everything that depends only on the mesh, reused for every field.
+
+use super::backend::{Backend, Counts};
+use super::findings;
+use super::output::RealsMut;
+use super::report::{FieldReport, MeshReport};
+use crate::error::{Result, fail};
+use crate::field::{Field, Location, MAX_COMPONENTS};
+use crate::mesh::{Mesh, OutputMesh};
+use crate::options::Options;
+use crate::parallel::{Context, Host};
+use crate::source::Derivative;
+
+/// Smooths fields on one mesh. It copies what it needs, so the mesh's arrays may go afterwards.
+///
+/// With a communicator, every method that returns a [`Result`] from `&mut self`, and creation, is
+/// collective: all ranks call it in the same order with the same options and component counts,
+/// and all get the same error if any fails.
+pub struct Projector {
+    options: Options,
+    host: Host,
+    report: MeshReport,
+    pub(super) backend: Backend,
+}
+
+impl Projector {
+    /// Sets up for one mesh in a serial run.
+    pub fn new(mesh: &Mesh, options: &Options) -> Result<Self> {
+        Self::with_host(std::slice::from_ref(mesh), options, Host::default())
+    }
+
+    /// Sets up for the pieces of this rank, which form one mesh with those of all other ranks.
+    pub fn with_host(pieces: &[Mesh], options: &Options, host: Host) -> Result<Self> {
+        let (backend, report) = Context::run(&host, options.threads, |context| {
+            options.validate()?;
+            Backend::new(pieces, options, context)
+        })?;
+        Ok(Self { options: options.clone(), host, report, backend })
+    }
+
+    /// Changes the options. Returns `false`, and changes nothing, if they need a new projector:
+    /// that is, if `space`, `degree`, `separate_blocks` or `merge_points` differ. Not collective.
+    pub fn configure(&mut self, options: &Options) -> Result<bool> {
+        options.validate()?;
+        let fits = self.options.same_space(options);
+        if fits {
+            self.options = options.clone();
+        }
+        Ok(fits)
+    }
+
+    /// The services that the projector was given.
+    pub fn host(&self) -> &Host {
+        &self.host
+    }
+
+    /// What set-up found.
+    pub fn report(&self) -> &MeshReport {
+        &self.report
+    }
+
+    /// The mesh of each piece that results live on; `None` if that is the input's own.
+    pub fn output_meshes(&self) -> Option<&[OutputMesh]> {
+        self.backend.general()?.domain.output.as_deref()
+    }
+
+    /// The tuples in a result: the output's points in all pieces.
+    pub fn output_points(&self) -> usize {
+        self.backend.counts().output_points
+    }
+
+    /// The output's cells in all pieces.
+    pub fn output_cells(&self) -> usize {
+        self.backend.counts().output_cells
+    }
+
+    /// For each output cell, the L2 norm of the last result minus its input; NaN on cells that are left
+    /// out or below the highest dimension. `None` unless [`Options::error_indicator`] was set for it.
+    pub fn error_indicator(&self) -> Option<&[f64]> {
+        self.backend.general()?.error_indicator()
+    }
+
+    /// The components of the result for a field with `components`.
+    pub fn output_components(&self, components: usize) -> Result<usize> {
+        if components > MAX_COMPONENTS {
+            fail!(Field, "it has {components} components; from 1 to {MAX_COMPONENTS} are allowed");
+        }
+        Ok(Derivative::steps(self.options.operation, components)?.last().map_or(components, |step| step.outputs))
+    }
+
+    /// Smooths a field, and returns its values as [point][component].
+    pub fn smooth(&mut self, field: &Field) -> Result<(Vec<f64>, FieldReport)> {
+        // A field that does not fit gets its error, on all ranks, from the next call.
+        let length = self.output_points() * self.output_components(field.components).unwrap_or(0);
+        Context::run(&self.host, Some(1), |_| crate::memory::require(8.0 * length as f64, "the result"))?;
+        let mut values = vec![0.0; length];
+        let report = self.smooth_into(field, &mut values[..])?;
+        Ok((values, report))
+    }
+
+    /// Smooths a field into `output`, of shape [point][component].
+    pub fn smooth_into<'a>(&mut self, field: &Field, output: impl Into<RealsMut<'a>>) -> Result<FieldReport> {
+        let (mut output, width) = (output.into(), self.output_components(field.components));
+        Context::run(&self.host, self.options.threads, |context| {
+            check_sizes(self.backend.counts(), field, &output, width)?;
+            context.begin("Smoothing", 0.0, 1.0)?;
+            let mut report = self.backend.smooth(field, &self.options, &mut output, context)?;
+            findings::remark_on_field(&mut report, &self.options);
+            Ok(report)
+        })
+    }
+
+    /// Carries point data to the output's points without smoothing it. Not collective.
+    pub fn interpolate_into<'a>(&self, field: &Field, output: impl Into<RealsMut<'a>>) -> Result<()> {
+        let (mut output, width) = (output.into(), field.components);
+        Context::run(&Host::default(), self.options.threads, |context| {
+            expect_point_data(field)?;
+            check_sizes(self.backend.counts(), field, &output, Ok(width))?;
+            let carried = self.backend.general().and_then(|general| general.domain.carry(field.values, width));
+            let values = carried.as_deref().map_or(field.values, Into::into);
+            (0..width).for_each(|c| {
+                output.set_components(c, width, &context.threads, &[|point| values.get(point * width + c)])
+            });
+            Ok(())
+        })
+    }
+
+    /// Whether point data differs, by more than rounding, between points that were merged.
+    pub fn jumps(&mut self, field: &Field) -> Result<bool> {
+        Context::run(&self.host, self.options.threads, |context| {
+            expect_point_data(field)?;
+            let counts = self.backend.counts();
+            field.tuples(counts.input_cells, counts.input_points)?;
+            self.backend.general().map_or(Ok(false), |general| general.jumps(field, context))
+        })
+    }
+}
+
+fn expect_point_data(field: &Field) -> Result<()> {
+    if !matches!(field.location, Location::Points) {
+        fail!(Field, "this call takes point data only");
+    }
+    Ok(())
+}
+
+fn check_sizes(counts: Counts, field: &Field, output: &RealsMut, width: Result<usize>) -> Result<()> {
+    field.tuples(counts.input_cells, counts.input_points)?;
+    let (points, width) = (counts.output_points, width?);
+    if output.len() != points * width {
+        fail!(
+            Field,
+            "the output has room for {} values, but {points} points of {width} components need {}",
+            output.len(),
+            points * width
+        );
+    }
+    Ok(())
+}

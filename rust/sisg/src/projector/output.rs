@@ -1,0 +1,63 @@
+//! The caller's array for a result.
+
+use crate::parallel::{CHUNK, Threads};
+use crate::simd::Real;
+
+/// Room for floating-point numbers of either width.
+#[derive(Debug)]
+pub enum RealsMut<'a> {
+    /// Single precision.
+    F32(&'a mut [f32]),
+    /// Double precision.
+    F64(&'a mut [f64]),
+}
+
+impl RealsMut<'_> {
+    pub(crate) fn len(&self) -> usize {
+        match self {
+            Self::F32(values) => values.len(),
+            Self::F64(values) => values.len(),
+        }
+    }
+
+    /// Sets the components from `first` on at every point, in an array of shape [point][width].
+    pub(crate) fn set_components(
+        &mut self,
+        first: usize,
+        width: usize,
+        threads: &Threads,
+        columns: &[impl Fn(usize) -> f64 + Sync],
+    ) {
+        fn set<T: Real>(
+            values: &mut [T],
+            first: usize,
+            width: usize,
+            threads: &Threads,
+            columns: &[impl Fn(usize) -> f64 + Sync],
+        ) {
+            let step = CHUNK.div_ceil(width);
+            threads.map(values.chunks_mut(step * width).enumerate(), |(index, chunk)| {
+                for (component, value) in (first..).zip(columns) {
+                    let entries = chunk[component..].iter_mut().step_by(width);
+                    entries.zip(index * step..).for_each(|(entry, point)| *entry = T::of(value(point)));
+                }
+            });
+        }
+        match self {
+            Self::F32(values) => set(values, first, width, threads, columns),
+            Self::F64(values) => set(values, first, width, threads, columns),
+        }
+    }
+}
+
+impl<'a> From<&'a mut [f32]> for RealsMut<'a> {
+    fn from(values: &'a mut [f32]) -> Self {
+        Self::F32(values)
+    }
+}
+
+impl<'a> From<&'a mut [f64]> for RealsMut<'a> {
+    fn from(values: &'a mut [f64]) -> Self {
+        Self::F64(values)
+    }
+}

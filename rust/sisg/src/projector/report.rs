@@ -1,0 +1,96 @@
+//! What was done, in numbers. Under MPI every figure covers all ranks.
+
+use serde::Serialize;
+
+use crate::solve::{SolveInfo, SolverKind, Summary};
+
+/// What set-up found in the mesh.
+#[derive(Clone, Debug, Default, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct MeshReport {
+    /// The highest dimension of a cell that counts.
+    pub dimension: usize,
+    /// The unknowns of the cells of that dimension.
+    pub unknowns: u64,
+    /// Points that were merged into another.
+    pub merged_points: u64,
+    /// DofMap whose values follow from a coarser neighbour.
+    pub hanging_nodes: u64,
+    /// Faces that nearly match a neighbour but could not be tied to it.
+    pub unmatched_faces: u64,
+    /// Ghost and hidden cells, which are left out.
+    pub ghost_cells: u64,
+    /// Cells of no size, which are left out.
+    pub zero_size_cells: u64,
+    /// Further copies of a cell that are not flagged as ghosts. Each counts again.
+    pub repeated_cells: u64,
+    /// Cells below the highest dimension.
+    pub lower_dimension_cells: u64,
+    /// What the user should check.
+    pub warnings: Vec<String>,
+    /// For each warning, a word for its subject that stays the same when its numbers change.
+    pub warning_topics: Vec<&'static str>,
+}
+
+impl MeshReport {
+    pub(crate) fn warn(&mut self, topic: &'static str, text: impl Into<String>) {
+        self.warning_topics.push(topic);
+        self.warnings.push(text.into());
+    }
+}
+
+/// What became of one field. Lists have an entry for each component of the result.
+#[derive(Clone, Debug, Default, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct FieldReport {
+    /// The most iterations that any component took.
+    pub iterations: usize,
+    /// The bound on the solver's error at any node, relative to the component's range.
+    pub error_bound: f64,
+    /// The integral of what was projected, over the cells of the highest dimension.
+    pub integral_before: Vec<f64>,
+    /// The integral of the result.
+    pub integral_after: Vec<f64>,
+    /// The least and greatest value of what was projected.
+    pub range_before: Vec<[f64; 2]>,
+    /// The least and greatest value of the result.
+    pub range_after: Vec<[f64; 2]>,
+    /// How far the result leaves `range_before`, relative to that range.
+    pub overshoot: f64,
+    /// Cells that were left out for holding NaN or infinity.
+    pub invalid_cells: u64,
+    /// Points that no valid cell reaches. They hold NaN.
+    pub points_without_value: u64,
+    /// DofMap at which the patch method had to lower its degree.
+    pub lowered_nodes: u64,
+    /// The L2 norm of result minus input, if the error indicator was asked for.
+    pub error_indicator: Option<f64>,
+    /// Remarks on the result.
+    pub notes: Vec<String>,
+    /// For each note, a word for its subject that stays the same when its numbers change.
+    pub note_topics: Vec<&'static str>,
+    /// The solvers that ran in the last stage, each named once.
+    #[serde(skip)]
+    pub(crate) solvers: Vec<SolverKind>,
+}
+
+impl FieldReport {
+    pub(crate) fn note(&mut self, topic: &'static str, text: String) {
+        self.note_topics.push(topic);
+        self.notes.push(text);
+    }
+
+    pub(super) fn add_component(&mut self, before: Summary, after: Summary) {
+        self.integral_before.push(before.integral);
+        self.integral_after.push(after.integral);
+        self.range_before.push(before.range.ends());
+        self.range_after.push(after.range.ends());
+    }
+
+    pub(super) fn add_solve(&mut self, info: &SolveInfo) {
+        self.iterations = self.iterations.max(info.iterations);
+        self.error_bound = self.error_bound.max(info.error_bound);
+        let new = info.solver.filter(|solver| !self.solvers.contains(solver));
+        self.solvers.extend(new);
+    }
+}

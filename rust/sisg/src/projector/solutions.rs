@@ -1,0 +1,59 @@
+//! The nodal values of a few components on every level, kept between fields.
+
+use crate::cell_loop::FunctionSpace;
+use crate::error::Result;
+use crate::memory;
+
+/// A component's solution, its residual and three vectors of singles.
+const BYTES_PER_NODE: f64 = 28.0;
+
+/// [component of a group][level][node]
+#[derive(Default)]
+pub struct Solutions(Vec<Vec<Vec<f64>>>);
+
+impl Solutions {
+    /// Gives each of so many components a vector for each level's space.
+    pub fn make_room(&mut self, components: usize, spaces: &[&FunctionSpace]) -> Result<()> {
+        let nodes: usize = spaces.iter().map(|space| space.dofs.count).sum();
+        memory::require(BYTES_PER_NODE * (components.saturating_sub(self.0.len()) * nodes) as f64, "solving")?;
+        self.0.resize(components.max(self.0.len()), Vec::new());
+        for levels in &mut self.0[..components] {
+            levels.resize(spaces.len().max(levels.len()), Vec::new());
+            for (x, space) in levels.iter_mut().zip(spaces).filter(|(x, space)| x.len() != space.dofs.count) {
+                *x = vec![0.0; space.dofs.count];
+            }
+        }
+        Ok(())
+    }
+
+    /// The vectors of the first `components` on one level.
+    pub fn on_level(&mut self, level: usize, components: usize) -> Vec<&mut [f64]> {
+        self.0[..components].iter_mut().map(|levels| &mut levels[level][..]).collect()
+    }
+
+    /// A component's value at each point, from the highest level that reaches it; NaN if none does.
+    pub fn at_points<'a>(
+        &'a self,
+        component: usize,
+        spaces: &[&'a FunctionSpace],
+    ) -> impl Fn(usize) -> f64 + Sync + 'a {
+        let level = |(space, x): (&&'a FunctionSpace, &'a Vec<f64>)| LevelValues { of_point: &space.dofs.of_point, x };
+        let mut levels = spaces.iter().zip(&self.0[component]).map(level);
+        let (top, lower) = (levels.next().unwrap_or_default(), levels.collect::<Vec<_>>());
+        #[inline(always)]
+        move |point| top.at(point).or_else(|| lower.iter().find_map(|level| level.at(point))).unwrap_or(f64::NAN)
+    }
+}
+
+#[derive(Default)]
+struct LevelValues<'a> {
+    of_point: &'a [u32],
+    x: &'a [f64],
+}
+
+impl LevelValues<'_> {
+    #[inline(always)]
+    fn at(&self, point: usize) -> Option<f64> {
+        self.x.get(*self.of_point.get(point)? as usize).copied()
+    }
+}

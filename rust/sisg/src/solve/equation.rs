@@ -1,0 +1,92 @@
+//! M x = b for one component, and the corrections that make its solution keep the integral exactly.
+
+use super::info::Summary;
+use crate::error::Result;
+use crate::linalg::{ComponentSolve, RightHandSide, vector};
+use crate::operator::{LoadComponent, MassOperator};
+use crate::parallel::Context;
+use crate::simd::Real;
+
+pub struct Equation<'a> {
+    mass: &'a MassOperator,
+    load: &'a LoadComponent<'a>,
+    pub input: Summary,
+}
+
+pub type MassSolve<'a> = ComponentSolve<'a, Equation<'a>>;
+
+impl RightHandSide for Equation<'_> {
+    fn width(&self) -> f64 {
+        self.load.range.width()
+    }
+
+    fn distribute(&self, x: &mut [f64], context: &Context) -> Result<()> {
+        self.mass.space.dofs.distribute(context, x)
+    }
+
+    fn residual(&self, x: &[f64], residual: &mut [f64], context: &Context) -> Result<()> {
+        self.load.residual(self.mass, x, residual, context)
+    }
+}
+
+/// Collective: starts from the distributed guess `x`. Its residual also gives the input's integral.
+pub fn start_solve<'a>(
+    mass: &'a MassOperator,
+    load: &'a LoadComponent,
+    x: &'a mut [f64],
+    residual: &'a mut [f64],
+    context: &Context,
+) -> Result<MassSolve<'a>> {
+    let input = Summary { integral: f64::NAN, range: load.range };
+    let mut solve = ComponentSolve::new(Equation { mass, load, input }, x, residual, context)?;
+    let threads = &context.threads;
+    let integral =
+        context.sum(mass.space.own_integral(solve.x, threads) + vector::threaded_sum(threads, solve.residual))?;
+    solve.right_hand_side.input = Summary { integral, ..input }.checked()?;
+    Ok(solve)
+}
+
+/// Collective: adds to `x` the integral that `factor` times `residual` still holds, and distributes it.
+/// It goes to the residual's own node if the basis can be lumped, and else evenly over its connected part.
+pub fn restore_integral<T: Real>(
+    mass: &MassOperator,
+    x: &mut [f64],
+    residual: &[T],
+    ResidualUnits { width, unit }: ResidualUnits,
+    context: &Context,
+) -> Result<()> {
+    let space = &mass.space;
+    let shift = |missing: f64, measure: f64| if measure > 0.0 { width * (missing / (unit * measure)) } else { 0.0 };
+    if mass.can_be_lumped {
+        context.threads.map_chunks(x, |part, x| {
+            vector::combine(x, &residual[part.clone()], &space.lumped_mass[part], |x, r, m| *x += shift(r.into(), m));
+        });
+    } else {
+        let components = space.components(context)?;
+        let sums = components.sum(context, |node| [residual[node].into(), space.lumped_mass[node]])?;
+        let shifts: Vec<f64> = sums.iter().map(|&[missing, measure]| shift(missing, measure)).collect();
+        x.iter_mut().zip(&components.of_node).for_each(|(x, &component)| *x += shifts[component as usize]);
+    }
+    space.dofs.distribute(context, x)
+}
+
+/// A solver's residual is the true one times `unit` over `width`. Their ratio alone could overflow.
+#[derive(Clone, Copy)]
+pub struct ResidualUnits {
+    pub width: f64,
+    pub unit: f64,
+}
+
+impl ResidualUnits {
+    pub const TRUE: Self = Self { width: 1.0, unit: 1.0 };
+}
+
+/// Collective: makes up for the trace of the integral that single precision rounded away.
+pub fn shift_to_integral(solve: &mut MassSolve, context: &Context) -> Result<()> {
+    if solve.iterations > 0 {
+        let Equation { mass, input, .. } = solve.right_hand_side;
+        let shift = (input.integral - mass.space.integral(solve.x, context)?) / mass.space.measure;
+        context.threads.map_chunks(solve.x, |_, x| x.iter_mut().for_each(|x| *x += shift));
+    }
+    Ok(())
+}

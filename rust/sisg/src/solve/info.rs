@@ -1,0 +1,57 @@
+//! What a solve tells its caller.
+
+use crate::error::{Result, fail};
+use crate::interval::Interval;
+
+/// The solver that finished a solve.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum SolverKind {
+    /// A tridiagonal solve along each axis of a grid.
+    Tridiagonal,
+    /// Sparse Cholesky, for the Hermite and Argyris spaces.
+    Cholesky,
+    /// Chebyshev iteration in single precision, for linear simplices.
+    Chebyshev,
+    /// Conjugate gradients in single precision.
+    SingleCg,
+    /// Conjugate gradients in double precision: the plain twin of the other iterations.
+    DoubleCg,
+}
+
+/// One component of a field, on all ranks.
+#[derive(Clone, Copy, Debug)]
+pub struct Summary {
+    pub integral: f64,
+    pub range: Interval,
+}
+
+impl Summary {
+    /// Fails if a number has overflowed, since all that follows would be NaN.
+    pub fn checked(self) -> Result<Self> {
+        let Self { integral, range } = self;
+        if !(integral.is_finite() && range.width().is_finite()) {
+            fail!(Field, "its values or their integral overflow; they range from {:e} to {:e}", range.low, range.high);
+        }
+        Ok(self)
+    }
+}
+
+/// How one component was smoothed.
+#[derive(Clone, Copy, Debug)]
+pub struct SolveInfo {
+    pub input: Summary,
+    /// `None` if nothing had to be solved.
+    pub solver: Option<SolverKind>,
+    pub iterations: usize,
+    /// Relative to the width of the input's range.
+    pub error_bound: f64,
+}
+
+impl SolveInfo {
+    /// For a result that cannot be compared with its input.
+    pub const UNMEASURED: Self = Self::without_solver(Summary { integral: f64::NAN, range: Interval::EMPTY });
+
+    pub const fn without_solver(input: Summary) -> Self {
+        Self { input, solver: None, iterations: 0, error_bound: 0.0 }
+    }
+}

@@ -1,0 +1,154 @@
+//! Runs the iterative solvers on a mass matrix, in single precision where that is safe and pays.
+
+use super::equation::{MassSolve, ResidualUnits, restore_integral, shift_to_integral};
+use super::info::SolverKind;
+use super::preconditioner::{MassPreconditioner, SingleScaling};
+use crate::error::{Result, fail};
+use crate::interval::Interval;
+use crate::linalg::{
+    Chebyshev, Ending, LastResidual, LinearOperator, Pool, RightHandSide, SlicedEll, conjugate_gradients,
+};
+use crate::operator::{MassOperator, simplex_rows};
+use crate::parallel::Context;
+use crate::simd::Real;
+
+/// Above this degree the mass matrix is too ill-conditioned for single precision.
+const MOST_SINGLE_DEGREE: usize = 3;
+/// Single precision is corrected from the rounded solution, so the error allowed must exceed that
+/// rounding by far. This is the least, relative to the largest value.
+const LEAST_SINGLE_ERROR: f64 = 2e-13;
+/// Each fresh start wins back nearly all digits of a double, so this many cover any grading that fits one.
+const MAX_STARTS: usize = 6;
+
+/// The quickest iteration for a mass matrix, with what that keeps.
+pub enum Iterative {
+    /// Holds D⁻¹M, whose eigenvalues on linear simplices lie between 1/2 and (d + 2)/2 on any mesh.
+    Chebyshev(SlicedEll),
+    SingleCg(SingleScaling),
+    DoubleCg,
+}
+
+/// Work vectors of both precisions.
+pub struct Pools<'a> {
+    pub doubles: &'a mut Pool<f64>,
+    pub singles: &'a mut Pool<f32>,
+}
+
+impl Iterative {
+    /// Collective: the choice for a mesh that is large enough to repay a longer set-up.
+    pub fn for_large_mesh(mass: &MassOperator, context: &Context) -> Result<Self> {
+        Ok(if mass.space.highest_degree > MOST_SINGLE_DEGREE {
+            Self::DoubleCg
+        } else if mass.has_only_linear_simplices && mass.space.dofs.hanging_count == 0 {
+            Self::Chebyshev(simplex_rows(mass, context)?)
+        } else {
+            SingleScaling::new(mass, context)?.map_or(Self::DoubleCg, Self::SingleCg)
+        })
+    }
+
+    /// Collective: finishes the solves, and tells which solver finished each.
+    pub fn solve(
+        &self,
+        mass: &MassOperator,
+        solves: &mut [MassSolve],
+        tolerance: f64,
+        mut pools: Pools,
+        context: &Context,
+    ) -> Result<Vec<SolverKind>> {
+        let allows_single = |solve: &MassSolve| {
+            let range = solve.right_hand_side.input.range;
+            tolerance * range.width() >= LEAST_SINGLE_ERROR * range.magnitude()
+        };
+        match if solves.iter().all(allows_single) { self } else { &Self::DoubleCg } {
+            Self::Chebyshev(matrix) => {
+                chebyshev(mass, matrix, solves, tolerance, pools.singles, context)?;
+                Ok(vec![SolverKind::Chebyshev; solves.len()])
+            }
+            Self::SingleCg(scaling) => {
+                solves.iter_mut().map(|solve| single_cg(mass, scaling, solve, tolerance, &mut pools, context)).collect()
+            }
+            Self::DoubleCg => {
+                solves.iter_mut().map(|solve| double_cg(mass, solve, tolerance, pools.doubles, context)).collect()
+            }
+        }
+    }
+}
+
+fn chebyshev(
+    mass: &MassOperator,
+    matrix: &SlicedEll,
+    solves: &mut [MassSolve],
+    tolerance: f64,
+    pool: &mut Pool<f32>,
+    context: &Context,
+) -> Result<()> {
+    let spectrum = Interval { low: mass.least_eigenvalue, high: 0.5 * (mass.space.dimension + 2) as f64 };
+    let (preconditioner, halo) = (&MassPreconditioner::in_double(mass), &mass.space.dofs.halo);
+    let chebyshev = Chebyshev { matrix, spectrum, preconditioner, halo };
+    for together in solves.chunks_mut(Chebyshev::WIDEST) {
+        // The other ending is a step with the lumped mass, which has restored the integral already.
+        if chebyshev.solve(together, tolerance, pool, context)? == LastResidual::Current {
+            for solve in together {
+                restore_integral(mass, solve.x, solve.residual, ResidualUnits::TRUE, context)?;
+            }
+        }
+    }
+    solves.iter_mut().try_for_each(|solve| shift_to_integral(solve, context))
+}
+
+/// Hands over to double precision if it stalls.
+fn single_cg(
+    mass: &MassOperator,
+    scaling: &SingleScaling,
+    solve: &mut MassSolve,
+    tolerance: f64,
+    pools: &mut Pools,
+    context: &Context,
+) -> Result<SolverKind> {
+    if try_cg(mass, &scaling.preconditioner(mass), solve, tolerance, pools.singles, context)? {
+        shift_to_integral(solve, context)?;
+        return Ok(SolverKind::SingleCg);
+    }
+    double_cg(mass, solve, tolerance, pools.doubles, context)
+}
+
+fn double_cg(
+    mass: &MassOperator,
+    solve: &mut MassSolve,
+    tolerance: f64,
+    pool: &mut Pool<f64>,
+    context: &Context,
+) -> Result<SolverKind> {
+    for _ in 0..MAX_STARTS {
+        if try_cg(mass, &MassPreconditioner::in_double(mass), solve, tolerance, pool, context)? {
+            return Ok(SolverKind::DoubleCg);
+        }
+    }
+    fail!(
+        Convergence,
+        "rounding keeps the error above the tolerance of {tolerance:e}; the cells' sizes differ too much"
+    )
+}
+
+/// Tells whether one run met the tolerance. If not, it leaves the true residual for a fresh start.
+fn try_cg<T: Real>(
+    mass: &MassOperator,
+    preconditioner: &MassPreconditioner<T>,
+    solve: &mut MassSolve,
+    tolerance: f64,
+    pool: &mut Pool<T>,
+    context: &Context,
+) -> Result<bool> {
+    let operator: &dyn LinearOperator<T> = &preconditioner.operator;
+    let units = ResidualUnits { width: solve.right_hand_side.width(), unit: operator.unit() };
+    if let Ending::Converged { residual, is_trusted } =
+        conjugate_gradients(operator, preconditioner, solve, tolerance, pool, context)?
+    {
+        restore_integral(mass, solve.x, residual, units, context)?;
+        if is_trusted {
+            return Ok(true);
+        }
+    }
+    solve.update_residual(context)?;
+    Ok(false)
+}

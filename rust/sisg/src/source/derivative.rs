@@ -1,0 +1,71 @@
+//! First-order operators as combinations of a field's partial derivatives.
+
+use crate::error::{Result, fail};
+use crate::options::Operation;
+
+/// `weight` times the derivative of input component `component` along `axis`, added to `output`.
+#[derive(Clone, Copy)]
+pub struct Term {
+    pub output: usize,
+    pub component: usize,
+    pub axis: usize,
+    pub weight: f64,
+}
+
+pub struct Derivative {
+    /// The components of the result.
+    pub outputs: usize,
+    pub terms: Vec<Term>,
+}
+
+/// VTK stores a symmetric tensor as XX, YY, ZZ, XY, YZ, XZ.
+const SYMMETRIC: [usize; 9] = [0, 3, 5, 3, 1, 4, 5, 4, 2];
+
+impl Derivative {
+    /// The derivatives to take, with a projection after each, for a field of `width` components.
+    pub fn steps(operation: Operation, width: usize) -> Result<Vec<Self>> {
+        let gradient = |width: usize| Self::new(3 * width, width, |k| vec![partial(k / 3, k % 3, 1.0)]);
+        // `entry` gives the component at row i and column j.
+        let divergence = |rows: usize, width: usize, entry: fn(usize, usize) -> usize| {
+            Self::new(rows, width, |i| (0..3).map(|j| partial(entry(i, j), j, 1.0)).collect())
+        };
+        let by_rows = |i, j| 3 * i + j;
+        Ok(match (operation, width) {
+            (Operation::Value, _) => vec![],
+            (Operation::Gradient, _) => vec![gradient(width)],
+            (Operation::Hessian, _) => vec![gradient(width), gradient(3 * width)],
+            (Operation::Laplacian, _) => vec![gradient(width), divergence(width, 3 * width, by_rows)],
+            (Operation::Divergence, 2 | 3) => vec![divergence(1, width, by_rows)],
+            (Operation::Divergence, 6) => vec![divergence(3, width, |i, j| SYMMETRIC[3 * i + j])],
+            (Operation::Divergence, 9) => vec![divergence(3, width, by_rows)],
+            (Operation::Curl, 2 | 3) => {
+                let rotation = |j: usize, k: usize| vec![partial(k, j, 1.0), partial(j, k, -1.0)];
+                vec![Self::new(3, width, |i| rotation((i + 1) % 3, (i + 2) % 3))]
+            }
+            (Operation::Strain, 2 | 3) => {
+                vec![Self::new(9, width, |k| vec![partial(k / 3, k % 3, 0.5), partial(k % 3, k / 3, 0.5)])]
+            }
+            (Operation::Divergence, _) => {
+                fail!(
+                    Field,
+                    "divergence needs a vector (2 or 3 components) or a tensor (6 or 9), but the array has {width}"
+                )
+            }
+            (Operation::Curl, _) => fail!(Field, "curl needs a vector (2 or 3 components), but the array has {width}"),
+            (Operation::Strain, _) => {
+                fail!(Field, "strain needs a vector (2 or 3 components), but the array has {width}")
+            }
+        })
+    }
+
+    /// Components from `width` on are zero, as the third of a plane vector.
+    fn new(outputs: usize, width: usize, terms_of: impl Fn(usize) -> Vec<Term>) -> Self {
+        let of_output = |output| terms_of(output).into_iter().map(move |term| Term { output, ..term });
+        Self { outputs, terms: (0..outputs).flat_map(of_output).filter(|term| term.component < width).collect() }
+    }
+}
+
+/// A term whose output is yet to be set.
+fn partial(component: usize, axis: usize, weight: f64) -> Term {
+    Term { output: 0, component, axis, weight }
+}

@@ -1,0 +1,16 @@
+//! The input as a function on each cell: a constant, nodal values, Gauss-point values or a derivative.
+
+mod derivative;
+mod evaluator;
+mod field;
+mod gauss;
+mod gauss_fit;
+mod ranges;
+mod sampling;
+
+pub use derivative::Derivative;
+pub use evaluator::Evaluator;
+pub use field::{Representation, SourceField};
+pub use gauss::GaussData;
+pub use ranges::{CellRanges, ranges_at_nodes};
+pub use sampling::{WeightedPoint, for_each_cloud};

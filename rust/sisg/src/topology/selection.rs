@@ -1,0 +1,32 @@
+//! The cells that take part in a search or a solve.
+
+use crate::mesh::Cells;
+
+/// The cells of one dimension that count.
+#[derive(Clone, Copy)]
+pub struct Selection<'a> {
+    pub cells: &'a Cells,
+    pub dimension: usize,
+    /// Cells to leave out besides the hidden ones. Empty if there are none.
+    pub left_out: &'a [bool],
+}
+
+impl Selection<'_> {
+    #[inline(always)]
+    pub fn has(&self, cell: usize) -> bool {
+        self.cells.kind(cell).dimension == self.dimension
+            && !self.cells.is_hidden(cell)
+            && self.left_out.get(cell) != Some(&true)
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = usize> {
+        (0..self.cells.len()).filter(|&cell| self.has(cell))
+    }
+
+    /// Whether no cell of the mesh is outside the selection.
+    pub fn is_everything(&self) -> bool {
+        self.left_out.is_empty()
+            && self.cells.hidden.is_empty()
+            && self.cells.kinds.iter().all(|kind| kind.dimension == self.dimension)
+    }
+}
