@@ -132,3 +132,24 @@ fn from_axes(element: &Element) -> Vec<Placement> {
     };
     corners.iter().enumerate().skip(1).filter(|(corner, _)| !axes[..dimension].contains(corner)).map(place).collect()
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::operator::NodeWeights;
+    use crate::testing::{TestMesh, with_context};
+
+    fn distortion(mesh: TestMesh) -> Distortion {
+        with_context(|context| Ok(mesh.space::<NodeWeights>(None, context)?.1.distortions[0]))
+    }
+
+    #[test]
+    fn sheared_boxes_are_affine_and_others_get_the_degree_of_their_jacobian() {
+        let sheared = |shape, jitter| TestMesh::cube(shape, 2, jitter).moved(|[x, y, z]| [x + 0.3 * y, y, z]);
+        assert!(distortion(sheared(Shape::Hex, 0.0)) == Distortion::Affine);
+        assert_eq!(distortion(sheared(Shape::Quad, 0.1)).added_degree(), 1);
+        assert_eq!(distortion(sheared(Shape::Hex, 0.1)).added_degree(), 2);
+        let warped = sheared(Shape::Quad, 0.0).moved(|[x, y, _]| [x, y, x * y]);
+        assert_eq!(distortion(warped).added_degree(), 1 + FOR_SQUARE_ROOT);
+    }
+}

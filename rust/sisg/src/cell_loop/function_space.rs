@@ -169,3 +169,53 @@ pub fn build_once<'a, T>(kept: &'a OnceLock<T>, context: &Context, build: impl F
     context.check()?;
     Ok(kept.get_or_init(|| value))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::element::Shape;
+    use crate::operator::NodeWeights;
+    use crate::testing::{TestMesh, assert_close, with_context};
+
+    fn space_of(mesh: &TestMesh) -> FunctionSpace {
+        with_context(|context| Ok(mesh.space::<NodeWeights>(None, context)?.1))
+    }
+
+    #[test]
+    fn distorted_cells_of_every_shape_fill_the_unit_cube() {
+        for shape in [Shape::Line, Shape::Triangle, Shape::Quad, Shape::Tet, Shape::Hex, Shape::Wedge, Shape::Pyramid] {
+            let space = space_of(&TestMesh::cube(shape, 3, 0.2));
+            assert_close(&[space.measure, space.cells().map(|(_, measure)| measure).sum()], &[1.0; 2], 1e-13);
+            assert!(space.tangled.is_empty());
+        }
+    }
+
+    #[test]
+    fn hanging_nodes_are_no_unknowns_and_give_their_mass_to_their_masters() {
+        // Two coarse quads face four fine edges, and the mesh has 5 × 3 + 3 points.
+        let space = space_of(&TestMesh::refined(Shape::Quad, 2));
+        assert_eq!(space.dofs.hanging_count, 2);
+        assert_eq!(space.dofs.is_unknown.iter().filter(|&&is| is).count(), 16);
+        assert!(space.dofs.constraints.hanging.iter().all(|&node| space.lumped_mass[node as usize] == 0.0));
+        assert_close(&[space.measure], &[1.0], 1e-15);
+    }
+
+    #[test]
+    fn a_quad_that_crosses_itself_is_tangled() {
+        let points = vec![[0.0, 0.0, 0.0], [3.0, 0.0, 0.0], [1.0, 1.0, 0.0], [2.0, 1.0, 0.0]];
+        assert_eq!(space_of(&TestMesh::new(Shape::Quad, points, &[vec![0, 1, 2, 3]])).tangled, [0]);
+    }
+
+    #[test]
+    fn the_cell_loop_visits_each_cell_once_in_many_blocks() {
+        let (n, threads) = (120, Threads::new(Some(2)));
+        let dofs = space_of(&TestMesh::cube(Shape::Triangle, n, 0.0)).dofs;
+        assert!(dofs.blocks.len() > 1);
+        let (x, mut y): (Vec<f64>, _) = ((1..=dofs.count).map(|node| node as f64).collect(), vec![0.0; dofs.count]);
+        cell_loop(&dofs, &threads, &x, &mut y, |index, x, y| {
+            dofs.blocks[index].nodes.iter().for_each(|&node| y[usize::from(node)] += x[usize::from(node)])
+        });
+        let inner_nodes = x.iter().zip(&y).filter(|&(x, &y)| y == 6.0 * x).count();
+        assert_eq!(inner_nodes, (n - 1) * (n - 1));
+    }
+}

@@ -92,3 +92,22 @@ pub fn total(weights: &[Lanes]) -> Lanes {
     weights.iter().for_each(|weight| add_product(&mut sum, weight, &[1.0; LANES]));
     sum
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::element::Shape;
+    use crate::operator::NodeWeights;
+    use crate::testing::{TestMesh, assert_close, with_context};
+
+    #[test]
+    fn simplices_have_the_measures_that_quadrature_gives() {
+        for shape in [Shape::Line, Shape::Triangle, Shape::Tet] {
+            let mesh = TestMesh::cube(shape, 3, 0.3).moved(|[x, y, z]| [x + y, y + 0.5 * z, z + 2.0 * x]);
+            let (domain, space, _) = with_context(|context| mesh.space::<NodeWeights>(None, context));
+            let (block, rule) = (&space.dofs.blocks[0], Rule::new(shape, 2));
+            let plain = Survey::of_elements(block, &domain.source, Distortion::Affine, &rule, |_, _, _| {});
+            assert_close(&Survey::of_affine(block, &domain.source).measures, &plain.measures, 1e-15);
+        }
+    }
+}

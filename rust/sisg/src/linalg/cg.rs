@@ -188,3 +188,53 @@ impl<T: Real> Vectors<'_, T> {
         Ok(largest[0])
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::ErrorKind;
+    use crate::linalg::test_system::{SolvedBy, Tridiagonal};
+    use crate::testing::{assert_close, noise, with_context};
+
+    /// Returns the iterations, having checked the error against the bound.
+    fn solve<T: Real>(exact: &[f64], tolerance: f64) -> Result<usize> {
+        let (matrix, mut pool) = (Tridiagonal::<T>::new(exact.len()), Pool::default());
+        let (mut x, mut residual) = (vec![0.0; exact.len()], vec![0.0; exact.len()]);
+        with_context(|context| {
+            let mut solve = ComponentSolve::new(SolvedBy(exact), &mut x, &mut residual, context)?;
+            Ok(conjugate_gradients(&matrix, &matrix, &mut solve, tolerance, &mut pool, context).map(|ending| {
+                assert!(matches!(ending, Ending::Converged { is_trusted: true, .. }));
+                assert!(solve.error_bound <= tolerance);
+                assert_close(solve.x, exact, solve.error_bound + 1e-15);
+                solve.iterations
+            }))
+        })
+    }
+
+    #[test]
+    fn double_precision_converges_at_the_rate_of_the_condition_number() {
+        // The condition number is 3, so each iteration gains (√3 + 1) / (√3 - 1), and 1e-12 takes 21.
+        let iterations = solve::<f64>(&noise(500, 1), 1e-12).unwrap();
+        assert!((19..=24).contains(&iterations), "{iterations}");
+    }
+
+    #[test]
+    fn a_small_system_is_solved_in_as_many_steps_as_it_has_unknowns() {
+        assert_eq!(solve::<f64>(&[1.0, -0.3, 0.2, 0.7], 1e-13), Ok(4));
+    }
+
+    #[test]
+    fn single_precision_goes_beyond_its_own_digits() {
+        assert!(solve::<f32>(&noise(500, 2), 1e-11).unwrap() < 30);
+    }
+
+    #[test]
+    fn a_right_guess_takes_no_iteration() {
+        assert_eq!(solve::<f64>(&[0.0; 9], 1e-12), Ok(0));
+    }
+
+    #[test]
+    fn a_breakdown_is_an_error() {
+        assert_eq!(solve::<f64>(&[1.0, f64::NAN], 1e-6).unwrap_err().kind(), ErrorKind::Convergence);
+    }
+}

@@ -203,3 +203,47 @@ impl<const W: usize> Cycle<'_, W> {
         self.largest(parts)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::ErrorKind;
+    use crate::linalg::test_system::{SolvedBy, Tridiagonal};
+    use crate::linalg::{Entry, Panel};
+    use crate::testing::{assert_close, noise, with_context};
+
+    const SIZE: usize = 300;
+
+    fn solve(count: usize, spectrum: Interval, tolerance: f64) -> Result<()> {
+        let panel = Panel::new(0..SIZE, |row, entries| {
+            let columns = [row.wrapping_sub(1), row + 1].into_iter().filter(|&column| column < SIZE);
+            entries.extend(columns.map(|column| Entry { column: column as u32, value: 0.25 }));
+        });
+        let (matrix, preconditioner) = (&SlicedEll { panels: vec![panel] }, &Tridiagonal::new(SIZE));
+        let chebyshev = Chebyshev { matrix, spectrum, preconditioner, halo: &Halo::default() };
+        let (exact, mut x, mut residuals) = (noise(count * SIZE, 3), vec![0.0; count * SIZE], vec![0.0; count * SIZE]);
+        with_context(|context| {
+            let vectors = exact.chunks(SIZE).zip(x.chunks_mut(SIZE).zip(residuals.chunks_mut(SIZE)));
+            let solves =
+                vectors.map(|(exact, (x, residual))| ComponentSolve::new(SolvedBy(exact), x, residual, context));
+            let mut solves = solves.collect::<Result<Vec<_>>>()?;
+            Ok(chebyshev.solve(&mut solves, tolerance, &mut Pool::default(), context))
+        })?;
+        assert_close(&x, &exact, tolerance);
+        Ok(())
+    }
+
+    #[test]
+    fn any_number_of_right_hand_sides_meets_any_tolerance() {
+        for count in [1, 2, 4, 5, 9] {
+            for tolerance in [1e-2, 1e-6, 1e-12] {
+                solve(count, Interval { low: 0.5, high: 1.5 }, tolerance).unwrap();
+            }
+        }
+    }
+
+    #[test]
+    fn a_wrong_spectrum_is_an_error() {
+        assert_eq!(solve(1, Interval { low: 0.6, high: 0.8 }, 1e-6).unwrap_err().kind(), ErrorKind::Convergence);
+    }
+}

@@ -69,3 +69,33 @@ impl LeastSquares {
         self.design.chunks_exact(self.columns).map(|row| row.iter().zip(&*combination).map(|(a, b)| a * b).sum())
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::assert_close;
+
+    fn polynomial_fit(places: &[f64], columns: usize) -> LeastSquares {
+        let mut problem = LeastSquares::default();
+        for (row, x) in problem.start(places.len(), columns).zip(places) {
+            row.iter_mut().zip(0..).for_each(|(entry, power)| *entry = x.powi(power));
+        }
+        problem
+    }
+
+    #[test]
+    fn a_parabola_through_five_points_has_the_weights_of_savitzky_and_golay() {
+        let mut problem = polynomial_fit(&[-2.0, -1.0, 0.0, 1.0, 2.0], 3);
+        assert_eq!(problem.invert(LEAST_PIVOT), None);
+        let value: Vec<f64> = problem.weights([35.0, 0.0, 0.0].into_iter()).collect();
+        assert_close(&value, &[-3.0, 12.0, 17.0, 12.0, -3.0], 1e-13);
+        let slope: Vec<f64> = problem.weights([0.0, 10.0, 0.0].into_iter()).collect();
+        assert_close(&slope, &[-2.0, -1.0, 0.0, 1.0, 2.0], 1e-13);
+    }
+
+    #[test]
+    fn the_first_column_that_the_data_do_not_determine_is_named() {
+        assert_eq!(polynomial_fit(&[1.0, 1.0, 2.0, 2.0, 2.0], 4).invert(LEAST_PIVOT), Some(2));
+        assert_eq!(polynomial_fit(&[1.0, 2.0], 4).invert(LEAST_PIVOT), Some(2));
+    }
+}

@@ -42,3 +42,27 @@ pub fn solve_weighted(factor: &[f64], values: &mut [f64], scratch: &mut [f64]) {
         values[i] = scratch[i] * solved;
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::assert_close;
+
+    /// L Lᵀ is [[4, 2, 6], [2, 2, 2], [6, 2, 14]].
+    const FACTOR: [f64; 6] = [2.0, 1.0, 1.0, 3.0, -1.0, 2.0];
+
+    #[test]
+    fn the_product_and_the_diagonal_are_those_of_the_matrix() {
+        let mut values = [1.0, -2.0, 3.0];
+        multiply(&FACTOR, &mut values, &mut [0.0; 3]);
+        assert_eq!(values, [18.0, 4.0, 44.0]);
+        assert_eq!([0, 1, 2].map(|i| diagonal(&FACTOR, i)), [4.0, 2.0, 14.0]);
+    }
+
+    #[test]
+    fn the_weighted_solve_undoes_the_product() {
+        let mut values = [18.0 / 4.0, 4.0 / 2.0, 44.0 / 14.0];
+        solve_weighted(&FACTOR, &mut values, &mut [0.0; 3]);
+        assert_close(&values, &[4.0, -4.0, 42.0], 1e-13);
+    }
+}

@@ -140,3 +140,47 @@ impl Panel {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::hash::mix;
+    use crate::testing::noise;
+
+    /// Rows of 0 to 6 entries, in two panels and with a short last slice.
+    fn check_step<const W: usize>() {
+        let size = PANEL_ROWS + 13;
+        let row = |row: usize| {
+            let entry = move |k: usize| Entry {
+                column: (mix((9 * row + k) as u64) % size as u64) as u32,
+                value: 0.1 * k as f32,
+            };
+            (0..row % 7).map(entry)
+        };
+        let panels =
+            [0..PANEL_ROWS, PANEL_ROWS..size].map(|rows| Panel::new(rows, |k, entries| entries.extend(row(k))));
+        let matrix = SlicedEll { panels: panels.into() };
+        let [x, previous, f] = [1, 2, 3].map(|seed| {
+            let numbers: Vec<f32> = noise(W * matrix.padded_length(), seed).into_iter().map(|x| x as f32).collect();
+            numbers.as_chunks::<W>().0.to_vec()
+        });
+        let mut next = previous.clone();
+        matrix.step(&x, &mut next, &f, 0.3, 0.7, &Threads::new(Some(2)));
+        for (i, k) in (0..size).flat_map(|i| (0..W).map(move |k| (i, k))) {
+            let product = x[i][k] + row(i).map(|entry| entry.value * x[entry.column as usize][k]).sum::<f32>();
+            let plain = x[i][k] + 0.3 * (x[i][k] - previous[i][k]) + 0.7 * (f[i][k] - product);
+            assert!((next[i][k] - plain).abs() < 1e-5, "row {i}");
+        }
+    }
+
+    #[test]
+    fn a_step_on_one_vector_equals_the_plain_sum() {
+        check_step::<1>();
+    }
+
+    #[test]
+    fn a_step_on_several_vectors_equals_the_plain_sum() {
+        check_step::<4>();
+        check_step::<9>();
+    }
+}

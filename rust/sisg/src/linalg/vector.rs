@@ -117,3 +117,47 @@ pub fn threaded_dot(threads: &Threads, a: &[f64], b: &[f64]) -> f64 {
 pub fn threaded_sum(threads: &Threads, a: &[f64]) -> f64 {
     threads.map_ranges(a.len(), CHUNK, |part| sum(&a[part])).iter().sum()
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{assert_close, noise};
+
+    #[test]
+    fn reductions_equal_plain_loops_at_every_length() {
+        for length in 0..3 * LANES {
+            let (a, b) = (noise(length, 1), noise(length + 2, 2));
+            let plain = |term: fn(f64, f64) -> f64| a.iter().zip(&b).map(move |(&a, &b)| term(a, b));
+            assert_close(
+                &[dot(&a, &b), shifted_dot(&a, 0.5, &b), sum(&a), weighted_square(&a, &b), largest_product(&a, &b)],
+                &[
+                    plain(|a, b| a * b).sum(),
+                    plain(|a, b| (a - 0.5) * b).sum(),
+                    plain(|a, _| a).sum(),
+                    plain(|a, b| a * b * b).sum(),
+                    plain(|a, b| (a * b).abs()).fold(0.0, f64::max),
+                ],
+                1e-14,
+            );
+        }
+    }
+
+    #[test]
+    fn the_range_passes_over_nan() {
+        let mut values = noise(2 * LANES + 3, 3);
+        (values[1], values[5], values[2 * LANES], values[2 * LANES + 1]) = (f64::NAN, -7.0, 9.0, f64::NAN);
+        assert_eq!(range(&values), Interval { low: -7.0, high: 9.0 });
+    }
+
+    #[test]
+    fn threaded_sums_have_the_same_bits_on_any_thread_count() {
+        let values = noise(5 * CHUNK + 1, 4);
+        let sums = |count| {
+            (
+                threaded_sum(&Threads::new(Some(count)), &values),
+                threaded_dot(&Threads::new(Some(count)), &values, &values),
+            )
+        };
+        assert_eq!(sums(1), sums(3));
+    }
+}

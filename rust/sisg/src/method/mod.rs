@@ -6,6 +6,8 @@ mod patch;
 mod problem;
 mod projection;
 mod recovery;
+#[cfg(test)]
+mod tests;
 
 pub use operators::Operators;
 pub use problem::{NOTICEABLE_OVERSHOOT, Problem, Request};

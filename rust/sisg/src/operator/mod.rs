@@ -7,6 +7,8 @@ mod load_component;
 mod mass;
 mod node_weights;
 mod simplex_rows;
+#[cfg(test)]
+mod tests;
 mod trilinear;
 
 pub use load::Load;

@@ -20,7 +20,7 @@ pub struct Projector {
     options: Options,
     host: Host,
     report: MeshReport,
-    pub(super) backend: Backend,
+    backend: Backend,
 }
 
 impl Projector {
@@ -133,6 +133,13 @@ impl Projector {
             field.tuples(counts.input_cells, counts.input_points)?;
             self.backend.general().map_or(Ok(false), |general| general.jumps(field, context))
         })
+    }
+}
+
+#[cfg(test)]
+impl Projector {
+    pub(crate) fn has_mass_matrix(&self) -> bool {
+        self.backend.general().is_some_and(|general| general.has_mass_matrix())
     }
 }
 

@@ -11,6 +11,8 @@ mod output;
 mod report;
 mod solutions;
 mod stage;
+#[cfg(test)]
+mod tests;
 
 pub use handle::Projector;
 pub use output::RealsMut;

@@ -8,6 +8,8 @@ mod info;
 mod iterative;
 mod preconditioner;
 mod solver;
+#[cfg(test)]
+mod tests;
 
 pub use direct::Direct;
 pub use grid::Grid;

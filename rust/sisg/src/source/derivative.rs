@@ -69,3 +69,35 @@ impl Derivative {
 fn partial(component: usize, axis: usize, weight: f64) -> Term {
     Term { output: 0, component, axis, weight }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The result for a field whose component i has the derivative 10 i + j + 1 along axis j.
+    fn of_known_gradient(operation: Operation, width: usize) -> Vec<f64> {
+        let derivative = Derivative::steps(operation, width).unwrap().remove(0);
+        let mut result = vec![0.0; derivative.outputs];
+        for term in derivative.terms {
+            result[term.output] += term.weight * (10 * term.component + term.axis + 1) as f64;
+        }
+        result
+    }
+
+    #[test]
+    fn operators_on_vectors_are_the_textbook_ones() {
+        assert_eq!(of_known_gradient(Operation::Gradient, 2), [1.0, 2.0, 3.0, 11.0, 12.0, 13.0]);
+        assert_eq!(of_known_gradient(Operation::Divergence, 3), [1.0 + 12.0 + 23.0]);
+        assert_eq!(of_known_gradient(Operation::Curl, 3), [22.0 - 13.0, 3.0 - 21.0, 11.0 - 2.0]);
+        assert_eq!(of_known_gradient(Operation::Curl, 2), [-13.0, 3.0, 11.0 - 2.0]);
+        assert_eq!(of_known_gradient(Operation::Strain, 3)[..3], [1.0, 6.5, 12.0]);
+    }
+
+    #[test]
+    fn a_symmetric_tensor_is_read_in_the_order_of_vtk() {
+        assert_eq!(
+            of_known_gradient(Operation::Divergence, 6),
+            [1.0 + 32.0 + 53.0, 31.0 + 12.0 + 43.0, 51.0 + 42.0 + 23.0]
+        );
+    }
+}

@@ -62,3 +62,27 @@ impl Constraints {
         self.masters.iter().zip(at_masters.iter()).for_each(|(&node, &sum)| values[node] = T::of(sum));
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn two_hanging_nodes() -> Constraints {
+        let term = |master, weight| Term { master, weight };
+        Constraints::new(vec![1, 3], &[vec![term(4, 0.5), term(0, 0.5)], vec![term(4, 0.75), term(0, 0.25)]])
+    }
+
+    #[test]
+    fn distributing_sets_only_the_hanging_nodes() {
+        let mut values = [4.0_f32, 9.0, 7.0, 9.0, 8.0];
+        two_hanging_nodes().distribute(&mut values);
+        assert_eq!(values, [4.0, 6.0, 7.0, 7.0, 8.0]);
+    }
+
+    #[test]
+    fn condensing_is_the_transpose() {
+        let mut values = [1.0_f64, 2.0, 7.0, 4.0, 1.0];
+        two_hanging_nodes().condense(&mut values);
+        assert_eq!(values, [3.0, 0.0, 7.0, 0.0, 5.0]);
+    }
+}

@@ -1,0 +1,187 @@
+//! Every kernel against its plain twin: a dense matrix that is integrated point by point.
+
+use std::sync::Arc;
+
+use faer::Mat;
+use faer::linalg::solvers::DenseSolveCore;
+
+use super::kernels::{CellMasses, Kernel};
+use super::{MassOperator, NodeWeights, simplex_rows};
+use crate::cell_loop::{FunctionSpace, cell_loop};
+use crate::element::{Rule, Shape};
+use crate::mesh::Domain;
+use crate::parallel::Context;
+use crate::point::{cross, dot, norm, step};
+use crate::testing::{TestMesh, assert_close, noise, with_context};
+
+/// M_e from the element's basis functions and the Jacobian of the cell's corners.
+fn plain_mass(domain: &Domain, cell: usize) -> Mat<f64> {
+    let [linear, element] = [&domain.source, domain.target()].map(|cells| cells.kind(cell).element.unwrap());
+    let (rule, mut mass) = (Rule::new(element.shape, 2 * element.degree + 3), Mat::zeros(element.len(), element.len()));
+    for (&at, weight) in rule.points.iter().zip(&rule.weights) {
+        let [a, b, c] = [0, 1, 2].map(|axis| {
+            let terms = linear.evaluate(at).into_iter().zip(domain.source.positions(cell));
+            terms.fold([0.0; 3], |sum, (function, corner)| step(sum, function.1[axis], corner))
+        });
+        let jacobian = [norm(a), norm(cross(a, b)), dot(cross(a, b), c).abs()][element.dimension() - 1];
+        let values = element.evaluate(at);
+        mass += Mat::from_fn(element.len(), element.len(), |i, j| weight * jacobian * values[i].0 * values[j].0);
+    }
+    mass
+}
+
+/// The sum over the cells of `matrix` times the cell's part of `x`.
+fn plain_product(domain: &Domain, space: &FunctionSpace, x: &[f64], matrix: impl Fn(usize) -> Mat<f64>) -> Vec<f64> {
+    let mut y = vec![0.0; x.len()];
+    for (cell, _) in space.cells() {
+        let nodes: Vec<_> =
+            domain.target().nodes(cell).iter().map(|&point| space.dofs.of_point[point as usize] as usize).collect();
+        let product = matrix(cell) * Mat::from_fn(nodes.len(), 1, |i, _| x[nodes[i]]);
+        nodes.iter().enumerate().for_each(|(i, &node)| y[node] += product[(i, 0)]);
+    }
+    y
+}
+
+fn mass_of(mesh: &TestMesh, degree: u8, is_expected: fn(&Kernel) -> bool, context: &Context) -> (Domain, MassOperator) {
+    let (domain, space, masses) = mesh.space::<CellMasses>(Some(degree), context).unwrap();
+    assert!(masses.iter().all(|masses| is_expected(&masses.kernel)), "another kernel was chosen");
+    (domain, MassOperator::new(Arc::new(space), masses, context).unwrap())
+}
+
+/// The ways to multiply by M all equal the plain product.
+fn check_kernel(mesh: TestMesh, degree: u8, is_expected: fn(&Kernel) -> bool) {
+    with_context(|context| {
+        let (domain, mass) = mass_of(&mesh, degree, is_expected, context);
+        let x = noise(mass.space.dofs.count, 1);
+        let (plain, mut y) = (plain_product(&domain, &mass.space, &x, |cell| plain_mass(&domain, cell)), x.clone());
+        mass.multiply(context, 1.0, &x, &mut y)?;
+        assert_close(&y, &plain, 1e-15);
+        mass.cell_loop(context, &x, &mut y, |_, block, masses, x, y| {
+            masses.apply(block, |_, _, node| x[usize::from(node)], y)
+        });
+        assert_close(&y, &plain, 1e-15);
+        let (x, mut y): (Vec<f32>, _) = (x.iter().map(|&x| x as f32).collect(), vec![0.0; x.len()]);
+        mass.multiply(context, 1.0, &x, &mut y)?;
+        assert_close(&y.into_iter().map(f64::from).collect::<Vec<_>>(), &plain, 2e-8);
+        Ok(())
+    });
+}
+
+#[test]
+fn the_simplex_kernel_equals_its_twin() {
+    for shape in [Shape::Line, Shape::Triangle, Shape::Tet] {
+        check_kernel(TestMesh::cube(shape, 3, 0.2), 1, |kernel| matches!(kernel, Kernel::Simplex));
+    }
+}
+
+#[test]
+fn the_affine_kernel_equals_its_twin() {
+    for (shape, n, degree) in
+        [(Shape::Quad, 5, 1), (Shape::Hex, 3, 1), (Shape::Triangle, 3, 3), (Shape::Tet, 2, 2), (Shape::Wedge, 2, 2)]
+    {
+        let mesh = TestMesh::cube(shape, n, 0.0).moved(|[x, y, z]| [x * x + 0.25 * y, y, z]);
+        check_kernel(mesh, degree, |kernel| matches!(kernel, Kernel::Affine));
+    }
+}
+
+#[test]
+fn the_trilinear_kernel_equals_its_twin() {
+    check_kernel(TestMesh::cube(Shape::Hex, 3, 0.2), 1, |kernel| matches!(kernel, Kernel::Trilinear(_)));
+}
+
+#[test]
+fn the_packed_kernel_equals_its_twin() {
+    for shape in [Shape::Wedge, Shape::Pyramid] {
+        check_kernel(TestMesh::cube(shape, 3, 0.2), 1, |kernel| matches!(kernel, Kernel::Packed(_)));
+    }
+}
+
+#[test]
+fn the_sum_factorised_kernel_equals_its_twin() {
+    for (shape, n, degree) in [(Shape::Quad, 5, 1), (Shape::Quad, 3, 4), (Shape::Hex, 2, 2)] {
+        check_kernel(TestMesh::cube(shape, n, 0.2), degree, |kernel| matches!(kernel, Kernel::Weighted { .. }));
+    }
+}
+
+#[test]
+fn polyhedra_that_are_tets_act_as_tets_on_linear_fields() {
+    let tets = TestMesh::cube(Shape::Tet, 2, 0.2);
+    with_context(|context| {
+        let (domain, plain) = mass_of(&tets, 1, |_| true, context);
+        let (_, mass) = mass_of(
+            &tets.clone().into_polyhedra(Shape::Tet),
+            1,
+            |kernel| matches!(kernel, Kernel::Factored(_)),
+            context,
+        );
+        let by_point = |mass: &MassOperator| {
+            let nodes = || mass.space.dofs.of_point.iter().map(|&node| node as usize);
+            let (mut x, mut y) = (vec![0.0; tets.points.len()], vec![0.0; tets.points.len()]);
+            nodes().zip(&domain.source.points).for_each(|(node, &at)| x[node] = dot(at, [1.0, -2.0, 3.0]));
+            mass.multiply(context, 1.0, &x, &mut y).unwrap();
+            nodes().map(|node| y[node]).collect::<Vec<_>>()
+        };
+        assert_close(&by_point(&mass), &by_point(&plain), 1e-15);
+        Ok(())
+    });
+}
+
+#[test]
+fn the_preconditioners_kernels_equal_their_twins() {
+    for (shape, degree) in [(Shape::Triangle, 1), (Shape::Tet, 1), (Shape::Hex, 1), (Shape::Quad, 3), (Shape::Tet, 2)] {
+        with_context(|context| {
+            let (domain, mass) = mass_of(&TestMesh::cube(shape, 2, 0.0), degree, |_| true, context);
+            let mut x = noise(mass.space.dofs.count, 2);
+            let plain = plain_product(&domain, &mass.space, &x, |cell| {
+                let mass = plain_mass(&domain, cell);
+                mass.diagonal() * mass.full_piv_lu().inverse() * mass.diagonal()
+            });
+            let mut y = x.clone();
+            mass.multiply_by_inverses(context, 1.0, &mut x, &mut y)?;
+            assert_close(&y, &plain, 1e-14);
+            Ok(())
+        });
+    }
+}
+
+#[test]
+fn the_assembled_rows_equal_the_cells_in_many_blocks() {
+    with_context(|context| {
+        let (_, mass) = mass_of(&TestMesh::cube(Shape::Triangle, 120, 0.2), 1, |_| true, context);
+        let (rows, x) = (simplex_rows(&mass, context)?, noise(mass.space.dofs.count, 3));
+        assert!(mass.space.dofs.blocks.len() > 1 && rows.panels.len() > 1);
+        let mut plain = x.clone();
+        mass.multiply(context, 1.0, &x, &mut plain)?;
+        // With no momentum and a rate of -1, a step with f = x gives A x.
+        let mut padded: Vec<[f32; 1]> = x.iter().map(|&x| [x as f32]).collect();
+        padded.resize(rows.padded_length(), [0.0]);
+        let mut product = padded.clone();
+        rows.step(&padded, &mut product, &padded, 0.0, -1.0, &context.threads);
+        let plain: Vec<f64> = plain.iter().zip(&mass.inverse_diagonal).map(|(y, scale)| y * scale).collect();
+        assert_close(&product[..x.len()].iter().map(|&[y]| y.into()).collect::<Vec<_>>(), &plain, 1e-6);
+        Ok(())
+    });
+}
+
+#[test]
+fn node_weights_are_the_row_sums_of_the_mass_matrix() {
+    let meshes = [
+        (TestMesh::cube(Shape::Tet, 2, 0.2), 2),
+        (TestMesh::cube(Shape::Hex, 3, 0.2), 1),
+        (TestMesh::cube(Shape::Quad, 2, 0.2), 3),
+        (TestMesh::cube(Shape::Pyramid, 2, 0.0), 1),
+        (TestMesh::cube(Shape::Hex, 2, 0.3).into_polyhedra(Shape::Hex), 1),
+    ];
+    for (mesh, degree) in meshes {
+        with_context(|context| {
+            let (domain, mass) = mass_of(&mesh, degree, |_| true, context);
+            let (dofs, weights) = (&mass.space.dofs, mass.space.integrate::<NodeWeights>(&domain, &context.threads)?);
+            let mut sums = vec![0.0; dofs.count];
+            cell_loop(dofs, &context.threads, &[], &mut sums, |index, _, y| {
+                crate::cell_loop::BlockIntegrals::add_lumped_mass(&weights[index], &dofs.blocks[index], y)
+            });
+            assert_close(&sums, &mass.space.lumped_mass, 1e-15);
+            Ok(())
+        });
+    }
+}
