@@ -55,6 +55,7 @@ impl Error {
         Self::new(ErrorKind::Internal, format!("internal error, please report it: {text}"))
     }
 
+    /// The same error, with the place where it happened before its message.
     pub(crate) fn at(self, place: impl std::fmt::Display) -> Self {
         Self::new(self.kind, format!("{place}: {}", self.message))
     }

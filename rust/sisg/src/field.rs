@@ -54,7 +54,7 @@ pub struct Field<'a> {
     pub components: usize,
 }
 
-/// The most components of a field.
+/// The most components of a field. It is far above any tensor's, and keeps the sizes of buffers from overflowing.
 pub const MAX_COMPONENTS: usize = 4096;
 
 impl<'a> Field<'a> {

@@ -7,6 +7,7 @@ pub fn mix(value: u64) -> u64 {
     mix_pair(value, 0)
 }
 
+/// A hash of two numbers that depends on their order.
 #[inline(always)]
 pub fn mix_pair(value: u64, seed: u64) -> u64 {
     XxHash3_64::oneshot_with_seed(seed, &value.to_le_bytes())

@@ -42,6 +42,7 @@ impl Interval {
         if self.is_empty() { 0.0 } else { self.low + 0.5 * self.width() }
     }
 
+    /// The largest absolute value, or zero when empty.
     pub fn magnitude(self) -> f64 {
         if self.is_empty() { 0.0 } else { self.low.abs().max(self.high.abs()) }
     }

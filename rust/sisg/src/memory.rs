@@ -2,15 +2,16 @@
 
 use crate::error::{Result, fail};
 
-/// Smaller requests are not worth the system calls.
+/// Requests of fewer bytes are not worth the system calls.
 const CHECKED_FROM: f64 = 32e6;
 
-/// Fails unless about `bytes` more can be allocated. `purpose` completes "... needs".
+/// Fails unless about `bytes` more can be allocated. `purpose` names what needs them, for the message.
 pub fn require(bytes: f64, purpose: &str) -> Result<()> {
     if bytes < CHECKED_FROM {
         return Ok(());
     }
-    // The trial allocation finds address-space limits, and the system's figures find overcommit.
+    // A trial allocation fails at a limit on the address space. A system that overcommits grants it
+    // even without the memory, so the free memory is checked too.
     let mut trial = Vec::<u8>::new();
     let granted = trial.try_reserve_exact(bytes as usize).is_ok();
     std::hint::black_box(&mut trial);
@@ -31,7 +32,7 @@ fn free_bytes() -> Option<f64> {
         let rest = text.lines().find_map(|line| line.strip_prefix(name))?;
         rest.split_whitespace().next()?.parse().ok()
     };
-    let machine = entry("/proc/meminfo", "MemAvailable:")? + entry("/proc/meminfo", "SwapFree:")?;
+    let machine_kib = entry("/proc/meminfo", "MemAvailable:")? + entry("/proc/meminfo", "SwapFree:")?;
     let container = || Some(entry("/sys/fs/cgroup/memory.max", "")? - entry("/sys/fs/cgroup/memory.stat", "anon ")?);
-    Some((1024.0 * machine).min(container().unwrap_or(f64::MAX)))
+    Some((1024.0 * machine_kib).min(container().unwrap_or(f64::MAX)))
 }

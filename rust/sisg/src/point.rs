@@ -53,7 +53,12 @@ pub fn unit(a: Point) -> Point {
 }
 
 pub fn mean(points: impl IntoIterator<Item = Point>) -> Point {
-    let (sum, count) = points.into_iter().fold(([0.0; 3], 0.0), |(s, n), p| (step(s, 1.0, p), n + 1.0));
+    let mut sum = [0.0; 3];
+    let mut count = 0.0;
+    for point in points {
+        sum = step(sum, 1.0, point);
+        count += 1.0;
+    }
     scale(1.0 / count, sum)
 }
 

@@ -2,7 +2,7 @@
 
 use std::ops::{Add, Mul, Sub};
 
-/// Cells in a batch.
+/// Cells in a batch. Sixteen fill two of the widest registers, so that independent sums overlap.
 pub const LANES: usize = 16;
 
 /// One number for each cell of a batch.
@@ -10,7 +10,10 @@ pub type Lanes = [f64; LANES];
 
 pub const ZERO: Lanes = [0.0; LANES];
 
-/// Runs `work` compiled for the widest SIMD that this processor has. Mark it `#[inline(always)]`.
+#[cfg(target_arch = "x86_64")]
+const CACHE_LINE_BYTES: usize = 64;
+
+/// Runs `work` compiled for the widest SIMD that this processor has. Mark the closure `#[inline(always)]`.
 #[inline(always)]
 pub fn vectorised<R>(work: impl FnOnce() -> R) -> R {
     pulp::Arch::new().dispatch(work)
@@ -21,7 +24,7 @@ pub fn vectorised<R>(work: impl FnOnce() -> R) -> R {
 #[allow(unsafe_code, unused_variables)]
 pub fn prefetch<T>(values: &T) {
     #[cfg(target_arch = "x86_64")]
-    for offset in (0..size_of::<T>()).step_by(64) {
+    for offset in (0..size_of::<T>()).step_by(CACHE_LINE_BYTES) {
         use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
         // SAFETY: every x86-64 processor has this hint, which neither reads nor faults.
         unsafe { _mm_prefetch::<_MM_HINT_T0>(std::ptr::from_ref(values).cast::<i8>().wrapping_add(offset)) };
@@ -48,7 +51,7 @@ pub fn divide(values: &mut [Lanes], divisors: &[Lanes]) {
     values.as_flattened_mut().iter_mut().zip(divisors.as_flattened()).for_each(|(value, divisor)| *value /= divisor);
 }
 
-/// The numbers that a vector holds.
+/// The type of a vector's entries: single or double precision.
 pub trait Real:
     bytemuck::Pod + Default + Send + Sync + Into<f64> + Add<Output = Self> + Sub<Output = Self> + Mul<Output = Self>
 {

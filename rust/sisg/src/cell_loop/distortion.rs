@@ -112,7 +112,7 @@ fn from_corners(element: &Element) -> Vec<Placement> {
     let linear = Element::linear(element.shape);
     let place = |node: usize| {
         let values = linear.evaluate(element.nodes[node]).into_iter().zip(&linear.vtk_order);
-        let terms = values.map(|((weight, _), &corner)| Term { node: element.corners[corner], weight });
+        let terms = values.map(|(basis, &corner)| Term { node: element.corners[corner], weight: basis.value });
         Placement { node, terms: terms.filter(|term| term.weight.abs() > NO_WEIGHT).collect() }
     };
     (0..element.len()).filter(|node| !element.corners.contains(node)).map(place).collect()

@@ -1,8 +1,8 @@
-//! VTK's cell types. A new type needs a line in [`describe`] and, if its space is new, one in [`SPANS`].
+//! VTK's cell types. A new type needs a line in [`describe`] and, if its space is new, one in
+//! [`SPANS`](super::span::SPANS).
 
 use super::{Element, Key, MAX_DEGREE, Shape};
 use crate::error::{Result, fail};
-use crate::point::{Point, mean};
 
 pub const VERTEX: u8 = 1;
 pub const LINE: u8 = 3;
@@ -14,6 +14,12 @@ pub const VOXEL: u8 = 11;
 pub const HEX: u8 = 12;
 pub const PYRAMID: u8 = 14;
 pub const POLYHEDRON: u8 = 42;
+
+// VTK numbers its Lagrange cells, and its Bézier cells, in the order of `HIGH_ORDER_SHAPES`.
+const FIRST_LAGRANGE: u8 = 68;
+const LAST_LAGRANGE: u8 = 73;
+const FIRST_BEZIER: u8 = 75;
+const LAST_BEZIER: u8 = 80;
 
 /// What a VTK cell is made of.
 #[derive(Clone, Copy)]
@@ -80,16 +86,20 @@ pub fn describe(cell_type: u8, count: usize, degrees: Option<[i64; 3]>) -> Resul
         36 => ("quadratic polygon", Form::QuadraticPolygon),
         37 => ("triquadratic pyramid", span(Pyramid, 19)),
         POLYHEDRON => ("polyhedron", Form::Polyhedron),
-        68..=73 => {
-            let shape = HIGH_ORDER_SHAPES[usize::from(cell_type - 68)];
+        FIRST_LAGRANGE..=LAST_LAGRANGE => {
+            let shape = HIGH_ORDER_SHAPES[usize::from(cell_type - FIRST_LAGRANGE)];
             return Ok(match (shape, count) {
                 (Triangle, 7) | (Tet, 15) => span(shape, count as u8),
                 (Wedge, 21) if degrees.is_none_or(|given| given[0] != 1) => span(shape, 21),
                 _ => Form::Single(high_order(shape, count, degrees)?),
             });
         }
-        75..=80 => {
-            return Ok(Form::Bezier(high_order(HIGH_ORDER_SHAPES[usize::from(cell_type - 75)], count, degrees)?));
+        FIRST_BEZIER..=LAST_BEZIER => {
+            return Ok(Form::Bezier(high_order(
+                HIGH_ORDER_SHAPES[usize::from(cell_type - FIRST_BEZIER)],
+                count,
+                degrees,
+            )?));
         }
         _ => fail!(Unsupported, "VTK cell type {cell_type} is not supported; tetrahedralize the mesh first"),
     };
@@ -109,7 +119,7 @@ const HIGH_ORDER_SHAPES: [Shape; 6] = [Shape::Line, Shape::Triangle, Shape::Quad
 
 /// VTK's Lagrange cell type of a shape.
 pub fn lagrange_type(shape: Shape) -> Option<u8> {
-    HIGH_ORDER_SHAPES.iter().position(|&other| other == shape).map(|index| 68 + index as u8)
+    HIGH_ORDER_SHAPES.iter().position(|&other| other == shape).map(|index| FIRST_LAGRANGE + index as u8)
 }
 
 /// Whether a cell of this type is a run of several simplices.
@@ -118,15 +128,18 @@ pub fn is_chain(cell_type: u8) -> bool {
 }
 
 pub fn is_bezier(cell_type: u8) -> bool {
-    (75..=80).contains(&cell_type)
+    (FIRST_BEZIER..=LAST_BEZIER).contains(&cell_type)
+}
+
+/// The binomial coefficient (degree + dimension) over dimension.
+fn simplex_node_count(dimension: usize, degree: u8) -> usize {
+    (1..=dimension).fold(1, |count, k| count * (usize::from(degree) + k) / k)
 }
 
 /// The Lagrange element with `count` nodes.
 pub fn high_order(shape: Shape, count: usize, degrees: Option<[i64; 3]>) -> Result<&'static Element> {
     let nodes = |degrees: [u8; 3]| -> usize {
-        let simplex =
-            |(&dimension, degree): (&usize, u8)| (1..=dimension).fold(1, |n, k| n * (usize::from(degree) + k) / k);
-        shape.factors().iter().zip(degrees).map(simplex).product()
+        shape.factors().iter().zip(degrees).map(|(&dimension, degree)| simplex_node_count(dimension, degree)).product()
     };
     // Writers leave zeros for cells that need no degrees.
     let Some(given) = degrees.filter(|given| !shape.is_simplex() && *given != [0; 3]) else {
@@ -149,52 +162,4 @@ pub fn high_order(shape: Shape, count: usize, degrees: Option<[i64; 3]>) -> Resu
         fail!(Mesh, "it lists {count} points, but a {shape:?} of degrees {given:?} has {}", nodes(degrees));
     }
     Ok(Element::lagrange(shape, degrees))
-}
-
-/// A space that is no full Lagrange space.
-pub struct Span {
-    pub shape: Shape,
-    /// The highest degree: in total on simplices, along one factor on the other shapes.
-    pub degree: usize,
-    /// The nodes after the corners, in VTK's order. Each is the mean of the corners named.
-    means: &'static str,
-    /// "120+210" is xy² + x²y. On pyramids the variables are (2x-1)/u, (2y-1)/u and u = 1-z.
-    pub polynomials: &'static str,
-}
-
-#[rustfmt::skip]
-pub const SPANS: [Span; 10] = [
-    Span { shape: Shape::Triangle, degree: 3, means: "01 12 20 012",
-        polynomials: "000 100 010 200 110 020 120+210" },
-    Span { shape: Shape::Quad, degree: 2, means: "01 12 23 30",
-        polynomials: "000 100 010 200 110 020 210 120" },
-    Span { shape: Shape::Tet, degree: 4, means: "01 12 20 03 13 23 012 013 123 023 0123",
-        polynomials: "000 100 010 001 200 110 020 101 011 002 111 120+210 102+201 012+021 112+121+211" },
-    Span { shape: Shape::Hex, degree: 2, means: "01 12 23 30 45 56 67 74 04 15 26 37",
-        polynomials: "000 100 010 001 200 110 020 101 011 002 111 210 120 201 021 102 012 211 121 112" },
-    Span { shape: Shape::Hex, degree: 2, means: "01 12 23 30 45 56 67 74 04 15 26 37 0347 1256 0145 2367",
-        polynomials: "000 100 010 200 110 020 210 120 001 101 011 201 111 021 211 121 002 102 012 202 112 022 212 122" },
-    Span { shape: Shape::Wedge, degree: 2, means: "01 12 20 34 45 53 03 14 25",
-        polynomials: "000 100 010 200 110 020 001 101 011 201 111 021 002 102 012" },
-    Span { shape: Shape::Wedge, degree: 3, means: "01 12 20 34 45 53 03 14 25 012 345 0134 1245 2053 012345",
-        polynomials: "000 100 010 200 110 020 120+210 001 101 011 201 111 021 121+211 002 102 012 202 112 022 122+212" },
-    Span { shape: Shape::Pyramid, degree: 1, means: "",
-        polynomials: "000 001 101 011 111" },
-    Span { shape: Shape::Pyramid, degree: 2, means: "01 12 23 30 04 14 24 34",
-        polynomials: "000 001 101 011 111 002 102 012 112 212 122 022-202 222-221-202+021+201" },
-    Span { shape: Shape::Pyramid, degree: 3, means: "01 12 23 30 04 14 24 34 0123 014 124 234 304 0123012301234444",
-        polynomials: "000 001 101 011 111 002 102 012 112 202 022 212 122 222 221-021-201 023-203 213-013 123-103 223-203" },
-];
-
-pub fn span(shape: Shape, count: u8) -> &'static Span {
-    let fits = |span: &&Span| span.shape == shape && span.nodes().len() == usize::from(count);
-    SPANS.iter().find(fits).expect("the catalog lists every span that it names")
-}
-
-impl Span {
-    pub fn nodes(&self) -> Vec<Point> {
-        let corners = self.shape.corners();
-        let middle = |names: &str| mean(names.bytes().map(|name| corners[usize::from(name - b'0')]));
-        corners.iter().copied().chain(self.means.split_whitespace().map(middle)).collect()
-    }
 }

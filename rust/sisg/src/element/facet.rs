@@ -1,6 +1,6 @@
 //! The sides of an element, each an element of one dimension less.
 
-use super::{Element, Key, Shape, catalog, position_of};
+use super::{Element, Key, SAME_NODE, Shape, catalog, position_of};
 use crate::point::{Point, distance, dot, dual_basis, step, sub};
 
 pub struct Facet {
@@ -20,11 +20,16 @@ fn facet(element: &Element, corners: &[usize]) -> Facet {
     let axes = [sub(corner(1), origin), sub(corner(corners.len() - 1), origin), [0.0; 3]];
     let dual = dual_basis(axes, shape.dimension());
     let place = |at: Point| step(step(origin, at[0], axes[0]), at[1], axes[1]);
-    let on_side: Vec<Point> = (element.nodes.iter())
-        .map(|&node| (node, [dot(dual[0], sub(node, origin)), dot(dual[1], sub(node, origin)), 0.0]))
-        .filter_map(|(node, at)| (distance(place(at), node) < 1e-9).then_some(at))
-        .collect();
-    let along = |axis: usize| on_side.iter().filter(|at| at[1 - axis].abs() < 1e-9).count();
+    // The side's own coordinates of the element's nodes that lie on it.
+    let mut on_side: Vec<Point> = Vec::new();
+    for &node in &element.nodes {
+        let at = [dot(dual[0], sub(node, origin)), dot(dual[1], sub(node, origin)), 0.0];
+        if distance(place(at), node) < SAME_NODE {
+            on_side.push(at);
+        }
+    }
+    // The number of nodes on the side's edge along an axis.
+    let along = |axis: usize| on_side.iter().filter(|at| at[1 - axis].abs() < SAME_NODE).count();
     let side = match (shape, on_side.len()) {
         (Shape::Vertex, _) => Element::linear(shape),
         (Shape::Quad, count) if count == along(0) * along(1) => {

@@ -3,6 +3,7 @@
 use super::Shape;
 use crate::point::Point;
 
+/// A node's position in lattice steps along each axis.
 type Index = [i32; 3];
 
 /// The reference position of each node, in VTK's order. `degrees` goes by simplex factor.
@@ -26,19 +27,26 @@ fn block(i: &[i32], j: &[i32], k: &[i32]) -> Vec<Index> {
     k.iter().flat_map(|&k| j.iter().flat_map(move |&j| i.iter().map(move |&i| [i, j, k]))).collect()
 }
 
+/// The lattice coordinates strictly inside an interval.
 fn inner(degree: i32) -> Vec<i32> {
     (1..degree).collect()
 }
 
-/// The index `steps` of `degree` lattice steps from `a` towards each of the other points.
-fn walk(a: Index, towards: &[(Index, i32)], degree: i32) -> Index {
-    [0, 1, 2].map(|k| a[k] + towards.iter().map(|(b, steps)| (b[k] - a[k]) / degree * steps).sum::<i32>())
+/// One of the `degree` equal steps from `a` to `b`.
+fn stride(a: Index, b: Index, degree: i32) -> Index {
+    [0, 1, 2].map(|k| (b[k] - a[k]) / degree)
 }
 
+fn advance(from: Index, steps: i32, stride: Index) -> Index {
+    [0, 1, 2].map(|k| from[k] + steps * stride[k])
+}
+
+/// The nodes strictly between `a` and `b`.
 fn edge(a: Index, b: Index, degree: i32) -> impl Iterator<Item = Index> {
-    (1..degree).map(move |steps| walk(a, &[(b, steps)], degree))
+    (1..degree).map(move |steps| advance(a, steps, stride(a, b, degree)))
 }
 
+/// The inner nodes of a triangle are ordered as a triangle of three degrees less.
 fn triangle(p: i32) -> Vec<Index> {
     if p <= 0 {
         return vec![[0; 3]; usize::from(p == 0)];
@@ -59,7 +67,8 @@ fn tet(p: i32) -> Vec<Index> {
     }
     for face in [[0, 1, 3], [2, 3, 1], [0, 3, 2], [0, 2, 1]] {
         let [a, b, c] = face.map(|corner| corners[corner]);
-        nodes.extend(triangle(p - 3).into_iter().map(|[i, j, _]| walk(a, &[(b, i + 1), (c, j + 1)], p)));
+        let on_face = |[i, j, _]: Index| advance(advance(a, i + 1, stride(a, b, p)), j + 1, stride(a, c, p));
+        nodes.extend(triangle(p - 3).into_iter().map(on_face));
     }
     nodes.extend(tet(p - 4).into_iter().map(|index| index.map(|i| i + 1)));
     nodes

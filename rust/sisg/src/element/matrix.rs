@@ -39,7 +39,8 @@ impl Matrix {
         Self::from_faer(&self.to_faer().full_piv_lu().inverse())
     }
 
-    /// Contracts the fastest index of `input` and makes the new index the slowest of `output`.
+    /// Takes `input` of shape [other][column] to `output` of shape [row][other]. Since the indices
+    /// rotate, contracting with each factor of a product in turn leaves them in their first order.
     fn contract(&self, input: &[Lanes], output: &mut [Lanes]) {
         // With the count known the sums unroll, and the inputs stay in registers.
         match self.columns {
@@ -95,25 +96,32 @@ impl Matrix {
 
 /// The Kronecker product of matrices, the first one's index running fastest.
 #[derive(Clone)]
-pub struct Product(pub Vec<Matrix>);
+pub struct Product {
+    pub factors: Vec<Matrix>,
+}
+
+impl From<Matrix> for Product {
+    fn from(matrix: Matrix) -> Self {
+        Self { factors: vec![matrix] }
+    }
+}
 
 impl Product {
     pub fn map(&self, change: impl Fn(&Matrix) -> Matrix) -> Self {
-        Self(self.0.iter().map(change).collect())
+        Self { factors: self.factors.iter().map(change).collect() }
     }
 
     /// Multiplies by sum factorisation: one factor at a time.
     pub fn apply(&self, input: &[Lanes], output: &mut Vec<Lanes>, scratch: &mut Vec<Lanes>) {
-        let (last, earlier) = self.0.split_last().expect("a product has factors");
-        output.resize(self.0.iter().map(|factor| factor.rows).product(), ZERO);
+        let (last, earlier) = self.factors.split_last().expect("a product has factors");
+        output.resize(self.factors.iter().map(|factor| factor.rows).product(), ZERO);
+        // The length of the vector after each factor but the last. There are at most three factors.
         let mut sizes = [0; 2];
         for (index, size) in sizes.iter_mut().enumerate().take(earlier.len()) {
-            *size = self
-                .0
-                .iter()
-                .enumerate()
-                .map(|(k, factor)| if k <= index { factor.rows } else { factor.columns })
-                .product();
+            let (applied, pending) = self.factors.split_at(index + 1);
+            let rows: usize = applied.iter().map(|factor| factor.rows).product();
+            let columns: usize = pending.iter().map(|factor| factor.columns).product();
+            *size = rows * columns;
         }
         scratch.resize(scratch.len().max(sizes[0] + sizes[1]), ZERO);
         let (mut from, mut rest) = (input, &mut scratch[..]);
@@ -129,10 +137,11 @@ impl Product {
     pub fn entry(&self, mut row: usize, mut column: usize) -> f64 {
         let next = |factor: &Matrix| {
             let entry = factor.row(row % factor.rows)[column % factor.columns];
-            (row, column) = (row / factor.rows, column / factor.columns);
+            row /= factor.rows;
+            column /= factor.columns;
             entry
         };
-        self.0.iter().map(next).product()
+        self.factors.iter().map(next).product()
     }
 }
 
@@ -149,7 +158,7 @@ mod tests {
             let columns = product.iter().map(|factor| factor.columns).product();
             let input: Vec<Lanes> =
                 (0..columns).map(|k| std::array::from_fn(|lane| ((k * lane) as f64).cos())).collect();
-            let (product, mut output) = (Product(product), Vec::new());
+            let (product, mut output) = (Product { factors: product }, Vec::new());
             product.apply(&input, &mut output, &mut Vec::new());
             for (row, lanes) in output.iter().enumerate() {
                 let plain: f64 = (0..columns).map(|column| product.entry(row, column) * input[column][5]).sum();

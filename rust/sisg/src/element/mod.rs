@@ -8,11 +8,13 @@ mod matrix;
 pub mod polytope;
 mod quadrature;
 mod shape;
+mod span;
 mod table;
 
 use std::collections::BTreeMap;
 use std::sync::{Mutex, OnceLock, PoisonError};
 
+pub use basis::BasisValue;
 pub use facet::Facet;
 pub use matrix::{Matrix, Product};
 pub use quadrature::Rule;
@@ -23,15 +25,18 @@ pub use table::{Reference, Table};
 use crate::point::{Point, distance};
 use basis::Factor;
 
-/// The highest polynomial degree of a cell.
+/// The highest polynomial degree of a cell. Beyond it, equispaced nodes are too badly conditioned.
 pub const MAX_DEGREE: u8 = 10;
 
-/// Names an element, also to another rank.
+/// Reference points this close are the same: it is far above rounding and far below the spacing of nodes.
+const SAME_NODE: f64 = 1e-9;
+
+/// Identifies an element. It can be sent to another rank, which a reference cannot.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub enum Key {
     /// The full space of a shape, with a degree for each of its simplex factors.
     Lagrange(Shape, [u8; 3]),
-    /// The space in [`catalog::SPANS`] with this shape and node count.
+    /// The space in [`span::SPANS`] with this shape and node count.
     Span(Shape, u8),
 }
 
@@ -81,11 +86,11 @@ impl Element {
                 (shape, factors.collect(), lattice::vtk_nodes(shape, degrees))
             }
             Key::Span(shape, count) => {
-                let span = catalog::span(shape, count);
+                let span = span::find(shape, count);
                 (shape, vec![Factor::span(span)], span.nodes())
             }
         };
-        let nodes = product_points(factors.iter().map(|factor| (factor.dimension, &factor.nodes[..])));
+        let nodes = product_points(shape, factors.iter().map(|factor| &factor.nodes[..]));
         Self {
             key,
             shape,
@@ -116,19 +121,25 @@ impl Element {
         self.factors.len() > 1
     }
 
-    /// Every basis function's value and reference gradient at `at`.
-    pub fn evaluate(&self, at: Point) -> Vec<(f64, Point)> {
-        let (mut product, mut axis) = (vec![(1.0, [0.0; 3])], 0);
+    /// Every basis function's value and reference gradient at `at`, by node.
+    pub fn evaluate(&self, at: Point) -> Vec<BasisValue> {
+        let mut product = vec![BasisValue { value: 1.0, gradient: [0.0; 3] }];
+        let mut first_axis = 0;
         for factor in &self.factors {
-            let local = [0, 1, 2].map(|k| if k < factor.dimension { at[axis + k] } else { 0.0 });
+            let local = [0, 1, 2].map(|k| if k < factor.dimension { at[first_axis + k] } else { 0.0 });
             let mut next = Vec::with_capacity(product.len() * factor.nodes.len());
-            for (value, slope) in factor.evaluate(local) {
-                next.extend(product.iter().map(|&(earlier, gradient): &(f64, Point)| {
-                    let along = |k: usize| if k < axis { gradient[k] * value } else { earlier * slope[k - axis] };
-                    (earlier * value, [0, 1, 2].map(along))
+            for function in factor.evaluate(local) {
+                next.extend(product.iter().map(|earlier| {
+                    // The product rule: each axis belongs either to the earlier factors or to this one.
+                    let derivative = |axis: usize| match axis.checked_sub(first_axis) {
+                        None => earlier.gradient[axis] * function.value,
+                        Some(own_axis) => earlier.value * function.gradient[own_axis],
+                    };
+                    BasisValue { value: earlier.value * function.value, gradient: [0, 1, 2].map(derivative) }
                 }));
             }
-            (product, axis) = (next, axis + factor.dimension);
+            product = next;
+            first_axis += factor.dimension;
         }
         product
     }
@@ -142,10 +153,13 @@ impl Element {
     }
 }
 
-/// All combinations of the factors' points, given with their dimensions; the first runs fastest.
-fn product_points<'a>(factors: impl Iterator<Item = (usize, &'a [Point])>) -> Vec<Point> {
-    let (mut product, mut axis) = (vec![[0.0; 3]], 0);
-    for (dimension, points) in factors {
+/// All combinations of one point of each factor of `shape`. The first factor runs fastest.
+fn product_points<'a>(shape: Shape, factors: impl ExactSizeIterator<Item = &'a [Point]>) -> Vec<Point> {
+    // A space that is not a product has the whole cell as its only factor.
+    let dimensions = if factors.len() == 1 { &[shape.dimension()] } else { shape.factors() };
+    let mut product = vec![[0.0; 3]];
+    let mut axis = 0;
+    for (&dimension, points) in dimensions.iter().zip(factors) {
         let place = |mut earlier: Point, point: &Point| {
             earlier[axis..axis + dimension].copy_from_slice(&point[..dimension]);
             earlier
@@ -157,5 +171,5 @@ fn product_points<'a>(factors: impl Iterator<Item = (usize, &'a [Point])>) -> Ve
 }
 
 fn position_of(point: Point, among: &[Point]) -> usize {
-    among.iter().position(|&other| distance(point, other) < 1e-9).expect("the reference node exists")
+    among.iter().position(|&other| distance(point, other) < SAME_NODE).expect("the reference node exists")
 }

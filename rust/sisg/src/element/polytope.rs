@@ -10,11 +10,20 @@ use crate::point::{Point, cross, dot, mean, norm, sub, unit};
 /// The most nodes of one polygon or polyhedron. Its mass matrix is dense.
 pub const MAX_NODES: usize = 2048;
 
+/// A mass matrix with inverted simplices is used only if it keeps this share of the one in which all
+/// count as positive. Otherwise cancellation has left it too near to singular.
+const LEAST_MASS_SHARE: f64 = 0.25;
+
+/// A Cholesky pivot below this share of its diagonal entry shows a matrix that is all but singular.
+const LEAST_PIVOT: f64 = 1e-6;
+
 pub struct Simplex {
     /// Indices into the nodes followed by the means. The cell's mean is always the first.
+    /// A polygon's triangles use only three.
     pub vertices: [usize; 4],
-    /// Negative where a non-convex cell does not contain its mean's view of the face.
+    /// It is negative if the cell's mean sees the face from behind, as it can in a non-convex cell.
     pub measure: f64,
+    /// The face that it stands on.
     face: usize,
 }
 
@@ -32,14 +41,16 @@ impl Polytope {
     /// `faces` are a polygon's edges in order, or a polyhedron's faces in any orientation.
     pub fn new(nodes: impl Iterator<Item = Point>, faces: &[&[u16]], dimension: usize) -> Self {
         let mut points: Vec<Point> = nodes.collect();
-        let (node_count, origin) = (points.len(), points[0]);
+        let node_count = points.len();
+        let origin = points[0];
         points.iter_mut().for_each(|point| *point = sub(*point, origin));
         let mut means: Vec<Vec<u16>> = faces.iter().filter(|face| face.len() > 3).map(|face| face.to_vec()).collect();
         means.push((0..node_count as u16).collect());
         for members in &means {
             points.push(mean(members.iter().map(|&node| points[usize::from(node)])));
         }
-        let (centre, mut face_mean) = (points.len() - 1, node_count);
+        let centre = points.len() - 1;
+        let mut face_mean = node_count;
         let mut simplices = Vec::new();
         for (face, ring) in faces.iter().enumerate() {
             let node = |k: usize| usize::from(ring[k % ring.len()]);
@@ -60,10 +71,12 @@ impl Polytope {
         [1, 2, 3].map(|k| sub(self.points[simplex.vertices[k]], self.points[simplex.vertices[0]]))
     }
 
+    /// A normal of a polygon, of no particular length.
     fn normal(&self) -> Point {
         mean(self.simplices.iter().map(|simplex| self.edges(simplex)).map(|[a, b, _]| cross(a, b)))
     }
 
+    /// Gives each simplex its signed measure, with signs such that the total is positive.
     fn measure_simplices(&mut self, faces: &[&[u16]]) {
         let normal = if self.dimension == 2 { self.normal() } else { [0.0; 3] };
         for index in 0..self.simplices.len() {
@@ -72,6 +85,7 @@ impl Polytope {
             self.simplices[index].measure =
                 if self.dimension == 2 { norm(area).copysign(dot(area, normal)) / 2.0 } else { dot(area, c) / 6.0 };
         }
+        // Mixed signs come from a non-convex cell or from faces that are not oriented alike.
         let has = |sign: f64| self.simplices.iter().any(|simplex| sign * simplex.measure > 0.0);
         if self.dimension == 3 && has(1.0) && has(-1.0) {
             match face_signs(faces) {
@@ -101,7 +115,8 @@ impl Polytope {
 
     /// The integral of each node's basis function, if each simplex counts with `weight` of its measure.
     pub fn node_weights(&self, weight: fn(f64) -> f64) -> Vec<f64> {
-        let (vertices, mut sums) = (self.dimension + 1, vec![0.0; self.points.len()]);
+        let vertices = self.dimension + 1;
+        let mut sums = vec![0.0; self.points.len()];
         for simplex in &self.simplices {
             let share = weight(simplex.measure) / vertices as f64;
             simplex.vertices[..vertices].iter().for_each(|&vertex| sums[vertex] += share);
@@ -122,8 +137,12 @@ impl Polytope {
     /// The Cholesky factor of the mass matrix, packed by rows. `None` if the cell cuts itself.
     pub fn mass_factor(&self) -> Option<Vec<f64>> {
         let mass = self.mass(|measure| measure);
-        let definite = !self.has_inverted_simplices() || cholesky(&(&mass - 0.25 * self.mass(f64::abs))).is_some();
-        definite.then(|| cholesky(&mass)).flatten().or_else(|| cholesky(&self.stabilised(&mass)?))
+        let is_safely_definite =
+            !self.has_inverted_simplices() || cholesky(&(&mass - LEAST_MASS_SHARE * self.mass(f64::abs))).is_some();
+        if is_safely_definite && let Some(factor) = cholesky(&mass) {
+            return Some(factor);
+        }
+        cholesky(&self.stabilised(&mass)?)
     }
 
     /// The factor for a cell that cuts itself: every simplex counts as positive.
@@ -131,6 +150,7 @@ impl Polytope {
         cholesky(&self.mass(f64::abs))
     }
 
+    /// The mass matrix, of shape [node][node], if each simplex counts with `weight` of its measure.
     fn mass(&self, weight: impl Fn(f64) -> f64) -> Mat<f64> {
         let (n, vertices) = (self.node_count, self.dimension + 1);
         let mut mass = Mat::<f64>::zeros(self.points.len(), self.points.len());
@@ -141,7 +161,8 @@ impl Polytope {
                 mass[(i, i)] += entry;
             }
         }
-        // Each mean hands its column to its nodes; after a transpose, its row too.
+        // The means are eliminated by adding their columns, in equal shares, to those of their nodes.
+        // Doing so again on the transpose eliminates their rows.
         let share = |matrix: faer::MatRef<f64>| {
             let mut shared = matrix.subcols(0, n).to_owned();
             for (index, members) in self.means.iter().enumerate() {
@@ -180,8 +201,18 @@ fn cholesky(matrix: &Mat<f64>) -> Option<Vec<f64>> {
     let factor = matrix.llt(Side::Lower).ok()?;
     let lower = factor.L();
     let rows = 0..matrix.nrows();
-    let clear = rows.clone().all(|i| lower[(i, i)].powi(2) > 1e-6 * matrix[(i, i)]);
+    let clear = rows.clone().all(|i| lower[(i, i)].powi(2) > LEAST_PIVOT * matrix[(i, i)]);
     clear.then(|| rows.flat_map(|i| (0..=i).map(move |j| lower[(i, j)])).collect())
+}
+
+/// An edge as one face runs along it.
+#[derive(Clone, Copy)]
+struct HalfEdge {
+    /// The nodes, in rising order.
+    ends: [u16; 2],
+    face: usize,
+    /// 1 if the face runs from the first end to the second, and -1 otherwise.
+    direction: f64,
 }
 
 /// ±1 for each face, so that neighbours run along their shared edge in opposite directions.
@@ -190,20 +221,26 @@ fn face_signs(faces: &[&[u16]]) -> Option<Vec<f64>> {
     let edges = |face: usize| {
         let ring = faces[face];
         let pairs = (0..ring.len()).map(move |k| (ring[k], ring[(k + 1) % ring.len()]));
-        pairs.filter(|(a, b)| a != b).map(|(a, b)| ((a.min(b), a.max(b)), if a < b { 1.0 } else { -1.0 }))
+        pairs.filter(|(a, b)| a != b).map(move |(a, b)| HalfEdge {
+            ends: [a.min(b), a.max(b)],
+            face,
+            direction: if a < b { 1.0 } else { -1.0 },
+        })
     };
-    let mut users = HashMap::<(u16, u16), Vec<(usize, f64)>>::new();
-    for face in 0..faces.len() {
-        edges(face).for_each(|(edge, direction)| users.entry(edge).or_default().push((face, direction)));
+    let mut by_ends = HashMap::<[u16; 2], Vec<HalfEdge>>::new();
+    for edge in (0..faces.len()).flat_map(edges) {
+        by_ends.entry(edge.ends).or_default().push(edge);
     }
-    let (mut signs, mut pending) = (vec![0.0; faces.len()], vec![0]);
+    // The first face's sign spreads across the edges that exactly two faces share. Zero means not reached.
+    let mut signs = vec![0.0; faces.len()];
     signs[0] = 1.0;
+    let mut pending = vec![0];
     while let Some(face) = pending.pop() {
-        for (edge, direction) in edges(face).filter(|(edge, _)| users[edge].len() == 2) {
-            for &(other, other_direction) in &users[&edge] {
-                if signs[other] == 0.0 {
-                    signs[other] = -signs[face] * direction * other_direction;
-                    pending.push(other);
+        for edge in edges(face).filter(|edge| by_ends[&edge.ends].len() == 2) {
+            for other in &by_ends[&edge.ends] {
+                if signs[other.face] == 0.0 {
+                    signs[other.face] = -signs[face] * edge.direction * other.direction;
+                    pending.push(other.face);
                 }
             }
         }

@@ -21,12 +21,13 @@ impl Rule {
             Shape::Pyramid => vec![pyramid(count)],
             _ => shape.factors().iter().map(|&dimension| simplex(dimension, count)).collect(),
         };
-        let weights = factors.iter().fold(vec![1.0], |earlier, factor| {
-            factor.iter().flat_map(|(_, weight)| earlier.iter().map(move |other| weight * other)).collect()
-        });
+        let mut weights = vec![1.0];
+        for factor in &factors {
+            weights = factor.iter().flat_map(|point| weights.iter().map(|earlier| point.weight * earlier)).collect();
+        }
         let factors: Vec<Vec<Point>> =
-            factors.iter().map(|factor| factor.iter().map(|&(at, _)| at).collect()).collect();
-        let points = product_points(shape.factors().iter().copied().zip(factors.iter().map(Vec::as_slice)));
+            factors.iter().map(|factor| factor.iter().map(|point| point.at).collect()).collect();
+        let points = product_points(shape, factors.iter().map(Vec::as_slice));
         Self { points, weights, factors }
     }
 
@@ -46,8 +47,15 @@ impl Rule {
     }
 }
 
+/// A point of a rule: a number on an interval, or a [`Point`] in a cell.
+#[derive(Clone, Copy)]
+struct Weighted<T> {
+    at: T,
+    weight: f64,
+}
+
 /// The Gauss rule on [0, 1] for the weight (1 - x)^power, by Golub and Welsch's eigenvalue problem.
-fn gauss(count: usize, power: usize) -> Vec<(f64, f64)> {
+fn gauss(count: usize, power: usize) -> Vec<Weighted<f64>> {
     let alpha = power as f64;
     let recurrence = Mat::from_fn(count, count, |i, j| {
         let (n, sum) = (i.max(j) as f64, 2.0 * i.max(j) as f64 + alpha);
@@ -58,26 +66,36 @@ fn gauss(count: usize, power: usize) -> Vec<(f64, f64)> {
         }
     });
     let eigen = recurrence.self_adjoint_eigen(Side::Lower).expect("a small symmetric matrix has eigenvalues");
-    (0..count).map(|k| (0.5 * (eigen.S()[k] + 1.0), eigen.U()[(0, k)].powi(2) / (alpha + 1.0))).collect()
+    let point =
+        |k: usize| Weighted { at: 0.5 * (eigen.S()[k] + 1.0), weight: eigen.U()[(0, k)].powi(2) / (alpha + 1.0) };
+    (0..count).map(point).collect()
 }
 
-fn simplex(dimension: usize, count: usize) -> Vec<(Point, f64)> {
-    (0..dimension).fold(vec![([0.0; 3], 1.0)], |base, axis| {
-        let lift = |(at, weight): (Point, f64), (height, factor): (f64, f64)| {
-            let mut at = at.map(|x| x * (1.0 - height));
-            at[axis] = height;
-            (at, weight * factor)
-        };
-        gauss(count, axis).into_iter().flat_map(|layer| base.iter().map(move |&point| lift(point, layer))).collect()
-    })
+/// A simplex is a cone over the one of a dimension less, so its rule stacks shrinking copies of that one's.
+fn simplex(dimension: usize, count: usize) -> Vec<Weighted<Point>> {
+    let mut rule = vec![Weighted { at: [0.0; 3], weight: 1.0 }];
+    for axis in 0..dimension {
+        let base = std::mem::take(&mut rule);
+        for layer in gauss(count, axis) {
+            for point in &base {
+                let mut at = point.at.map(|x| x * (1.0 - layer.at));
+                at[axis] = layer.at;
+                rule.push(Weighted { at, weight: point.weight * layer.weight });
+            }
+        }
+    }
+    rule
 }
 
-fn pyramid(count: usize) -> Vec<(Point, f64)> {
+fn pyramid(count: usize) -> Vec<Weighted<Point>> {
     let line = gauss(count, 0);
     let mut rule = Vec::new();
-    for (t, wt) in gauss(count, 2) {
-        for &(s, ws) in &line {
-            rule.extend(line.iter().map(|&(r, wr)| (Shape::Pyramid.reference_point([r, s, t]), wr * ws * wt)));
+    for t in gauss(count, 2) {
+        for s in &line {
+            for r in &line {
+                let at = Shape::Pyramid.reference_point([r.at, s.at, t.at]);
+                rule.push(Weighted { at, weight: r.weight * s.weight * t.weight });
+            }
         }
     }
     rule

@@ -3,11 +3,20 @@
 use faer::Mat;
 
 use super::matrix::{Matrix, Product};
-use super::{Element, Rule};
-use crate::point::Point;
+use super::{BasisValue, Element, Rule};
 
-/// [point][node] of (value, gradient).
-type Samples = Vec<Vec<(f64, Point)>>;
+/// One factor's basis, or a whole element's, at some points.
+struct Samples {
+    /// Of shape [point][node].
+    basis: Vec<Vec<BasisValue>>,
+    dimension: usize,
+}
+
+impl Samples {
+    fn matrix(&self, entry: impl Fn(&BasisValue) -> f64) -> Matrix {
+        Matrix::from_fn(self.basis.len(), self.basis[0].len(), |point, node| entry(&self.basis[point][node]))
+    }
+}
 
 /// Matrices of shape [point][node].
 pub struct Table {
@@ -18,24 +27,25 @@ pub struct Table {
 
 impl Table {
     pub fn new(element: &Element, rule: &Rule) -> Self {
-        // Each part comes with its dimension.
-        let parts: Vec<(Samples, usize)> = if element.factors.len() == rule.factors.len() {
-            let parts = element.factors.iter().zip(&rule.factors);
-            parts
-                .map(|(factor, points)| (points.iter().map(|&at| factor.evaluate(at)).collect(), factor.dimension))
+        // The table is a product only if the rule has the same factors as the element.
+        let parts: Vec<Samples> = if element.factors.len() == rule.factors.len() {
+            let factors = element.factors.iter().zip(&rule.factors);
+            factors
+                .map(|(factor, points)| Samples {
+                    basis: points.iter().map(|&at| factor.evaluate(at)).collect(),
+                    dimension: factor.dimension,
+                })
                 .collect()
         } else {
-            vec![(rule.points.iter().map(|&at| element.evaluate(at)).collect(), element.dimension())]
+            let basis = rule.points.iter().map(|&at| element.evaluate(at)).collect();
+            vec![Samples { basis, dimension: element.dimension() }]
         };
-        let matrix = |rows: &[Vec<(f64, Point)>], axis: Option<usize>| {
-            Matrix::from_fn(rows.len(), rows[0].len(), |i, j| axis.map_or(rows[i][j].0, |k| rows[i][j].1[k]))
-        };
-        let values = Product(parts.iter().map(|(rows, _)| matrix(rows, None)).collect());
+        let values = Product { factors: parts.iter().map(|part| part.matrix(|basis| basis.value)).collect() };
         let mut slopes = Vec::new();
-        for (index, (rows, dimension)) in parts.iter().enumerate() {
-            for axis in 0..*dimension {
+        for (index, part) in parts.iter().enumerate() {
+            for axis in 0..part.dimension {
                 let mut slope = values.clone();
-                slope.0[index] = matrix(rows, Some(axis));
+                slope.factors[index] = part.matrix(|basis| basis.gradient[axis]);
                 slopes.push(slope);
             }
         }
@@ -45,7 +55,9 @@ impl Table {
 
 /// The matrices of an undistorted cell of measure one.
 pub struct Reference {
+    /// The mass matrix M, of shape [node][node].
     pub mass: Product,
+    /// The diagonal of M.
     pub diagonal: Vec<f64>,
     /// D M⁻¹ D, with D the diagonal of M: the cell's share of the preconditioner.
     pub weighted_inverse: Product,
@@ -59,11 +71,12 @@ impl Reference {
             let rule = Rule::new(shape, 2 * factor.degree);
             let measure: f64 = rule.weights.iter().sum();
             let rows: Vec<_> = rule.points.iter().map(|&at| factor.evaluate(at)).collect();
-            let root =
-                Mat::from_fn(rule.len(), factor.nodes.len(), |q, i| rows[q][i].0 * (rule.weights[q] / measure).sqrt());
+            let root = Mat::from_fn(rule.len(), factor.nodes.len(), |q, i| {
+                rows[q][i].value * (rule.weights[q] / measure).sqrt()
+            });
             Matrix::from_faer(&(root.transpose() * &root))
         };
-        let mass = Product(element.factors.iter().map(factor_mass).collect());
+        let mass = Product { factors: element.factors.iter().map(factor_mass).collect() };
         let weighted_inverse = mass.map(|mass| {
             let inverse = mass.inverse();
             let symmetric = |i: usize, j: usize| 0.5 * (inverse.row(i)[j] + inverse.row(j)[i]);
@@ -76,6 +89,6 @@ impl Reference {
 impl Element {
     /// Takes Bézier control values to the values at the nodes.
     pub fn bezier_to_nodal(&self) -> Product {
-        Product(self.factors.iter().map(|factor| factor.bernstein_at_nodes()).collect())
+        Product { factors: self.factors.iter().map(|factor| factor.bernstein_at_nodes()).collect() }
     }
 }

@@ -2,6 +2,9 @@
 
 use crate::parallel::{CHUNK, Threads};
 
+/// Numbers in one work item of the test for finiteness, which is so quick that it needs many.
+const FINITE_CHUNK: usize = 8 * CHUNK;
+
 /// Floating-point numbers of either width.
 #[derive(Clone, Copy, Debug)]
 pub enum Reals<'a> {
@@ -75,10 +78,10 @@ impl Reals<'_> {
 
     /// Whether every number is finite.
     pub(crate) fn is_finite(&self, threads: &Threads) -> bool {
-        !threads.map_ranges(self.len(), 8 * CHUNK, |range| self.all_finite(range)).contains(&false)
+        !threads.map_ranges(self.len(), FINITE_CHUNK, |range| self.all_finite(range)).contains(&false)
     }
 
-    /// Whether every number in `range` is finite. Without branches, so that it vectorises.
+    /// Whether every number in `range` is finite. It has no branches, so that it vectorises.
     pub(crate) fn all_finite(&self, range: std::ops::Range<usize>) -> bool {
         match self {
             Self::F32(values) => values[range].iter().fold(true, |all, value| all & value.is_finite()),

@@ -1,9 +1,12 @@
 //! The validated mesh. Each cell is one element or one polytope, with nodes in the element's order.
 
+use serde::{Deserialize, Serialize};
+
 use crate::element::polytope::Polytope;
 use crate::element::{Element, catalog};
 use crate::point::Point;
 
+/// What cells of one type and degree have in common.
 #[derive(Clone, Copy)]
 pub struct Kind {
     /// The VTK type of the cell that this came from.
@@ -18,9 +21,17 @@ impl Kind {
         Self { cell_type, dimension: element.dimension(), element: Some(element) }
     }
 
-    fn identity(&self) -> (u8, Option<crate::element::Key>) {
-        (self.cell_type, self.element.map(|element| element.key))
+    fn is_same(&self, other: &Self) -> bool {
+        let key = |kind: &Self| kind.element.map(|element| element.key);
+        self.cell_type == other.cell_type && key(self) == key(other)
     }
+}
+
+/// What must be equal, besides the position, for two points to be merged.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct PointTag {
+    pub part: u64,
+    pub global_id: u64,
 }
 
 #[derive(Clone, Default)]
@@ -36,7 +47,9 @@ pub struct Cells {
     pub ids: Vec<u64>,
 
     pub kinds: Vec<Kind>,
+    /// Each cell's index into `kinds`.
     pub kind_of: Vec<u16>,
+    /// Cell `c` has the nodes `connectivity[offsets[c]..offsets[c + 1]]`.
     pub offsets: Vec<u32>,
     pub connectivity: Vec<u32>,
     /// The input cell that each came from. Empty if they are the input's cells.
@@ -50,6 +63,10 @@ pub struct Cells {
 }
 
 impl Cells {
+    pub fn empty() -> Self {
+        Self { offsets: vec![0], ..Self::default() }
+    }
+
     pub fn len(&self) -> usize {
         self.kind_of.len()
     }
@@ -85,8 +102,8 @@ impl Cells {
 
     /// Only points with equal tags may be merged.
     #[inline(always)]
-    pub fn tag(&self, point: usize) -> (u64, u64) {
-        (self.part(point), self.ids.get(point).copied().unwrap_or(0))
+    pub fn tag(&self, point: usize) -> PointTag {
+        PointTag { part: self.part(point), global_id: self.ids.get(point).copied().unwrap_or(0) }
     }
 
     pub fn is_rational(&self, kind: &Kind) -> bool {
@@ -97,10 +114,8 @@ impl Cells {
     pub fn faces(&self, cell: usize) -> impl Iterator<Item = &[u16]> {
         let mut rest = &self.faces[self.face_offsets[cell]..self.face_offsets[cell + 1]];
         std::iter::from_fn(move || {
-            let (&count, tail) = rest.split_first()?;
-            let face;
-            (face, rest) = tail.split_at(count.into());
-            Some(face)
+            let &count = rest.split_off_first()?;
+            Some(rest.split_off(..usize::from(count)).expect("a face's nodes follow its count"))
         })
     }
 
@@ -110,7 +125,7 @@ impl Cells {
 
     /// The index of `kind`, which is added if it is new.
     pub fn intern(&mut self, kind: Kind) -> u16 {
-        let known = self.kinds.iter().position(|other| other.identity() == kind.identity());
+        let known = self.kinds.iter().position(|other| other.is_same(&kind));
         known.unwrap_or_else(|| {
             self.kinds.push(kind);
             self.kinds.len() - 1
@@ -123,13 +138,14 @@ impl Cells {
             *self = other;
             return;
         }
-        let (points, cells) = ([self.points.len(), other.points.len()], [self.len(), other.len()]);
+        let points = Lengths { first: self.points.len(), second: other.points.len() };
+        let cells = Lengths { first: self.len(), second: other.len() };
         if !(self.sources.is_empty() && other.sources.is_empty() && first_source == self.len()) {
-            self.sources.extend(self.sources.len() as u32..cells[0] as u32);
+            self.sources.extend(self.sources.len() as u32..cells.first as u32);
             self.sources.extend((0..other.len()).map(|cell| (first_source + other.source(cell)) as u32));
         }
         if !(self.face_offsets.is_empty() && other.face_offsets.is_empty()) {
-            self.face_offsets.resize(cells[0] + 1, 0);
+            self.face_offsets.resize(cells.first + 1, 0);
             let end = |cell: usize| self.faces.len() + other.face_offsets.get(cell + 1).unwrap_or(&0);
             self.face_offsets.extend((0..other.len()).map(end));
             self.faces.extend(&other.faces);
@@ -138,7 +154,7 @@ impl Cells {
         self.kind_of.extend(other.kind_of.iter().map(|&kind| kinds[usize::from(kind)]));
         let start = self.connectivity.len() as u32;
         self.offsets.extend(other.offsets[1..].iter().map(|offset| start + offset));
-        self.connectivity.extend(other.connectivity.iter().map(|point| points[0] as u32 + point));
+        self.connectivity.extend(other.connectivity.iter().map(|point| points.first as u32 + point));
         self.points.extend(other.points);
         self.epsilon = self.epsilon.max(other.epsilon);
         append_optional(&mut self.weights, other.weights, points, 1.0);
@@ -148,11 +164,18 @@ impl Cells {
     }
 }
 
+/// The lengths that two optional arrays stand for.
+#[derive(Clone, Copy)]
+pub struct Lengths {
+    pub first: usize,
+    pub second: usize,
+}
+
 /// Joins two arrays of the given lengths, either of which may be empty to mean `default` throughout.
-pub fn append_optional<T: Clone>(first: &mut Vec<T>, second: Vec<T>, lengths: [usize; 2], default: T) {
+pub fn append_optional<T: Clone>(first: &mut Vec<T>, second: Vec<T>, lengths: Lengths, default: T) {
     if !(first.is_empty() && second.is_empty()) {
-        first.resize(lengths[0], default.clone());
+        first.resize(lengths.first, default.clone());
         first.extend(second);
-        first.resize(lengths[0] + lengths[1], default);
+        first.resize(lengths.first + lengths.second, default);
     }
 }

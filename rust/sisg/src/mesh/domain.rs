@@ -1,20 +1,50 @@
 //! All pieces as one mesh: the cells that the input lives on and the cells that carry the result.
 
-use super::cells::append_optional;
+use super::cells::{Lengths, append_optional};
+use super::elevate::Elevated;
 use super::layout::{Layout, require_room};
 use super::output::OutputMesh;
 use super::regions::Split;
-use super::transfer::Transfer;
+use super::transfer::{RationalWeights, Transfer};
 use super::{Cells, Mesh, Reals, elevate, ingest};
 use crate::error::{Error, Result};
 use crate::hash::mix_pair;
 use crate::options::Options;
-use crate::parallel::Context;
+use crate::parallel::{Context, Threads};
 
-/// Takes a value at each point to another.
-pub trait NodalMap: Fn(&[f64]) -> Vec<f64> {}
+/// Takes values at the nodes of Bézier cells to their control values.
+pub struct ControlValueMap<'a> {
+    transfer: Transfer<'a>,
+    weights: RationalWeights<'a>,
+    /// The most by which the map enlarges an error.
+    pub gain: f64,
+}
 
-impl<F: Fn(&[f64]) -> Vec<f64>> NodalMap for F {}
+impl ControlValueMap<'_> {
+    /// `nodal` and the result have one value for each point.
+    pub fn apply(&self, nodal: &[f64]) -> Vec<f64> {
+        self.transfer.apply(nodal, 1, self.weights)
+    }
+}
+
+/// A piece that has been validated, but not yet split at regions or joined to the others.
+struct IngestedPiece<'a> {
+    mesh: &'a Mesh<'a>,
+    label: String,
+    cells: Cells,
+    input_cells: usize,
+    /// The input's own cells, kept only if the output may have to list them on split points.
+    layout: Option<Layout<'a>>,
+}
+
+impl<'a> IngestedPiece<'a> {
+    fn new(mesh: &'a Mesh<'a>, label: String, keeps_layout: bool, threads: &Threads) -> Result<Self> {
+        let layout = Layout::new(mesh.geometry, threads)?;
+        let input_cells = layout.len();
+        let kept = keeps_layout.then(|| layout.clone());
+        Ok(Self { mesh, label, cells: ingest::ingest(mesh, layout)?, input_cells, layout: kept })
+    }
+}
 
 #[derive(Default)]
 pub struct Domain {
@@ -24,7 +54,7 @@ pub struct Domain {
     elevated: Option<Cells>,
     /// The input point of each point of `source`. Empty if they are the same.
     point_sources: Vec<u32>,
-    /// The rational weights as given, beside `source.weights`.
+    /// The rational weights of the control points, as given. `source.weights` has their values at the nodes.
     control_weights: Vec<f64>,
     pub input_points: usize,
     pub input_cells: usize,
@@ -39,63 +69,82 @@ pub struct Domain {
 }
 
 impl Domain {
+    /// Collective: if one rank must split points or elevate cells, all do.
     pub fn new(pieces: &[Mesh], options: &Options, context: &Context) -> Result<Self> {
         let label = |index: usize| pieces[index].label.map_or_else(|| format!("piece {index}"), String::from);
         let in_piece = |index: usize| move |e: Error| if pieces.len() > 1 { e.at(label(index)) } else { e };
+
         let splits = context.any(pieces.iter().any(|mesh| mesh.regions.is_some()))?;
         let mut ingested = Vec::new();
         for (index, mesh) in pieces.iter().enumerate() {
-            let layout = Layout::new(mesh.geometry, &context.threads).map_err(in_piece(index))?;
-            let (count, kept) = (layout.len(), splits.then(|| layout.clone()));
-            ingested.push((ingest::ingest(mesh, layout).map_err(in_piece(index))?, count, kept));
+            ingested.push(IngestedPiece::new(mesh, label(index), splits, &context.threads).map_err(in_piece(index))?);
         }
-        let mut kinds = ingested.iter().flat_map(|(cells, ..)| &cells.kinds);
+        let mut kinds = ingested.iter().flat_map(|piece| &piece.cells.kinds);
         let elevates = context.any(kinds.any(|kind| elevate::is_needed(kind, options)))?;
 
-        let empty = || Cells { offsets: vec![0], ..Cells::default() };
-        let mut domain = Self { source: empty(), elevated: elevates.then(empty), ..Self::default() };
-        let mut output = Vec::new();
-        for (index, (mesh, (mut cells, cell_count, layout))) in pieces.iter().zip(ingested).enumerate() {
-            let point_count = cells.points.len();
-            let split = mesh.regions.map(|regions| Split::new(&mut cells, regions));
-            let input_point = |point: u32| split.as_ref().map_or(point, |split| split.sources[point as usize]);
-            if options.separate_blocks {
-                cells.parts = (0..cells.points.len()).map(|point| mix_pair(cells.part(point), mesh.block)).collect();
-            }
-            if let Some(layout) = layout.filter(|_| !elevates) {
-                let copy_of = |point, cell| {
-                    split.as_ref().zip(mesh.regions).map_or(point, |(s, r)| s.copy_of(point, r.get(cell)))
-                };
-                output.push(OutputMesh::rewired(mesh, &layout, &cells, input_point, copy_of)?);
-            }
-            let lengths = [domain.source.points.len(), cells.points.len()];
-            append_optional(&mut domain.control_weights, to_nodal_geometry(&mut cells), lengths, 1.0);
-            if let Some(elevated) = &mut domain.elevated {
-                let (target, nearest) = elevate::elevate(&cells, options).map_err(in_piece(index))?;
-                output.push(OutputMesh::elevated(&target, nearest.into_iter().map(input_point)));
-                join(elevated, target, domain.input_cells)?;
-            }
-            if splits {
-                let first = domain.input_points as u32;
-                domain.point_sources.extend((0..cells.points.len() as u32).map(|point| first + input_point(point)));
-            }
-            if cells.len() != cell_count || !cells.sources.is_empty() {
-                domain.empty_cells += cell_count - cells.sources.chunk_by(u32::eq).count();
-            }
-            join(&mut domain.source, cells, domain.input_cells)?;
-            domain.first_cells.push(domain.input_cells);
-            domain.labels.push(label(index));
-            domain.input_points += point_count;
-            domain.input_cells += cell_count;
+        let mut domain = Self {
+            source: Cells::empty(),
+            elevated: elevates.then(Cells::empty),
+            output: (splits || elevates).then(Vec::new),
+            ..Self::default()
+        };
+        for (index, piece) in ingested.into_iter().enumerate() {
+            domain.add_piece(piece, options, in_piece(index))?;
         }
-        // Joining pieces merges equal kinds, which can differ between the two meshes.
-        if let Some(elevated) = &mut domain.elevated {
-            let mut kinds = domain.source.kinds.clone();
-            (0..elevated.len()).for_each(|cell| kinds[usize::from(domain.source.kind_of[cell])] = *elevated.kind(cell));
-            (elevated.kinds, elevated.kind_of) = (kinds, domain.source.kind_of.clone());
-        }
-        domain.output = (splits || elevates).then_some(output);
+        domain.align_kinds();
         Ok(domain)
+    }
+
+    /// Splits a piece at its regions, elevates it if needed, and appends it. `in_piece` names it in an error.
+    fn add_piece(&mut self, piece: IngestedPiece, options: &Options, in_piece: impl Fn(Error) -> Error) -> Result<()> {
+        let IngestedPiece { mesh, label, mut cells, input_cells, layout } = piece;
+        let input_points = cells.points.len();
+        let split = mesh.regions.map(|regions| Split::new(&mut cells, regions));
+        let input_point = |point: u32| split.as_ref().map_or(point, |split| split.sources[point as usize]);
+        if options.separate_blocks {
+            cells.parts = (0..cells.points.len()).map(|point| mix_pair(cells.part(point), mesh.block)).collect();
+        }
+        if let Some(layout) = layout {
+            let first = self.input_points as u32;
+            self.point_sources.extend((0..cells.points.len() as u32).map(|point| first + input_point(point)));
+            if !self.is_elevated() {
+                let copy_of = |point, cell| match (&split, mesh.regions) {
+                    (Some(split), Some(regions)) => split.copy_of(point, regions.get(cell)),
+                    _ => point,
+                };
+                let output = OutputMesh::rewired(mesh, &layout, &cells, input_point, copy_of)?;
+                self.output.get_or_insert_default().push(output);
+            }
+        }
+
+        let lengths = Lengths { first: self.source.points.len(), second: cells.points.len() };
+        append_optional(&mut self.control_weights, to_nodal_geometry(&mut cells), lengths, 1.0);
+        if let Some(elevated) = &mut self.elevated {
+            let Elevated { cells: target, nearest } = elevate::elevate(&cells, options).map_err(in_piece)?;
+            let output = OutputMesh::elevated(&target, nearest.into_iter().map(input_point));
+            self.output.get_or_insert_default().push(output);
+            join(elevated, target, self.input_cells)?;
+        }
+
+        self.empty_cells += count_empty_cells(&cells, input_cells);
+        join(&mut self.source, cells, self.input_cells)?;
+        self.first_cells.push(self.input_cells);
+        self.labels.push(label);
+        self.input_points += input_points;
+        self.input_cells += input_cells;
+        Ok(())
+    }
+
+    /// Gives the elevated cells the kind numbers of their sources. Joining pieces merges equal kinds,
+    /// and kinds that differ in the source can be equal once elevated.
+    fn align_kinds(&mut self) {
+        let Some(elevated) = &mut self.elevated else { return };
+        let mut kinds = self.source.kinds.clone();
+        for cell in 0..elevated.len() {
+            kinds[usize::from(self.source.kind_of[cell])] = *elevated.kind(cell);
+        }
+        elevated.kinds = kinds;
+        elevated.kind_of = self.source.kind_of.clone();
     }
 
     /// The cells that carry the result. Cell and kind numbers are those of `source`.
@@ -132,12 +181,14 @@ impl Domain {
             return None;
         }
         let values = self.spread(input, width);
+        let weights = RationalWeights { from: &self.control_weights, to: &self.source.weights };
         Some(match bezier {
-            Some(bezier) => bezier.apply(&values, width, [&self.control_weights, &self.source.weights]),
+            Some(bezier) => bezier.apply(&values, width, weights),
             None => values,
         })
     }
 
+    /// Copies input point values to the points of `source`. Both are [point][width].
     fn spread(&self, input: Reals, width: usize) -> Vec<f64> {
         let source = |point: usize| self.point_sources.get(point).map_or(point, |&source| source as usize);
         (0..self.source.points.len())
@@ -154,18 +205,25 @@ impl Domain {
         Some(Transfer::interpolation(&self.source, target).carry(&nodal, width))
     }
 
-    /// If the output has Bézier cells: the map from nodal values to control values, and its gain.
-    pub fn to_control_values(&self) -> Option<(impl NodalMap, f64)> {
+    /// The map from nodal values to control values, if the output has Bézier cells.
+    pub fn to_control_values(&self) -> Option<ControlValueMap<'_>> {
         let transfer = Transfer::bezier_to_nodal(self.target())?.inverse();
-        let gain = transfer.gain();
-        Some((move |nodal: &[f64]| transfer.apply(nodal, 1, [&self.source.weights, &self.control_weights]), gain))
+        let weights = RationalWeights { from: &self.source.weights, to: &self.control_weights };
+        Some(ControlValueMap { gain: transfer.gain(), transfer, weights })
     }
 }
 
+/// How many of a piece's `input_cells` gave rise to none of its `cells`.
+fn count_empty_cells(cells: &Cells, input_cells: usize) -> usize {
+    let with_cells = if cells.sources.is_empty() { cells.len() } else { cells.sources.chunk_by(u32::eq).count() };
+    input_cells - with_cells
+}
+
+/// Appends `piece`, whose input cells start at `first_source`, if there is room for both.
 fn join(whole: &mut Cells, piece: Cells, first_source: usize) -> Result<()> {
     if !whole.points.is_empty() {
-        let (points, nodes) =
-            (whole.points.len() + piece.points.len(), whole.connectivity.len() + piece.connectivity.len());
+        let points = whole.points.len() + piece.points.len();
+        let nodes = whole.connectivity.len() + piece.connectivity.len();
         require_room(points as f64, nodes as f64)?;
     }
     whole.append(piece, first_source);
@@ -177,7 +235,9 @@ fn join(whole: &mut Cells, piece: Cells, first_source: usize) -> Result<()> {
 fn to_nodal_geometry(cells: &mut Cells) -> Vec<f64> {
     let Some(bezier) = Transfer::bezier_to_nodal(cells) else { return Vec::new() };
     let coordinates = bezier.carry(cells.points.as_flattened(), 3);
-    let weights = if cells.weights.is_empty() { Vec::new() } else { bezier.apply(&cells.weights, 1, [&[], &[]]) };
+    let weights =
+        if cells.weights.is_empty() { Vec::new() } else { bezier.apply(&cells.weights, 1, RationalWeights::NONE) };
+    // A point that no cell uses comes back as NaN, and stays where it was.
     let used = cells.points.as_flattened_mut().iter_mut().zip(coordinates).filter(|(_, new)| new.is_finite());
     used.for_each(|(old, new)| *old = new);
     std::mem::replace(&mut cells.weights, weights)

@@ -21,8 +21,14 @@ pub fn is_needed(kind: &Kind, options: &Options) -> bool {
     options.space != Space::Lagrange || options.degree.is_some_and(|degree| !has_degree(degree))
 }
 
-/// The new cells, and for each new point the nearest point of its source cell.
-pub fn elevate(source: &Cells, options: &Options) -> Result<(Cells, Vec<u32>)> {
+pub struct Elevated {
+    pub cells: Cells,
+    /// For each new point, the nearest point of its source cell.
+    pub nearest: Vec<u32>,
+}
+
+/// The same cells with the target's nodes.
+pub fn elevate(source: &Cells, options: &Options) -> Result<Elevated> {
     let kinds = (0..source.kinds.len()).map(|kind| target_kind(source, kind, options)).collect::<Result<Vec<_>>>()?;
     let size =
         |cell: usize| kinds[usize::from(source.kind_of[cell])].element.map_or(source.nodes(cell).len(), Element::len);
@@ -40,27 +46,30 @@ pub fn elevate(source: &Cells, options: &Options) -> Result<(Cells, Vec<u32>)> {
         connectivity: Vec::new(),
         ..source.clone()
     };
-    let (mut nearest, mut known) = (Vec::new(), HashMap::<u64, u32>::new());
+    let mut nearest = Vec::new();
+    let mut point_of_name = HashMap::<u64, u32>::new();
     for cell in 0..source.len() {
         let nodes = source.nodes(cell);
         let own: Vec<Node>;
         let template = match &templates[usize::from(source.kind_of[cell])] {
             Some(template) => template,
             None => {
-                own = (0..nodes.len()).map(|k| Node { nearest: k, corners: vec![(k, WHOLE)] }).collect();
+                // A polytope keeps its own nodes.
+                let kept = |node| Node { nearest: node, parents: vec![Parent { node, share: WHOLE }] };
+                own = (0..nodes.len()).map(kept).collect();
                 &own
             }
         };
         for node in template {
+            // A hash of the parents' ids and shares, in any order, is the same in every cell that has the node.
             let name = |id: &dyn Fn(usize) -> u64| {
-                node.corners
-                    .iter()
-                    .fold(0, |sum: u64, &(k, share)| sum.wrapping_add(mix_pair(id(nodes[k] as usize), share)))
+                let hashes = node.parents.iter().map(|parent| mix_pair(id(nodes[parent.node] as usize), parent.share));
+                hashes.fold(0, u64::wrapping_add)
             };
             let next = nearest.len() as u32;
             let point = match options.space {
                 Space::Discontinuous => next,
-                _ => *known.entry(name(&|point| point as u64)).or_insert(next),
+                _ => *point_of_name.entry(name(&|point| point as u64)).or_insert(next),
             };
             if point == next {
                 nearest.push(nodes[node.nearest]);
@@ -74,9 +83,10 @@ pub fn elevate(source: &Cells, options: &Options) -> Result<(Cells, Vec<u32>)> {
     target.points.resize(nearest.len(), [0.0; 3]);
     let coordinates = Transfer::interpolation(source, &target).carry(source.points.as_flattened(), 3);
     target.points.as_flattened_mut().copy_from_slice(&coordinates);
-    Ok((target, nearest))
+    Ok(Elevated { cells: target, nearest })
 }
 
+/// The kind that carries the target on the source's kind of this index.
 fn target_kind(source: &Cells, index: usize, options: &Options) -> Result<Kind> {
     let (kind, degree) = (source.kinds[index], options.output_degree());
     let refuse = |why: &str| -> Result<Kind> {
@@ -110,36 +120,40 @@ fn target_kind(source: &Cells, index: usize, options: &Options) -> Result<Kind> 
 /// A corner's full share. Shares are multiples of 1/degree³, and so stay apart when rounded.
 const WHOLE: u64 = 1 << 20;
 
-/// A new node. Cells that share it see the same corners with the same shares.
+/// A new node. Cells that share it see the same parents with the same shares.
 struct Node {
+    /// The nearest node of the source element.
     nearest: usize,
-    /// (source node, share)
-    corners: Vec<(usize, u64)>,
+    parents: Vec<Parent>,
 }
 
+/// A node of the source element that helps to identify a new node.
+struct Parent {
+    node: usize,
+    /// Its linear basis function at the new node, out of [`WHOLE`]. It is zero unless it is a corner.
+    share: u64,
+}
+
+/// The nodes of `target`, described through those of `source`.
 fn template(source: &Element, target: &Element) -> Vec<Node> {
     let linear = Element::linear(source.shape);
-    let shares = |at| -> Vec<(usize, u64)> {
-        let values = linear.evaluate(at);
-        let share = |corner: usize| (values[linear.corners[corner]].0 * WHOLE as f64).round() as u64;
-        source
-            .corners
-            .iter()
-            .enumerate()
-            .map(|(corner, &node)| (node, share(corner)))
-            .filter(|&(_, share)| share > 0)
-            .collect()
+    let corner_parents = |at| -> Vec<Parent> {
+        let basis = linear.evaluate(at);
+        let share = |corner: usize| (basis[linear.corners[corner]].value * WHOLE as f64).round() as u64;
+        let parents = source.corners.iter().enumerate().map(|(corner, &node)| Parent { node, share: share(corner) });
+        parents.filter(|parent| parent.share > 0).collect()
     };
-    let edge_of = |corners: &[(usize, u64)]| if let [a, b] = corners { Some((a.0, b.0)) } else { None };
-    let edges: Vec<_> = source.nodes.iter().map(|&at| edge_of(&shares(at))).collect();
+    let edge_of = |parents: &[Parent]| if let [a, b] = parents { Some([a.node, b.node]) } else { None };
+    let edges: Vec<_> = source.nodes.iter().map(|&at| edge_of(&corner_parents(at))).collect();
     let node = |&at| {
-        let mut corners = shares(at);
+        let mut parents = corner_parents(at);
         // Two curved edges can join the same corners; their inner nodes tell them apart.
-        if let edge @ Some(_) = edge_of(&corners) {
-            corners.extend((0..source.len()).filter(|&node| edges[node] == edge).map(|node| (node, 0)));
+        let edge = edge_of(&parents);
+        if edge.is_some() {
+            parents.extend((0..source.len()).filter(|&node| edges[node] == edge).map(|node| Parent { node, share: 0 }));
         }
         let closer = |&a: &usize, &b: &usize| distance(source.nodes[a], at).total_cmp(&distance(source.nodes[b], at));
-        Node { nearest: (0..source.len()).min_by(closer).unwrap_or(0), corners }
+        Node { nearest: (0..source.len()).min_by(closer).unwrap_or(0), parents }
     };
     target.nodes.iter().map(node).collect()
 }

@@ -5,11 +5,14 @@ use twox_hash::XxHash3_64;
 use super::{CellTypes, Faces, Geometry, Mesh};
 use crate::parallel::Threads;
 
+/// Arrays are hashed in blocks of this size, which is enough work to be worth a thread.
 const BLOCK_BYTES: usize = 1 << 20;
 
 /// A projector can be reused while this stays the same. `threads` is as in [`Options`](crate::Options).
 pub fn fingerprint(pieces: &[Mesh], threads: Option<usize>) -> u64 {
-    let (mut words, mut arrays) = (Vec::<u64>::new(), Vec::<&[u8]>::new());
+    // The result is the hash of `words`: kinds of geometry, sizes, flags, and the hashes of the arrays.
+    let mut words = Vec::<u64>::new();
+    let mut arrays = Vec::<&[u8]>::new();
     for mesh in pieces {
         match mesh.geometry {
             Geometry::Unstructured { points, offsets, connectivity, types } => {

@@ -1,26 +1,35 @@
 //! Turns the VTK cells of one piece into elements and polytopes.
 
+use std::ops::Range;
+
+use super::forms::Forms;
 use super::layout::{Layout, expect_length, require_room};
 use super::{Cells, Kind, Mesh, polyhedra};
 use crate::element::catalog::{self, Form};
 use crate::element::polytope::MAX_NODES;
 use crate::element::{Element, Shape};
 use crate::error::{Result, fail};
-use crate::point::{Point, cross, dot, ring_normal, sub};
 
-/// Bits of `vtkGhostType`: duplicate, refined and hidden cells; hidden points.
+/// The bits of `vtkGhostType` for duplicate, refined and hidden cells.
 const LEFT_OUT_CELL: u8 = 1 | 8 | 32;
+/// The bit of `vtkGhostType` for hidden points.
 const HIDDEN_POINT: u8 = 2;
+/// Products and quotients of a few rational weights in this range neither overflow nor vanish.
+const USABLE_WEIGHTS: Range<f64> = 1e-30..1e30;
+/// A strip lists each point once, but up to three of its triangles have it as a node.
+const MOST_NODES_PER_ENTRY: f64 = 3.0;
 
 pub fn ingest(mesh: &Mesh, mut layout: Layout) -> Result<Cells> {
     check_lengths(mesh, &layout)?;
-    let mut cells = Cells { epsilon: layout.epsilon, offsets: vec![0], ..Cells::default() };
-    let mut forms = Forms { mesh, last: None };
+    let mut cells = Cells { epsilon: layout.epsilon, ..Cells::empty() };
+    let mut forms = Forms::new(mesh);
     let hidden = hidden_cells(mesh, &layout);
     if reorder_in_place(&mut forms, &mut layout, &mut cells)? {
-        (cells.offsets, cells.connectivity, cells.hidden) = (layout.offsets, layout.connectivity, hidden);
+        cells.offsets = layout.offsets;
+        cells.connectivity = layout.connectivity;
+        cells.hidden = hidden;
     } else {
-        require_room(0.0, 3.0 * layout.connectivity.len() as f64)?;
+        require_room(0.0, MOST_NODES_PER_ENTRY * layout.connectivity.len() as f64)?;
         cells.kind_of.clear();
         cells.face_offsets.push(0);
         for cell in 0..layout.len() {
@@ -40,20 +49,17 @@ pub fn ingest(mesh: &Mesh, mut layout: Layout) -> Result<Cells> {
 }
 
 fn check_lengths(mesh: &Mesh, layout: &Layout) -> Result<()> {
-    let (points, cells) = ((layout.points.len(), "points"), (layout.len(), "cells"));
-    let arrays = [
-        ("degrees", mesh.degrees.map(|array| array.len()), (3 * cells.0, "directions of cells")),
-        ("rational weights", mesh.weights.map(|array| array.len()), points),
-        ("ghost flags", mesh.cell_ghosts.map(<[u8]>::len), cells),
-        ("ghost flags", mesh.point_ghosts.map(<[u8]>::len), points),
-        ("global ids", mesh.global_ids.map(|array| array.len()), points),
-        ("region values", mesh.regions.map(|array| array.len()), cells),
-    ];
-    arrays
-        .into_iter()
-        .try_for_each(|(name, length, (count, of))| expect_length(name, length.unwrap_or(count), count, of))
+    let (points, cells) = (layout.points.len(), layout.len());
+    let check = |name, length: Option<usize>, count, of| expect_length(name, length.unwrap_or(count), count, of);
+    check("degrees", mesh.degrees.map(|array| array.len()), 3 * cells, "directions of cells")?;
+    check("rational weights", mesh.weights.map(|array| array.len()), points, "points")?;
+    check("ghost flags", mesh.cell_ghosts.map(<[u8]>::len), cells, "cells")?;
+    check("ghost flags", mesh.point_ghosts.map(<[u8]>::len), points, "points")?;
+    check("global ids", mesh.global_ids.map(|array| array.len()), points, "points")?;
+    check("region values", mesh.regions.map(|array| array.len()), cells, "cells")
 }
 
+/// Whether each input cell is left out. Empty if none is.
 fn hidden_cells(mesh: &Mesh, layout: &Layout) -> Vec<bool> {
     let cell_flags = mesh.cell_ghosts.filter(|flags| flags.iter().any(|flag| flag & LEFT_OUT_CELL != 0));
     let point_flags = mesh.point_ghosts.filter(|flags| flags.iter().any(|flag| flag & HIDDEN_POINT != 0));
@@ -68,13 +74,14 @@ fn hidden_cells(mesh: &Mesh, layout: &Layout) -> Vec<bool> {
     (0..layout.len()).map(hidden).collect()
 }
 
+/// The weight of each point, which is one outside Bézier cells. Empty if all are one.
 fn rational_weights(mesh: &Mesh, cells: &Cells) -> Result<Vec<f64>> {
     let Some(given) = mesh.weights else { return Ok(Vec::new()) };
     let mut weights = vec![1.0; given.len()];
     for cell in (0..cells.len()).filter(|&cell| catalog::is_bezier(cells.kind(cell).cell_type)) {
         for point in cells.nodes(cell).iter().map(|&point| point as usize) {
             weights[point] = given.get(point);
-            if !(1e-30..1e30).contains(&weights[point]) {
+            if !USABLE_WEIGHTS.contains(&weights[point]) {
                 fail!(
                     Mesh,
                     "point {point} has the rational weight {}, but weights must be positive and finite",
@@ -86,57 +93,12 @@ fn rational_weights(mesh: &Mesh, cells: &Cells) -> Result<Vec<f64>> {
     Ok(if weights.iter().all(|&weight| weight == 1.0) { Vec::new() } else { weights })
 }
 
-type Signature = (u8, usize, Option<[i64; 3]>);
-
-/// Looks up cells' forms, remembering the last since neighbours are mostly alike.
-struct Forms<'a> {
-    mesh: &'a Mesh<'a>,
-    last: Option<(Signature, Form)>,
-}
-
-impl Forms<'_> {
-    #[inline(always)]
-    fn of(&mut self, layout: &Layout, cell: usize) -> Result<Form> {
-        let degrees = self.mesh.degrees.map(|degrees| [0, 1, 2].map(|k| degrees.get(3 * cell + k)));
-        let signature @ (cell_type, count, _) = (layout.cell_type(cell), layout.range(cell).len(), degrees);
-        let form = match self.last {
-            Some((known, form)) if known == signature => form,
-            _ => {
-                let form =
-                    catalog::describe(cell_type, count, degrees).map_err(|e| e.at(format_args!("cell {cell}")))?;
-                self.last.insert((signature, form)).1
-            }
-        };
-        // Polydata calls everything a polygon, but VTK draws these with the quad's basis.
-        Ok(match form {
-            Form::PolygonOr(quad) if is_convex(layout, cell) => Form::Single(quad),
-            _ => form,
-        })
-    }
-
-    /// The first cell after `cell`, the last looked up, that may have another form.
-    fn end_of_run(&self, layout: &Layout, cell: usize) -> usize {
-        match self.last {
-            Some((_, Form::PolygonOr(_))) | Some(((.., Some(_)), _)) | None => cell + 1,
-            Some(((cell_type, count, None), _)) => {
-                let differs =
-                    |&other: &usize| layout.cell_type(other) != cell_type || layout.range(other).len() != count;
-                (cell + 1..layout.len()).find(differs).unwrap_or(layout.len())
-            }
-        }
-    }
-}
-
-fn is_convex(layout: &Layout, cell: usize) -> bool {
-    let ring: [Point; 4] =
-        std::array::from_fn(|k| layout.points[layout.connectivity[layout.range(cell).start + k] as usize]);
-    let normal = ring_normal(&ring);
-    (0..4).all(|k| dot(normal, cross(sub(ring[(k + 1) % 4], ring[k]), sub(ring[(k + 3) % 4], ring[k]))) >= 0.0)
-}
-
-/// The quick way, for a piece in which every cell is one element. Returns whether that is so.
+/// If every cell is one element, fills in the kinds, puts the layout's nodes in the elements' order and
+/// returns true. That is quicker than building the cells one by one.
 fn reorder_in_place(forms: &mut Forms, layout: &mut Layout, cells: &mut Cells) -> Result<bool> {
-    let (mut orders, mut last) = (Vec::<Option<&[usize]>>::new(), None);
+    // By kind: the place in the VTK cell of each node, unless the nodes are in order already.
+    let mut orders = Vec::<Option<&[usize]>>::new();
+    let mut last_kind: Option<u16> = None;
     cells.kind_of.reserve_exact(layout.len());
     while cells.len() < layout.len() {
         let cell = cells.len();
@@ -145,11 +107,13 @@ fn reorder_in_place(forms: &mut Forms, layout: &mut Layout, cells: &mut Cells) -
             Form::AxisAligned(element) => (element, false),
             _ => return Ok(false),
         };
-        let identity = (layout.cell_type(cell), std::ptr::from_ref(element));
-        let kind = match last {
-            Some((known, kind)) if known == identity => kind,
-            _ => last.insert((identity, cells.intern(Kind::of_element(identity.0, element)))).1,
+        let cell_type = layout.cell_type(cell);
+        let fits = |&kind: &u16| {
+            let known = &cells.kinds[usize::from(kind)];
+            known.cell_type == cell_type && known.element.is_some_and(|known| std::ptr::eq(known, element))
         };
+        let kind = last_kind.filter(fits).unwrap_or_else(|| cells.intern(Kind::of_element(cell_type, element)));
+        last_kind = Some(kind);
         if usize::from(kind) == orders.len() {
             orders.push(Some(&element.vtk_order[..]).filter(|order| reorder && !order.is_sorted()));
         }
@@ -159,7 +123,8 @@ fn reorder_in_place(forms: &mut Forms, layout: &mut Layout, cells: &mut Cells) -
         let mut reordered =
             vec![0; cells.kinds.iter().filter_map(|kind| kind.element).map(Element::len).max().unwrap_or(0)];
         for (cell, &kind) in cells.kind_of.iter().enumerate() {
-            let (Some(order), range) = (orders[usize::from(kind)], layout.range(cell)) else { continue };
+            let Some(order) = orders[usize::from(kind)] else { continue };
+            let range = layout.range(cell);
             let nodes = &mut layout.connectivity[range];
             reordered.iter_mut().zip(order).for_each(|(node, &place)| *node = nodes[place]);
             nodes.copy_from_slice(&reordered[..order.len()]);
@@ -190,9 +155,11 @@ impl Builder<'_> {
             }
             Form::Polygon | Form::PolygonOr(_) => self.polygon(points)?,
             Form::QuadraticPolygon => {
+                // The ring takes corners and middles of edges in turn.
                 self.polygon(&(0..count).map(|k| points[k / 2 + k % 2 * count / 2]).collect::<Vec<_>>())?
             }
             Form::Prism(corners) => {
+                // The faces are the bottom, the top, and a quad on each edge of the bottom.
                 let n = corners as u16;
                 self.cells.faces.extend([n].into_iter().chain((0..n).rev()).chain([n]).chain(n..2 * n));
                 self.cells.faces.extend((0..n).flat_map(|k| [4, k, (k + 1) % n, n + (k + 1) % n, n + k]));
@@ -212,13 +179,16 @@ impl Builder<'_> {
     }
 
     fn polyhedron(&mut self, mesh: &Mesh) -> Result<()> {
-        let (mut nodes, faces) = (Vec::<u32>::new(), &mut self.cells.faces);
+        let mut nodes = Vec::<u32>::new();
+        let faces = &mut self.cells.faces;
         polyhedra::for_each_face(mesh.faces, self.cell, self.layout.points.len(), |ring| {
             if ring.len() >= 3 && nodes.len() <= MAX_NODES {
                 faces.push(ring.len() as u16);
                 for point in ring {
                     let place = nodes.iter().position(|node| node == point).unwrap_or(nodes.len());
-                    nodes.extend((place == nodes.len()).then_some(point));
+                    if place == nodes.len() {
+                        nodes.push(*point);
+                    }
                     faces.push(place as u16);
                 }
             }

@@ -11,14 +11,16 @@ use crate::point::{Point, magnitude, step};
 pub const MAX_COUNT: usize = u32::MAX as usize - 1;
 /// Sixth powers of lengths must not overflow.
 const MAX_COORDINATE: f64 = 1e45;
-/// Generous memory for everything that a projector keeps, for each point and each node of a cell.
+/// A generous estimate of the memory that a projector keeps for each point.
 const BYTES_PER_POINT: f64 = 130.0;
+/// The same for each entry of the connectivity.
 const BYTES_PER_NODE: f64 = 16.0;
 
 /// A piece as VTK's unstructured grid, with every index known to be in range.
 #[derive(Clone)]
 pub struct Layout<'a> {
     pub points: Vec<Point>,
+    /// The relative rounding error of the coordinates.
     pub epsilon: f64,
     pub offsets: Vec<u32>,
     pub connectivity: Vec<u32>,
@@ -30,7 +32,8 @@ impl<'a> Layout<'a> {
         let layout = match geometry {
             Geometry::Unstructured { points, offsets, connectivity, types } => {
                 require_room(points.len() as f64 / 3.0, connectivity.len().max(offsets.len()) as f64)?;
-                let (epsilon, points) = (points.epsilon(), read_points(points, threads)?);
+                let epsilon = points.epsilon();
+                let points = read_points(points, threads)?;
                 let offsets = read_offsets(offsets, connectivity.len(), threads)?;
                 if let CellTypes::Each(types) = types {
                     expect_length("cell types", types.len(), offsets.len() - 1, "cells")?;
@@ -40,7 +43,8 @@ impl<'a> Layout<'a> {
             }
             Geometry::Curvilinear { dimensions, points } => {
                 let mut layout = Self::structured(dimensions, threads)?;
-                (layout.epsilon, layout.points) = (points.epsilon(), read_points(points, threads)?);
+                layout.epsilon = points.epsilon();
+                layout.points = read_points(points, threads)?;
                 expect_length("points", layout.points.len(), grid_size(dimensions), "grid nodes")?;
                 layout
             }
@@ -90,13 +94,14 @@ impl<'a> Layout<'a> {
         let dimensions = if points == 0.0 { [0; 3] } else { dimensions };
         let strides = [1, dimensions[0], dimensions[0] * dimensions[1]];
         let along: Vec<usize> = (0..3).filter(|&k| dimensions[k] > 1).map(|k| strides[k]).collect();
+        // Each corner's distance in points from the cell's first, in VTK's order. Bit k is a step along axis k.
         let corners = [0, 1, 3, 2, 4, 5, 7, 6]
             .map(|bits: usize| along.iter().enumerate().map(|(k, stride)| (bits >> k & 1) * stride).sum::<usize>());
         let [cx, cy, cz] = dimensions.map(|count| if count > 1 { count - 1 } else { count });
         let connectivity = threads.collect(cx * cy * cz * size, |entry| {
             let cell = entry >> dimension;
-            (cell % cx + cell / cx % cy * strides[1] + cell / (cx * cy) * strides[2] + corners[entry & (size - 1)])
-                as u32
+            let first_point = cell % cx + cell / cx % cy * strides[1] + cell / (cx * cy) * strides[2];
+            (first_point + corners[entry & (size - 1)]) as u32
         });
         Ok(Self {
             points: Vec::new(),
@@ -173,10 +178,13 @@ fn read_offsets(offsets: Integers, total: usize, threads: &Threads) -> Result<Ve
 fn read_connectivity(ids: Integers, offsets: &[u32], points: usize, threads: &Threads) -> Result<Vec<u32>> {
     let mut connectivity = vec![0; ids.len()];
     let largest = threads.map_chunks(&mut connectivity, |range, chunk| {
-        range.zip(chunk).fold(0, |largest, (entry, id)| {
+        // A negative id turns into a huge one, so one comparison finds both faults.
+        let mut largest = 0;
+        for (entry, id) in range.zip(chunk) {
             *id = ids.get(entry) as u32;
-            largest.max(ids.get(entry) as u64)
-        })
+            largest = largest.max(ids.get(entry) as u64);
+        }
+        largest
     });
     if largest.iter().any(|&id| id >= points as u64) {
         let entry = (0..ids.len()).find(|&entry| ids.get(entry) as u64 >= points as u64).unwrap_or(0);

@@ -5,6 +5,7 @@ mod cells;
 mod domain;
 mod elevate;
 mod fingerprint;
+mod forms;
 mod ingest;
 mod layout;
 mod output;
@@ -13,7 +14,7 @@ mod regions;
 mod transfer;
 
 pub use arrays::{Integers, Reals};
-pub(crate) use cells::{Cells, Kind};
+pub(crate) use cells::{Cells, Kind, PointTag};
 pub(crate) use domain::Domain;
 pub use fingerprint::fingerprint;
 pub(crate) use layout::axis_coordinates;

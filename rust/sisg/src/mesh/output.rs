@@ -49,7 +49,7 @@ impl OutputMesh {
         self.face_offsets.push(self.face_connectivity.len() as i64);
     }
 
-    /// Follows the cell's faces.
+    /// A polyhedron's faces must be added before it.
     fn add_cell(&mut self, cell_type: u8, source: usize, points: impl Iterator<Item = u32>) {
         self.connectivity.extend(points.map(i64::from));
         self.offsets.push(self.connectivity.len() as i64);
@@ -58,7 +58,8 @@ impl OutputMesh {
         self.cell_face_offsets.push(self.face_offsets.len() as i64 - 1);
     }
 
-    /// The input's cells on the points of `cells`; `copy_of` takes an input point and cell.
+    /// The input's own cells on the split points of `cells`. `input_point` gives the original of a
+    /// split point, and `copy_of` gives the copy of an input point that an input cell uses.
     pub(crate) fn rewired(
         mesh: &Mesh,
         layout: &Layout,
@@ -77,6 +78,7 @@ impl OutputMesh {
         Ok(output)
     }
 
+    /// Elevated cells, with their nodes put back in VTK's order.
     pub(crate) fn elevated(cells: &Cells, point_sources: impl Iterator<Item = u32>) -> Self {
         let mut output = Self::on_points(cells, point_sources);
         for cell in 0..cells.len() {

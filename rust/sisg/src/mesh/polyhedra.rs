@@ -1,8 +1,13 @@
 //! Reads the faces of a polyhedron from either of VTK's layouts.
 
+use std::ops::Range;
+
 use super::{Faces, Integers};
 use crate::element::polytope::MAX_NODES;
 use crate::error::{Result, fail};
+
+/// A closed surface of triangles has fewer than twice as many faces as nodes.
+const MAX_FACES: usize = 2 * MAX_NODES;
 
 /// Calls `visit` with the points of each face of `cell`. The mesh has `points` points.
 pub fn for_each_face(faces: Option<Faces>, cell: usize, points: usize, mut visit: impl FnMut(&[u32])) -> Result<()> {
@@ -30,13 +35,13 @@ pub fn for_each_face(faces: Option<Faces>, cell: usize, points: usize, mut visit
         Ok(())
     };
     let limited = |count: usize| match count {
-        count if count > 2 * MAX_NODES => fail!(Unsupported, "it has {count} faces; the limit is {}", 2 * MAX_NODES),
+        count if count > MAX_FACES => fail!(Unsupported, "it has {count} faces; the limit is {MAX_FACES}"),
         count => Ok(count),
     };
-    let span = |offsets: Integers, index: usize| -> Result<(usize, usize)> {
+    let span = |offsets: Integers, index: usize| -> Result<Range<usize>> {
         let start = read(offsets, index)?;
         match read(offsets, index + 1)?.checked_sub(start) {
-            Some(count) => Ok((start, count)),
+            Some(count) => Ok(start..start + count),
             None => fail!(Mesh, "the offsets of polyhedron faces fall at entry {index}"),
         }
     };
@@ -51,10 +56,11 @@ pub fn for_each_face(faces: Option<Faces>, cell: usize, points: usize, mut visit
             }
         }
         Some(Faces::Indexed { offsets, connectivity, cell_offsets, cell_faces }) => {
-            let (first, count) = span(cell_offsets, cell)?;
-            for index in first..first + limited(count)? {
-                let (start, count) = span(offsets, read(cell_faces, index)?)?;
-                face(connectivity, start, count)?;
+            let own_faces = span(cell_offsets, cell)?;
+            limited(own_faces.len())?;
+            for index in own_faces {
+                let entries = span(offsets, read(cell_faces, index)?)?;
+                face(connectivity, entries.start, entries.len())?;
             }
         }
     }

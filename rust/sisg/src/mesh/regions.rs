@@ -8,10 +8,18 @@ use crate::hash::mix_pair;
 pub struct Split {
     /// The input point that each point is a copy of. The input's points keep their places.
     pub sources: Vec<u32>,
-    copies: HashMap<(u32, i64), u32>,
+    /// The added points.
+    copies: HashMap<PointInRegion, u32>,
+}
+
+#[derive(PartialEq, Eq, Hash)]
+struct PointInRegion {
+    point: u32,
+    region: i64,
 }
 
 impl Split {
+    /// The first region to use a point keeps it. Each other one gets a copy, which is added to `cells`.
     pub fn new(cells: &mut Cells, regions: Integers) -> Self {
         let mut region_of: Vec<Option<i64>> = vec![None; cells.points.len()];
         let mut split = Self { sources: (0..cells.points.len() as u32).collect(), copies: HashMap::new() };
@@ -19,7 +27,7 @@ impl Split {
             let region = regions.get(cells.source(cell));
             for point in &mut cells.connectivity[cells.offsets[cell] as usize..cells.offsets[cell + 1] as usize] {
                 if *region_of[*point as usize].get_or_insert(region) != region {
-                    *point = *split.copies.entry((*point, region)).or_insert_with(|| {
+                    *point = *split.copies.entry(PointInRegion { point: *point, region }).or_insert_with(|| {
                         region_of.push(Some(region));
                         split.sources.push(*point);
                         split.sources.len() as u32 - 1
@@ -36,7 +44,7 @@ impl Split {
 
     /// The copy of an input point that a region uses.
     pub fn copy_of(&self, point: u32, region: i64) -> u32 {
-        self.copies.get(&(point, region)).copied().unwrap_or(point)
+        self.copies.get(&PointInRegion { point, region }).copied().unwrap_or(point)
     }
 
     fn spread<T: Copy>(&self, values: &[T]) -> Vec<T> {

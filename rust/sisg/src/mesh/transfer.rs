@@ -1,15 +1,26 @@
 //! Carries point values, cell by cell, from one basis to another.
 
 use super::{Cells, Kind};
-use crate::element::Product;
-use crate::element::{Rule, Table, catalog};
+use crate::element::{Matrix, Product, Rule, Table, catalog};
 use crate::simd::{LANES, ZERO};
+
+/// The denominators of rational cells at each point, in the basis before and after a transfer.
+#[derive(Clone, Copy)]
+pub struct RationalWeights<'a> {
+    pub from: &'a [f64],
+    pub to: &'a [f64],
+}
+
+impl RationalWeights<'_> {
+    /// For cells that are not rational, and for carrying the weights themselves.
+    pub const NONE: Self = Self { from: &[], to: &[] };
+}
 
 /// A linear map for each kind of cell, from the nodes of `from` to the nodes of `to`.
 pub struct Transfer<'a> {
     from: &'a Cells,
     to: &'a Cells,
-    /// `None` copies node for node.
+    /// By kind, of shape [node of `to`][node of `from`]. `None` stands for the identity.
     matrices: Vec<Option<Product>>,
 }
 
@@ -36,17 +47,16 @@ impl<'a> Transfer<'a> {
         Self { from: self.to, to: self.from, matrices }
     }
 
-    /// The most by which the map enlarges an error.
+    /// The most by which the map enlarges an error: its infinity norm, and at least one.
     pub fn gain(&self) -> f64 {
-        let norm = |factor: &crate::element::Matrix| {
+        let norm = |factor: &Matrix| {
             (0..factor.rows).map(|i| factor.row(i).iter().map(|entry| entry.abs()).sum()).fold(0.0, f64::max)
         };
-        self.matrices.iter().flatten().map(|matrix| matrix.0.iter().map(norm).product()).fold(1.0, f64::max)
+        self.matrices.iter().flatten().map(|matrix| matrix.factors.iter().map(norm).product()).fold(1.0, f64::max)
     }
 
-    /// `input` is [point][width]. A point that no cell gives a finite value gets NaN.
-    /// `weights` are the denominators of rational cells in the two bases, or empty.
-    pub fn apply(&self, input: &[f64], width: usize, weights: [&[f64]; 2]) -> Vec<f64> {
+    /// `input` and the result are [point][width]. A point that no cell gives a finite value gets NaN.
+    pub fn apply(&self, input: &[f64], width: usize, weights: RationalWeights) -> Vec<f64> {
         let mut output = vec![f64::NAN; self.to.points.len() * width];
         let mut write = |point: u32, component: usize, value: f64| {
             if value.is_finite() {
@@ -58,8 +68,8 @@ impl<'a> Transfer<'a> {
         self.from.kind_of.iter().enumerate().for_each(|(cell, &kind)| by_kind[usize::from(kind)].push(cell));
         let (mut nodal, mut result, mut scratch) = (Vec::new(), Vec::new(), Vec::new());
         for ((kind, matrix), members) in self.from.kinds.iter().zip(&self.matrices).zip(by_kind) {
-            let rational = catalog::is_bezier(kind.cell_type) && !weights[0].is_empty();
-            let weight = |side: usize, point: u32| if rational { weights[side][point as usize] } else { 1.0 };
+            let rational = catalog::is_bezier(kind.cell_type) && !weights.from.is_empty();
+            let weight = |weights: &[f64], point: u32| if rational { weights[point as usize] } else { 1.0 };
             for (batch, component) in members.chunks(LANES).flat_map(|batch| (0..width).map(move |c| (batch, c))) {
                 let Some(matrix) = matrix else {
                     let pairs = batch.iter().flat_map(|&cell| self.from.nodes(cell).iter().zip(self.to.nodes(cell)));
@@ -71,13 +81,13 @@ impl<'a> Transfer<'a> {
                 nodal.resize(self.from.nodes(batch[0]).len(), ZERO);
                 for (lane, &cell) in batch.iter().enumerate() {
                     for (lanes, &point) in nodal.iter_mut().zip(self.from.nodes(cell)) {
-                        lanes[lane] = weight(0, point) * (read(point, component) - base(cell));
+                        lanes[lane] = weight(weights.from, point) * (read(point, component) - base(cell));
                     }
                 }
                 matrix.apply(&nodal, &mut result, &mut scratch);
                 for (lane, &cell) in batch.iter().enumerate() {
                     for (lanes, &point) in result.iter().zip(self.to.nodes(cell)) {
-                        write(point, component, base(cell) + lanes[lane] / weight(1, point));
+                        write(point, component, base(cell) + lanes[lane] / weight(weights.to, point));
                     }
                 }
             }
@@ -88,7 +98,7 @@ impl<'a> Transfer<'a> {
     /// Carries values of a field on `from`, with its own rational weights.
     pub fn carry(&self, input: &[f64], width: usize) -> Vec<f64> {
         let weights = &self.from.weights;
-        let carried = if weights.is_empty() { Vec::new() } else { self.apply(weights, 1, [&[], &[]]) };
-        self.apply(input, width, [weights, &carried])
+        let carried = if weights.is_empty() { Vec::new() } else { self.apply(weights, 1, RationalWeights::NONE) };
+        self.apply(input, width, RationalWeights { from: weights, to: &carried })
     }
 }

@@ -140,7 +140,7 @@ fn pair_products(values: &Product, element: &Element, rule: &Rule) -> Product {
         let [i, j] = pairs[pair];
         values.row(i)[q] * values.row(j)[q]
     };
-    Product(vec![Matrix::from_fn(pairs.len(), rule.len(), product)])
+    Matrix::from_fn(pairs.len(), rule.len(), product).into()
 }
 
 fn factor_entries(block: &CellBlock) -> usize {

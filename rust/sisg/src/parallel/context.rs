@@ -1,10 +1,11 @@
 //! The ranks and threads that work on one call, and how they fail together.
 //!
-//! Every collective step first reduces a failure flag. A rank that fails, or panics, leaves its
-//! job and reduces the flag once more; that meets the others' next step, and all return its error.
-//! Only the solver's loop, in which no rank can fail alone, skips the flag.
+//! Every collective step starts with a vote on whether any rank has failed. A rank that fails, or
+//! panics, leaves its job and votes once more. That vote pairs with the one that starts the other
+//! ranks' next step, so they leave too, and all return the same error.
+//! Only the solver's loop, in which no rank can fail alone, skips the vote.
 
-use std::cell::{Cell, RefCell};
+use std::cell::Cell;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use super::{Communicator, Host, Message, Reduction, Threads};
@@ -19,14 +20,22 @@ pub struct Context<'a> {
     /// The lowest rank that failed, once this rank has heard of it.
     failed_rank: Cell<Option<usize>>,
     cancelled: Cell<bool>,
-    /// The stage's name and its share of the progress bar.
-    stage: RefCell<(&'static str, f64, f64)>,
+    stage: Cell<ProgressStage>,
+}
+
+/// A step of the work, which fills the progress bar from `start` to `end`.
+#[derive(Clone, Copy)]
+struct ProgressStage {
+    name: &'static str,
+    start: f64,
+    end: f64,
 }
 
 impl<'a> Context<'a> {
     /// Runs `job` on every rank. If it fails on any, all return the same error.
     pub fn run<T>(host: &'a Host, threads: Option<usize>, job: impl FnOnce(&Context) -> Result<T>) -> Result<T> {
-        let (rank, size) = host.communicator.as_ref().map_or((0, 1), |c| (c.rank(), c.size()));
+        let rank = host.communicator.as_ref().map_or(0, |communicator| communicator.rank());
+        let size = host.communicator.as_ref().map_or(1, |communicator| communicator.size());
         if rank >= size {
             fail!(Communication, "the communicator gives rank {rank} of {size}");
         }
@@ -37,7 +46,7 @@ impl<'a> Context<'a> {
             host,
             failed_rank: Cell::new(None),
             cancelled: Cell::new(false),
-            stage: RefCell::new(("", 0.0, 1.0)),
+            stage: Cell::new(ProgressStage { name: "", start: 0.0, end: 1.0 }),
         };
         let result = catch_unwind(AssertUnwindSafe(|| job(&context)));
         let result = result.unwrap_or_else(|payload| Err(Error::from_panic(&*payload)));
@@ -58,13 +67,13 @@ impl<'a> Context<'a> {
 
     /// Starts a stage that fills the progress bar from `start` to `end`.
     pub fn begin(&self, name: &'static str, start: f64, end: f64) -> Result<()> {
-        *self.stage.borrow_mut() = (name, start, end);
+        self.stage.set(ProgressStage { name, start, end });
         self.advance(0.0)
     }
 
     /// Reports the fraction of the stage that is done.
     pub fn advance(&self, fraction: f64) -> Result<()> {
-        let (name, start, end) = *self.stage.borrow();
+        let ProgressStage { name, start, end } = self.stage.get();
         if let Some(progress) = &self.host.progress
             && !progress(start + fraction.clamp(0.0, 1.0) * (end - start), name)
         {
@@ -84,13 +93,16 @@ impl<'a> Context<'a> {
         Ok(())
     }
 
+    /// Collective: whether any rank has failed.
     fn vote(&self, failed: bool) -> Result<bool> {
+        // Lower ranks give larger flags, so the maximum tells the lowest rank that failed.
         let mut flag = [if failed { (self.size - self.rank) as f64 } else { 0.0 }];
         self.reduce_unchecked(&mut flag, Reduction::Max)?;
         self.failed_rank.set((flag[0] > 0.0).then(|| self.size - flag[0] as usize));
         Ok(flag[0] > 0.0)
     }
 
+    /// Calls the communicator, unless this is the only rank.
     pub(super) fn call(&self, action: impl FnOnce(&dyn Communicator) -> std::result::Result<(), String>) -> Result<()> {
         match self.host.communicator.as_deref().filter(|_| self.is_parallel()).map(action) {
             Some(Err(cause)) => fail!(Communication, "rank {}: communication failed: {cause}", self.rank),
@@ -108,6 +120,7 @@ impl<'a> Context<'a> {
         self.call(|communicator| communicator.exchange(messages))
     }
 
+    /// Collective: combines `values` over all ranks, entry by entry.
     pub fn reduce<const N: usize>(&self, mut values: [f64; N], reduction: Reduction) -> Result<[f64; N]> {
         self.check()?;
         self.reduce_unchecked(&mut values, reduction)?;
@@ -122,6 +135,7 @@ impl<'a> Context<'a> {
         Ok(self.reduce([value], Reduction::Max)?[0])
     }
 
+    /// Collective: the sum of a count over all ranks.
     pub fn count(&self, value: usize) -> Result<u64> {
         Ok(self.sum(value as f64)? as u64)
     }
@@ -130,8 +144,17 @@ impl<'a> Context<'a> {
         Ok(self.max(f64::from(value))? > 0.0)
     }
 
+    /// Collective: the smallest interval that holds every rank's.
     pub fn hull(&self, interval: Interval) -> Result<Interval> {
         let [low, high] = self.reduce([-interval.low, interval.high], Reduction::Max)?;
         Ok(Interval { low: -low, high })
+    }
+}
+
+impl Host {
+    /// Stands in for a collective call that this rank cannot make. The other ranks' call then
+    /// fails too, and all get the error that this returns.
+    pub fn fail_together(&self, error: Error) -> Error {
+        Context::run(self, Some(1), |_| Err::<(), _>(error.clone())).err().unwrap_or(error)
     }
 }

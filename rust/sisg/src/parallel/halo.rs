@@ -8,6 +8,17 @@ use super::{Context, Message};
 use crate::error::Result;
 use crate::simd::Real;
 
+/// An entry of this rank's vector that is a copy of one on another rank.
+#[derive(Clone, Copy)]
+pub struct RemoteEntry {
+    /// Its index here.
+    pub entry: u32,
+    /// The rank that has the original.
+    pub home: usize,
+    /// What that rank knows the original by.
+    pub name: u32,
+}
+
 /// The entries shared with one rank, in an order that both sides agree on.
 #[derive(Default)]
 struct Link {
@@ -17,21 +28,34 @@ struct Link {
     originals: Vec<u32>,
 }
 
-/// Its exchanges reach neighbours only and carry no failure flag: see [`Context::check`].
+/// The entries that one exchange sends to a peer, and those that it receives into.
+struct Route<'a> {
+    from: &'a [u32],
+    to: &'a [u32],
+}
+
+/// The values that one exchange sends to a peer and receives from it.
+struct Buffers<T> {
+    send: Vec<T>,
+    receive: Vec<T>,
+}
+
+/// Keeps copies and originals in step. Its exchanges reach only neighbours and have no vote on
+/// failure, so call [`Context::check`] first if a rank may have failed.
 #[derive(Default)]
 pub struct Halo {
     links: BTreeMap<usize, Link>,
 }
 
 impl Halo {
-    /// `copies` lists (entry, home rank, name at home); `entry_of` finds a name's entry at home.
-    pub fn new(context: &Context, copies: &[(u32, usize, u32)], mut entry_of: impl FnMut(u32) -> u32) -> Result<Self> {
+    /// Collective. `entry_of` runs on the home rank, and gives the index of the original with a name.
+    pub fn new(context: &Context, copies: &[RemoteEntry], mut entry_of: impl FnMut(u32) -> u32) -> Result<Self> {
         let mut links = BTreeMap::<usize, Link>::new();
-        for &(entry, home, _) in copies {
-            links.entry(home).or_default().copies.push(entry);
+        for copy in copies {
+            links.entry(copy.home).or_default().copies.push(copy.entry);
         }
-        for (rank, name) in context.post(copies.iter().map(|&(_, home, name)| (home, name)))? {
-            links.entry(rank).or_default().originals.push(entry_of(name));
+        for name in context.post(copies.iter().map(|copy| (copy.home, copy.name)))? {
+            links.entry(name.rank).or_default().originals.push(entry_of(name.value));
         }
         Ok(Self { links })
     }
@@ -54,37 +78,39 @@ impl Halo {
 
     /// Combines every copy into its original, in rank order.
     pub fn combine_at_home<T: Pod>(&self, context: &Context, values: &mut [T], combine: fn(T, T) -> T) -> Result<()> {
-        self.transfer(context, values, |link| (&link.copies, &link.originals), combine)
+        self.transfer(context, values, |link| Route { from: &link.copies, to: &link.originals }, combine)
     }
 
     /// Sets every copy to its original.
     pub fn refresh<T: Pod>(&self, context: &Context, values: &mut [T]) -> Result<()> {
-        self.transfer(context, values, |link| (&link.originals, &link.copies), |_, new| new)
+        self.transfer(context, values, |link| Route { from: &link.originals, to: &link.copies }, |_, new| new)
     }
 
     fn transfer<T: Pod>(
         &self,
         context: &Context,
         values: &mut [T],
-        route: fn(&Link) -> (&Vec<u32>, &Vec<u32>),
+        route: fn(&Link) -> Route<'_>,
         combine: fn(T, T) -> T,
     ) -> Result<()> {
         if self.links.is_empty() {
             return Ok(());
         }
-        let mut buffers: Vec<(Vec<T>, Vec<T>)> = (self.links.values().map(route))
-            .map(|(from, to)| (from.iter().map(|&entry| values[entry as usize]).collect(), vec![T::zeroed(); to.len()]))
-            .collect();
+        let buffers_for = |route: Route| Buffers {
+            send: route.from.iter().map(|&entry| values[entry as usize]).collect(),
+            receive: vec![T::zeroed(); route.to.len()],
+        };
+        let mut buffers: Vec<Buffers<T>> = self.links.values().map(route).map(buffers_for).collect();
         let mut messages: Vec<Message> = (self.links.keys().zip(&mut buffers))
-            .map(|(&peer, (send, receive))| Message {
+            .map(|(&peer, Buffers { send, receive })| Message {
                 peer,
                 send: bytemuck::cast_slice(send),
                 receive: bytemuck::cast_slice_mut(receive),
             })
             .collect();
         context.exchange_unchecked(&mut messages)?;
-        for (link, (_, received)) in self.links.values().zip(buffers) {
-            for (&entry, value) in route(link).1.iter().zip(received) {
+        for (link, buffers) in self.links.values().zip(buffers) {
+            for (&entry, value) in route(link).to.iter().zip(buffers.receive) {
                 values[entry as usize] = combine(values[entry as usize], value);
             }
         }

@@ -1,8 +1,5 @@
 //! What the calling program lends to the library.
 
-use super::Context;
-use crate::error::Error;
-
 /// How [`Communicator::all_reduce`] combines the ranks' values.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Reduction {
@@ -48,12 +45,4 @@ pub struct Host {
     pub communicator: Option<Box<dyn Communicator>>,
     /// Called on the calling thread. Cancelling a parallel run takes effect between solves.
     pub progress: Option<Progress>,
-}
-
-impl Host {
-    /// Stands in for a collective call that this rank cannot make. The other ranks' call then
-    /// fails too, and all get the error that this returns.
-    pub fn fail_together(&self, error: Error) -> Error {
-        Context::run(self, Some(1), |_| Err::<(), _>(error.clone())).err().unwrap_or(error)
-    }
 }

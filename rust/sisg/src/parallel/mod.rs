@@ -7,6 +7,7 @@ mod post;
 mod threads;
 
 pub use context::Context;
-pub use halo::Halo;
+pub use halo::{Halo, RemoteEntry};
 pub use host::{Communicator, Host, Message, Progress, Reduction};
+pub use post::FromRank;
 pub use threads::{CHUNK, Threads};

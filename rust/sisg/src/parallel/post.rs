@@ -9,17 +9,27 @@ use super::{Context, Message, Reduction};
 use crate::error::{Result, fail};
 use crate::point::Bounds;
 
+/// A value, with the rank that it came from.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct FromRank<T> {
+    pub rank: usize,
+    pub value: T,
+}
+
 impl Context<'_> {
     /// The value of the lowest rank that has one.
-    pub fn first<T: Serialize + DeserializeOwned>(&self, value: Option<T>) -> Result<Option<(usize, T)>> {
+    pub fn first<T: Serialize + DeserializeOwned>(&self, value: Option<T>) -> Result<Option<FromRank<T>>> {
+        // Lower ranks give larger numbers, so the maximum tells the lowest rank with a value.
         let lead = self.max(if value.is_some() { (self.size - self.rank) as f64 } else { 0.0 })?;
         if lead == 0.0 {
             return Ok(None);
         }
         let root = self.size - lead as usize;
-        Ok(Some((root, self.broadcast(root, value.as_ref())?)))
+        Ok(Some(FromRank { rank: root, value: self.broadcast(root, value.as_ref())? }))
     }
 
+    /// Sends the value of `root` to all. The communicator has no broadcast, so each byte goes
+    /// through a maximum to which the other ranks give zero.
     pub(super) fn broadcast<T: Serialize + DeserializeOwned>(&self, root: usize, value: Option<&T>) -> Result<T> {
         let bytes = value.filter(|_| self.rank == root).map(encode).unwrap_or_default();
         let mut length = [bytes.len() as f64];
@@ -31,20 +41,21 @@ impl Context<'_> {
     }
 
     /// The other ranks whose boxes meet this rank's, with their boxes.
-    pub fn neighbours(&self, own: Bounds) -> Result<Vec<(usize, Bounds)>> {
+    pub fn neighbours(&self, own: Bounds) -> Result<Vec<FromRank<Bounds>>> {
         self.check()?;
         let mut boxes = vec![[[0.0; 3]; 2]; self.size];
         boxes[self.rank] = [own.low, own.high];
         self.reduce_unchecked(boxes.as_flattened_mut().as_flattened_mut(), Reduction::Sum)?;
         let boxes = boxes.into_iter().map(|[low, high]| Bounds { low, high }).enumerate();
-        Ok(boxes.filter(|(rank, bounds)| *rank != self.rank && bounds.meets(&own)).collect())
+        let boxes = boxes.map(|(rank, value)| FromRank { rank, value });
+        Ok(boxes.filter(|other| other.rank != self.rank && other.value.meets(&own)).collect())
     }
 
-    /// Delivers each item to its rank. Returns what arrived, with the senders, in rank order.
+    /// Delivers each item to the rank that it is paired with. Returns what arrived here, in the senders' order.
     pub fn post<T: Serialize + DeserializeOwned>(
         &self,
         items: impl IntoIterator<Item = (usize, T)>,
-    ) -> Result<Vec<(usize, T)>> {
+    ) -> Result<Vec<FromRank<T>>> {
         let mut parcels = BTreeMap::<usize, Vec<T>>::new();
         items.into_iter().for_each(|(rank, item)| parcels.entry(rank).or_default().push(item));
         let mut arrived = BTreeMap::from([(self.rank, parcels.remove(&self.rank).unwrap_or_default())]);
@@ -62,10 +73,13 @@ impl Context<'_> {
         for (rank, bytes) in incoming.iter().enumerate().filter(|(_, bytes)| !bytes.is_empty()) {
             arrived.insert(rank, decode(bytes)?);
         }
-        Ok(arrived.into_iter().flat_map(|(rank, parcel)| parcel.into_iter().map(move |item| (rank, item))).collect())
+        Ok(arrived
+            .into_iter()
+            .flat_map(|(rank, parcel)| parcel.into_iter().map(move |value| FromRank { rank, value }))
+            .collect())
     }
 
-    /// Posts questions, and returns the answers that their ranks give.
+    /// Posts questions, and returns the answers of the ranks that were asked.
     pub fn ask<Q, A>(
         &self,
         questions: impl IntoIterator<Item = (usize, Q)>,
@@ -76,8 +90,9 @@ impl Context<'_> {
         A: Serialize + DeserializeOwned,
     {
         let asked = self.post(questions)?;
-        let answers = self.post(asked.into_iter().filter_map(|(rank, question)| Some((rank, answer(question)?))))?;
-        Ok(answers.into_iter().map(|(_, answer)| answer).collect())
+        let answers =
+            self.post(asked.into_iter().filter_map(|question| Some((question.rank, answer(question.value)?))))?;
+        Ok(answers.into_iter().map(|answer| answer.value).collect())
     }
 }
 

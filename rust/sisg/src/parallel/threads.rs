@@ -8,6 +8,9 @@ use rayon::{ThreadPool, ThreadPoolBuilder};
 /// Entries of a vector in one work item. It is fixed, so sums do not depend on the thread count.
 pub const CHUNK: usize = 16_384;
 
+/// Entries in one work item of a plain scan, which does so little with each that it needs more of them.
+const SCAN_CHUNK: usize = 4 * CHUNK;
+
 /// The calling thread and its helpers. The helpers live for one call of the library, so none
 /// lingers in a simulation or is lost in a fork.
 pub struct Threads {
@@ -25,18 +28,24 @@ impl Threads {
         self.count
     }
 
+    /// Starts the helpers on first use. If the system refuses them, the calling thread works alone.
+    fn helpers(&self) -> Option<&ThreadPool> {
+        self.helpers.get_or_init(|| ThreadPoolBuilder::new().num_threads(self.count - 1).build().ok()).as_ref()
+    }
+
     /// Applies `work` to every item and returns the results in the items' order.
     pub fn map<I, R>(&self, items: I, work: impl Fn(I::Item) -> R + Sync) -> Vec<R>
     where
         I: Iterator + Send,
         R: Send,
     {
-        let wanted = items.size_hint().1.unwrap_or(usize::MAX).min(self.count);
-        let build = || ThreadPoolBuilder::new().num_threads(self.count - 1).build().ok();
-        let Some(pool) = (wanted > 1).then(|| self.helpers.get_or_init(build).as_ref()).flatten() else {
-            return items.map(work).collect();
-        };
-        let (queue, done) = (Mutex::new(items.enumerate()), Mutex::new(Vec::new()));
+        let (_, most_items) = items.size_hint();
+        let wanted = most_items.unwrap_or(usize::MAX).min(self.count);
+        let pool = if wanted > 1 { self.helpers() } else { None };
+        let Some(pool) = pool else { return items.map(work).collect() };
+        // Each thread takes the next item as it becomes free, and the results are sorted afterwards.
+        let queue = Mutex::new(items.enumerate());
+        let done = Mutex::new(Vec::new());
         let next = || queue.lock().unwrap_or_else(PoisonError::into_inner).next();
         let drain = || {
             let results: Vec<_> = std::iter::from_fn(next).map(|(index, item)| (index, work(item))).collect();
@@ -94,6 +103,6 @@ impl Threads {
 
     /// The first index below `count` that passes `test`.
     pub fn position(&self, count: usize, test: impl Fn(usize) -> bool + Sync) -> Option<usize> {
-        self.map_ranges(count, 4 * CHUNK, |mut range| range.find(|&index| test(index))).into_iter().flatten().next()
+        self.map_ranges(count, SCAN_CHUNK, |mut range| range.find(|&index| test(index))).into_iter().flatten().next()
     }
 }

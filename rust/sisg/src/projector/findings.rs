@@ -6,7 +6,7 @@ use crate::error::Result;
 use crate::mesh::{Cells, Domain};
 use crate::method::NOTICEABLE_OVERSHOOT;
 use crate::options::Options;
-use crate::parallel::Context;
+use crate::parallel::{Context, FromRank};
 use crate::point::Point;
 use crate::topology::Merged;
 
@@ -57,7 +57,9 @@ pub fn describe_mesh(
 
     let tangled = || solvers.levels.iter().flat_map(|level| &level.operators.space.tangled);
     let tangled_count = context.count(tangled().count())?;
-    if let Some((rank, cell)) = context.first(tangled().min().map(|&cell| domain.name_cell(cell as usize)))? {
+    if let Some(FromRank { rank, value: cell }) =
+        context.first(tangled().min().map(|&cell| domain.name_cell(cell as usize)))?
+    {
         let rank = if context.is_parallel() { format!(" on rank {rank}") } else { String::new() };
         let text = format!(
             "the Jacobian changes sign inside {cell}{rank} (tangled cells in all: {tangled_count}); its size is used, so check the node order"

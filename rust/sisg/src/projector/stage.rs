@@ -64,7 +64,7 @@ impl<'a> Stage<'a> {
         let points = domain.target().points.len();
         // Bézier cells carry control values, in which the error at the nodes grows by the map's gain.
         let to_control = domain.to_control_values().filter(|_| self.is_last);
-        let gain = context.max(to_control.as_ref().map_or(1.0, |(_, gain)| *gain))?;
+        let gain = context.max(to_control.as_ref().map_or(1.0, |map| map.gain))?;
         let request = Request { tolerance: self.request.tolerance / gain, ..self.request };
         let mut jobs = self.prepare(request, &mut solvers.levels, report, context)?;
         let spaces: Vec<&FunctionSpace> = jobs.iter().map(|job| job.problem.space()).collect();
@@ -82,8 +82,8 @@ impl<'a> Stage<'a> {
 
             let columns: Vec<_> = (0..components.len()).map(|k| buffers.solutions.at_points(k, &spaces)).collect();
             match &to_control {
-                Some((to_control, _)) => {
-                    let controls = columns.iter().map(|column| to_control(&threads.collect(points, column)));
+                Some(to_control) => {
+                    let controls = columns.iter().map(|column| to_control.apply(&threads.collect(points, column)));
                     let columns: Vec<_> = controls.map(|control| move |point| control[point]).collect();
                     output.set_components(first, width, threads, &columns);
                 }

@@ -36,7 +36,7 @@ impl Direct {
         let (cells, dofs) = (domain.target(), &space.dofs);
         let mut basis = HermiteArgyrisBasis::new(domain, selection, dofs, subspace)?;
         let element = selection.iter().find_map(|cell| cells.kind(cell).element).expect("a space has cells");
-        let reference = element.reference().mass.0[0].to_faer();
+        let reference = element.reference().mass.factors[0].to_faer();
         let count = space.cells().count() as f64;
         // Nested dissection fills n log n entries in the plane and n^(4/3) in space.
         let fill = if space.dimension == 3 { 2.0 * count.cbrt() } else { 2.0 * count.log2() };

@@ -48,7 +48,7 @@ impl Functions {
             Self::Monomials(powers) => Mat::from_fn(points.len(), powers.len(), |q, k| monomial(powers[k], points[q])),
             Self::Element(element) => {
                 let rows: Vec<_> = points.iter().map(|&at| element.evaluate(at)).collect();
-                Mat::from_fn(points.len(), element.len(), |q, k| rows[q][k].0)
+                Mat::from_fn(points.len(), element.len(), |q, k| rows[q][k].value)
             }
         }
     }
@@ -110,7 +110,7 @@ impl Fit {
 
     /// From the values at the Gauss points to those at the rule's points.
     pub fn table(&self, rule: &Rule) -> Product {
-        Product(vec![Matrix::from_faer(&(self.space.at(&rule.points) * &self.coefficients))])
+        Matrix::from_faer(&(self.space.at(&rule.points) * &self.coefficients)).into()
     }
 }
 

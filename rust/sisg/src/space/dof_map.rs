@@ -5,9 +5,11 @@ use hashbrown::HashMap;
 use super::blocks::{CellBlock, NONE, make_blocks};
 use super::constraints::{Constraints, Term};
 use crate::error::Result;
-use crate::parallel::{Context, Halo};
+use crate::parallel::{Context, Halo, RemoteEntry};
 use crate::simd::Real;
-use crate::topology::{Key, Merged, Selection, Unmatched, find_hanging_nodes, home, resolve_chains};
+use crate::topology::{
+    HangingNodes, Key, Master, Merged, Selection, Unmatched, find_hanging_nodes, home, resolve_chains,
+};
 
 /// A vector has an entry for every node. The unknowns are the nodes that neither hang nor are
 /// copies of another rank's.
@@ -30,7 +32,7 @@ pub struct DofMap {
 impl DofMap {
     /// Collective.
     pub fn new(selection: Selection, merged: &Merged, context: &Context) -> Result<Self> {
-        let (ties, unmatched) = find_hanging_nodes(selection, merged, context)?;
+        let HangingNodes { ties, unmatched } = find_hanging_nodes(selection, merged, context)?;
         let ties = resolve_chains(ties, merged, context)?;
         let (blocks, of_point) = make_blocks(selection, merged, &context.threads);
         let count = blocks.last().map_or(0, |block| block.owned.end);
@@ -42,13 +44,13 @@ impl DofMap {
             numbering.foreign.insert(key, node);
             // Each rank computes its hanging nodes itself.
             if !ties.contains_key(&key) {
-                numbering.copies.push((node, home(key), key as u32));
+                numbering.copies.push(RemoteEntry { entry: node, home: home(key), name: key as u32 });
             }
         }
         let (mut hanging, mut rows) = (Vec::new(), Vec::new());
         for (&key, terms) in &ties {
             hanging.push(numbering.node_of_key(key));
-            let term = |&(master, weight): &(Key, f64)| Term { master: numbering.node_of_key(master) as usize, weight };
+            let term = |&Master { key, weight }| Term { master: numbering.node_of_key(key) as usize, weight };
             rows.push(terms.iter().map(term).collect());
         }
         let copies = std::mem::take(&mut numbering.copies);
@@ -111,7 +113,7 @@ struct Numbering {
     /// The nodes whose home is another rank.
     foreign: HashMap<Key, u32>,
     /// What the halo must fetch.
-    copies: Vec<(u32, usize, u32)>,
+    copies: Vec<RemoteEntry>,
 }
 
 impl Numbering {
@@ -134,7 +136,7 @@ impl Numbering {
         self.foreign.get(&key).copied().unwrap_or_else(|| {
             let node = self.new_node();
             self.foreign.insert(key, node);
-            self.copies.push((node, home(key), key as u32));
+            self.copies.push(RemoteEntry { entry: node, home: home(key), name: key as u32 });
             node
         })
     }

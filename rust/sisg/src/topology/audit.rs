@@ -1,61 +1,98 @@
 //! Signs that merging did something that the user may not want.
 
+use std::collections::BTreeMap;
+
 use petgraph::unionfind::UnionFind;
 
-use super::{Merged, Selection, home};
+use super::border::Border;
+use super::point_keys::PointKeys;
+use super::{Key, Selection, home};
 use crate::error::Result;
 use crate::hash::mix_set;
 use crate::parallel::Context;
 use crate::point::Point;
 
-/// A place where merged points were already connected through the mesh: the two lips of a crack.
-pub fn closed_crack(selection: Selection, representative: &[u32]) -> Option<Point> {
-    let cells = selection.cells;
-    let mut components = UnionFind::<u32>::new(representative.len());
-    // For each representative, the last cell and point that it was seen in.
-    let (mut seen, mut collapsed) = (vec![(usize::MAX, 0); representative.len()], vec![false; representative.len()]);
-    // Other nodes coincide at every step in refinement.
-    let corners = |cell: usize| {
-        let (nodes, element) = (cells.nodes(cell), cells.kind(cell).element);
-        (0..element.map_or(nodes.len(), |element| element.corners.len()))
-            .map(move |corner| nodes[element.map_or(corner, |element| element.corners[corner])])
-    };
-    for cell in selection.iter() {
-        for point in corners(cell) {
-            components.union(cells.nodes(cell)[0], point);
-            let first = representative[point as usize] as usize;
-            collapsed[first] |= seen[first].0 == cell && seen[first].1 != point;
-            seen[first] = (cell, point);
-        }
-    }
-    // A curve that ends where it began is a loop, not a crack.
-    let mut lips = selection.iter().filter(|_| selection.dimension > 1).flat_map(corners).filter(|&point| {
-        let first = representative[point as usize] as usize;
-        !collapsed[first] && seen[first].1 != point && components.equiv(seen[first].1, point)
-    });
-    lips.next().map(|point| cells.points[point as usize])
+/// Up to this many copies may be a crack however small the mesh is.
+const FEW_COPIES: usize = 100;
+/// If more than one point in this many is a copy, the writer repeats points as a habit, and not for a crack.
+const POINTS_PER_HABITUAL_COPY: usize = 5;
+
+/// The outcome of merging on this rank.
+pub struct Audit<'a> {
+    pub selection: Selection<'a>,
+    pub representative: &'a [u32],
+    pub border: &'a Border,
+    pub keys: &'a PointKeys,
+    /// The number of points that another point of this rank stands for.
+    pub copies: usize,
 }
 
-/// Collective: how many cells have the same points as an earlier one.
-pub fn repeated_cells(selection: Selection, merged: &Merged, any_merged: bool, context: &Context) -> Result<u64> {
-    let cells = selection.cells;
-    let first = |point: &u32| merged.representative[*point as usize];
-    // A repeated cell leaves each of its inner faces with three cells, which counts as open.
-    let suspect = |&cell: &usize| {
-        let mut nodes = cells.nodes(cell).iter().map(first);
-        any_merged || nodes.all(|point| merged.border.open[point as usize] || merged.is_shared(point))
-    };
-    let shares_inner_points = merged.shared.keys().any(|&point| !merged.border.open[point as usize]);
-    let candidates: Vec<usize> = if any_merged || shares_inner_points {
-        selection.iter().filter(suspect).collect()
-    } else {
-        merged.border.cells.iter().map(|&cell| cell as usize).filter(suspect).collect()
-    };
-    let signatures = candidates.into_iter().filter(|_| selection.dimension > 0).map(|cell| {
-        let keys = cells.nodes(cell).iter().map(|&point| merged.key(point));
-        (keys.clone().max().map_or(context.rank, home), mix_set(keys))
-    });
-    let mut signatures: Vec<u64> = context.post(signatures)?.into_iter().map(|(_, signature)| signature).collect();
-    signatures.sort_unstable();
-    context.count(signatures.windows(2).filter(|pair| pair[0] == pair[1]).count())
+/// A corner of a cell.
+#[derive(Clone, Copy)]
+struct Corner {
+    cell: usize,
+    point: u32,
+}
+
+impl Audit<'_> {
+    /// A place where merged points were already connected through the mesh: the two lips of a crack.
+    pub fn closed_crack(&self) -> Option<Point> {
+        let Self { selection, representative, copies, .. } = *self;
+        let cells = selection.cells;
+        let is_habit = copies > FEW_COPIES && POINTS_PER_HABITUAL_COPY * copies > cells.points.len();
+        // Global ids merge points on purpose, and a curve that ends where it began is a loop.
+        if copies == 0 || is_habit || !cells.ids.is_empty() || selection.dimension <= 1 {
+            return None;
+        }
+        // Only corners count, since other nodes coincide wherever a fine cell meets a coarse one.
+        let corners = |cell: usize| {
+            let (nodes, element) = (cells.nodes(cell), cells.kind(cell).element);
+            (0..element.map_or(nodes.len(), |element| element.corners.len()))
+                .map(move |corner| nodes[element.map_or(corner, |element| element.corners[corner])])
+        };
+        // The components of the mesh before merging.
+        let mut components = UnionFind::<u32>::new(representative.len());
+        // By representative: the last corner that it stood for, and whether it stands for two of one cell.
+        let mut last_seen = vec![Corner { cell: usize::MAX, point: 0 }; representative.len()];
+        let mut collapsed = vec![false; representative.len()];
+        for cell in selection.iter() {
+            for point in corners(cell) {
+                components.union(cells.nodes(cell)[0], point);
+                let first = representative[point as usize] as usize;
+                collapsed[first] |= last_seen[first].cell == cell && last_seen[first].point != point;
+                last_seen[first] = Corner { cell, point };
+            }
+        }
+        let is_on_lip = |&point: &u32| {
+            let first = representative[point as usize] as usize;
+            let copy = last_seen[first].point;
+            !collapsed[first] && copy != point && components.equiv(copy, point)
+        };
+        selection.iter().flat_map(corners).find(is_on_lip).map(|point| cells.points[point as usize])
+    }
+
+    /// Collective: how many cells have the same points as an earlier one.
+    pub fn repeated_cells(&self, shared: &BTreeMap<u32, Key>, context: &Context) -> Result<u64> {
+        let Self { selection, representative, border, keys, copies } = *self;
+        let representatives = |cell| selection.cells.nodes(cell).iter().map(|&point| representative[point as usize]);
+        // A repeated cell leaves each of its inner faces with three cells, which counts as open.
+        // So unless points were merged, only cells whose points are all open or shared need a look.
+        let is_suspect = |&cell: &usize| {
+            copies > 0 || representatives(cell).all(|point| border.open[point as usize] || keys.is_shared(point))
+        };
+        let shares_inner_points = shared.keys().any(|&point| !border.open[point as usize]);
+        let candidates: Vec<usize> = if copies > 0 || shares_inner_points {
+            selection.iter().filter(is_suspect).collect()
+        } else {
+            border.cells.iter().map(|&cell| cell as usize).filter(is_suspect).collect()
+        };
+        // Equal cells have equal hashes, which meet at the home of their greatest key.
+        let signatures = candidates.into_iter().filter(|_| selection.dimension > 0).map(|cell| {
+            let keys = representatives(cell).map(|point| keys.key(point));
+            (keys.clone().max().map_or(context.rank, home), mix_set(keys))
+        });
+        let mut signatures: Vec<u64> = context.post(signatures)?.into_iter().map(|signature| signature.value).collect();
+        signatures.sort_unstable();
+        context.count(signatures.windows(2).filter(|pair| pair[0] == pair[1]).count())
+    }
 }

@@ -6,12 +6,12 @@ use crate::hash::mix;
 use crate::mesh::Cells;
 use crate::parallel::{CHUNK, Threads};
 
-/// Each worker needs its own array over all points.
+/// Each worker needs its own array over all points, so more would cost too much memory.
 const MAX_WORKERS: usize = 4;
 
 #[derive(Clone)]
 pub struct Border {
-    /// By representative point.
+    /// By representative point: whether it is on a face that no second cell shares.
     pub open: Vec<bool>,
     /// The selected cells that have an open point.
     pub cells: Vec<u32>,
@@ -21,9 +21,9 @@ impl Border {
     /// Every face XORs its hash into its points, so the faces that two cells share cancel.
     pub fn new(selection: Selection, representative: &[u32], threads: &Threads) -> Self {
         let cells = selection.cells;
-        let share = cells.len().div_ceil(threads.count().min(MAX_WORKERS)).max(CHUNK);
+        let cells_per_worker = cells.len().div_ceil(threads.count().min(MAX_WORKERS)).max(CHUNK);
         let hashes = threads.collect(representative.len(), |point| mix(point as u64));
-        let sums = threads.map_ranges(cells.len(), share, |range| {
+        let sums = threads.map_ranges(cells.len(), cells_per_worker, |range| {
             let mut sums = vec![0_u64; representative.len()];
             for cell in range.filter(|&cell| selection.has(cell)) {
                 let nodes = cells.nodes(cell);
@@ -55,7 +55,8 @@ impl Border {
         Self { open, cells: near.concat() }
     }
 
-    /// Calls `visit` with the cell, the side and its points, wherever those are all open.
+    /// Calls `visit` with the cell, the side and its points, for each side of the cells `among`
+    /// whose points are all open.
     pub fn for_each_open_side(
         &self,
         cells: &Cells,
@@ -76,12 +77,14 @@ impl Border {
     }
 }
 
-/// Sums of hashes can cancel between different faces under XOR; a multiplication in between prevents that.
+/// Turns the sum of a face's point hashes into the face's hash. Plain sums of different faces could
+/// cancel under XOR. The factor is 2⁶⁴ over the golden ratio, which spreads bits well.
 #[inline(always)]
 fn scramble(sum: u64) -> u64 {
     (sum ^ sum >> 32).wrapping_mul(0x9e37_79b9_7f4a_7c15)
 }
 
+/// XORs the hash of one face into the sums of its points. `hashes` and `sums` are by point.
 #[inline(always)]
 fn face(points: impl Iterator<Item = usize> + Clone, hashes: &[u64], sums: &mut [u64]) {
     let hash = scramble(points.clone().fold(0, |sum: u64, point| sum.wrapping_add(hashes[point])));
@@ -105,15 +108,15 @@ fn hexahedron(point: impl Fn(usize) -> usize, hashes: &[u64], sums: &mut [u64]) 
     let points: [usize; 8] = std::array::from_fn(point);
     let mut sides = [[0_u64; 2]; 3];
     for (place, &point) in points.iter().enumerate() {
-        (0..3).for_each(|axis| {
-            sides[axis][place >> axis & 1] = sides[axis][place >> axis & 1].wrapping_add(hashes[point])
-        });
+        for (axis, pair) in sides.iter_mut().enumerate() {
+            let side = place >> axis & 1;
+            pair[side] = pair[side].wrapping_add(hashes[point]);
+        }
     }
     let [x, y, z] = sides.map(|pair| pair.map(scramble));
-    points
-        .iter()
-        .enumerate()
-        .for_each(|(place, &point)| sums[point] ^= x[place & 1] ^ y[place >> 1 & 1] ^ z[place >> 2]);
+    for (place, &point) in points.iter().enumerate() {
+        sums[point] ^= x[place & 1] ^ y[place >> 1 & 1] ^ z[place >> 2];
+    }
 }
 
 /// Calls `visit` for each side of a cell with its points.

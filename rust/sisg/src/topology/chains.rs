@@ -4,59 +4,82 @@ use std::collections::BTreeMap;
 
 use hashbrown::HashMap;
 
-use super::{Key, Merged, Terms, Tie, home};
+use super::{Key, Master, Merged, Tie, home};
 use crate::error::{Result, fail};
 use crate::parallel::Context;
 
-/// Each round doubles the length of the chains that are resolved.
+/// Each round doubles the length of the chains that are resolved, so only a circle outlasts this many.
 const MAX_ROUNDS: usize = 40;
+/// A smaller weight is the rounding error of a basis function that is zero at the node.
 const NEGLIGIBLE_WEIGHT: f64 = 1e-12;
+/// If the other masters weigh less than this in all, the tie says only that the node equals itself.
+const LEAST_TOTAL_WEIGHT: f64 = 1e-6;
 
-/// Collective: the terms of each hanging node that this rank has.
-pub fn resolve_chains(ties: Vec<Tie>, merged: &Merged, context: &Context) -> Result<BTreeMap<Key, Terms>> {
+/// The masters of each hanging node.
+type Rows = BTreeMap<Key, Vec<Master>>;
+
+/// Collective: the masters of each hanging node that this rank has. None of them hangs itself.
+pub fn resolve_chains(ties: Vec<Tie>, merged: &Merged, context: &Context) -> Result<Rows> {
     if !context.any(!ties.is_empty())? {
-        return Ok(BTreeMap::new());
+        return Ok(Rows::new());
     }
-    let mut ties = context.post(ties.into_iter().map(|tie| (home(tie.node), tie)))?;
-    ties.sort_by(|(_, a), (_, b)| {
-        a.node.cmp(&b.node).then(b.authority.partial_cmp(&a.authority).expect("sizes are finite"))
-    });
-    ties.dedup_by_key(|(_, tie)| tie.node);
-    let mut rows: BTreeMap<Key, Terms> =
-        ties.into_iter().filter_map(|(_, tie)| Some((tie.node, tidy(tie.node, tie.terms)?))).collect();
-    let look_up = |rows: &BTreeMap<Key, Terms>, keys: Vec<Key>| {
-        context.ask(keys.into_iter().map(|key| (home(key), key)), |key| Some((key, rows.get(&key)?.clone())))
-    };
+    let mut rows = choose_ties(ties, context)?;
     for _ in 0..MAX_ROUNDS {
-        let mut masters: Vec<Key> = rows.values().flatten().map(|&(master, _)| master).collect();
+        let mut masters: Vec<Key> = rows.values().flatten().map(|master| master.key).collect();
         masters.sort_unstable();
         masters.dedup();
-        let hanging_masters: HashMap<Key, Terms> = look_up(&rows, masters)?.into_iter().collect();
+        let hanging_masters = look_up(&rows, masters, context)?;
         if !context.any(!hanging_masters.is_empty())? {
-            let foreign =
-                look_up(&rows, merged.shared.values().copied().filter(|&key| home(key) != context.rank).collect())?;
-            rows.extend(foreign);
+            let foreign = merged.shared.values().copied().filter(|&key| home(key) != context.rank).collect();
+            let foreign_rows = look_up(&rows, foreign, context)?;
+            rows.extend(foreign_rows);
             return Ok(rows);
         }
-        rows.retain(|&node, terms| {
-            let mut expanded = Terms::new();
-            for &(master, weight) in terms.iter() {
-                match hanging_masters.get(&master) {
-                    Some(inner) => expanded.extend(inner.iter().map(|&(key, share)| (key, weight * share))),
-                    None => expanded.push((master, weight)),
-                }
-            }
-            tidy(node, expanded).map(|tidied| *terms = tidied).is_some()
-        });
+        substitute(&mut rows, &hanging_masters);
     }
     fail!(Mesh, "hanging nodes depend on each other in a circle; check the mesh for overlapping cells")
 }
 
+/// Collective: sends each tie to its node's home, which keeps the one that takes precedence.
+fn choose_ties(ties: Vec<Tie>, context: &Context) -> Result<Rows> {
+    let arrived = context.post(ties.into_iter().map(|tie| (home(tie.node), tie)))?;
+    let mut ties: Vec<Tie> = arrived.into_iter().map(|tie| tie.value).collect();
+    ties.sort_by(|a, b| a.node.cmp(&b.node).then(a.authority.precedence(&b.authority)));
+    ties.dedup_by_key(|tie| tie.node);
+    Ok(ties.into_iter().filter_map(|tie| Some((tie.node, normalise(tie.node, tie.masters)?))).collect())
+}
+
+/// Collective: asks the homes of `keys` for the rows of those that hang.
+fn look_up(rows: &Rows, keys: Vec<Key>, context: &Context) -> Result<HashMap<Key, Vec<Master>>> {
+    let questions = keys.into_iter().map(|key| (home(key), key));
+    Ok(context.ask(questions, |key| Some((key, rows.get(&key)?.clone())))?.into_iter().collect())
+}
+
+/// Replaces each master that hangs by its own masters. A node that is left with none no longer hangs.
+fn substitute(rows: &mut Rows, hanging_masters: &HashMap<Key, Vec<Master>>) {
+    rows.retain(|&node, masters| {
+        let mut expanded = Vec::new();
+        for &master in masters.iter() {
+            let scaled = |inner: &Master| Master { key: inner.key, weight: master.weight * inner.weight };
+            match hanging_masters.get(&master.key) {
+                Some(inner) => expanded.extend(inner.iter().map(scaled)),
+                None => expanded.push(master),
+            }
+        }
+        let Some(normalised) = normalise(node, expanded) else { return false };
+        *masters = normalised;
+        true
+    });
+}
+
 /// Sums repeated masters and solves for `node` if it is among them. `None` if nothing else is left.
-fn tidy(node: Key, mut terms: Terms) -> Option<Terms> {
-    terms.sort_by_key(|&(master, _)| master);
-    let sums = terms.chunk_by(|a, b| a.0 == b.0).map(|run| (run[0].0, run.iter().map(|term| term.1).sum::<f64>()));
-    let kept: Terms = sums.filter(|&(master, weight)| master != node && weight.abs() > NEGLIGIBLE_WEIGHT).collect();
-    let total: f64 = kept.iter().map(|term| term.1).sum();
-    (total.abs() > 1e-6).then(|| kept.into_iter().map(|(master, weight)| (master, weight / total)).collect())
+fn normalise(node: Key, mut masters: Vec<Master>) -> Option<Vec<Master>> {
+    let total_weight = |masters: &[Master]| masters.iter().map(|master| master.weight).sum::<f64>();
+    masters.sort_by_key(|master| master.key);
+    let runs = masters.chunk_by(|a, b| a.key == b.key);
+    let mut kept: Vec<Master> = runs.map(|run| Master { key: run[0].key, weight: total_weight(run) }).collect();
+    kept.retain(|master| master.key != node && master.weight.abs() > NEGLIGIBLE_WEIGHT);
+    let total = total_weight(&kept);
+    kept.iter_mut().for_each(|master| master.weight /= total);
+    (total.abs() > LEAST_TOTAL_WEIGHT).then_some(kept)
 }

@@ -1,65 +1,54 @@
 //! Decides how the open faces near one coarse face relate to it.
 
+use std::ops::Range;
+
 use hashbrown::HashMap;
 use petgraph::unionfind::UnionFind;
 
 use super::face::{Face, REACH};
-use super::{Key, Tie};
+use super::foot::{Foot, foot};
+use super::{Authority, Key, Master, Tie};
 use crate::element::Element;
-use crate::point::{Point, distance, dot, dual_basis, mean, norm, sub};
+use crate::point::{Point, distance, dot, norm};
 
-/// A node this close to a face, as a share of the face's width, is on it.
+/// A node this close to a face, as a share of the face's width, is on it: files round coordinates by less.
 pub const ON_FACE: f64 = 1e-4;
 /// [`REACH`] for simplices, where a thin hole looks just like a hanging node off its face.
 const SIMPLEX_REACH: f64 = 0.02;
 /// Faces this close, as a share of the coarse one's width, were meant to match.
 const NEAR_MISS: f64 = 0.05;
-
-/// The point of a face that is nearest to a given one.
-struct Foot {
-    /// Whether the given point lies over the face, not beside it.
-    inside: bool,
-    /// From the foot to the given point.
-    gap: Point,
-    basis: Vec<f64>,
-}
-
-fn foot(face: &Face, element: &Element, point: Point) -> Foot {
-    let (shape, target) = (element.shape, sub(point, face.points[0]));
-    let centre = mean(shape.corners().iter().copied());
-    let nearest =
-        (0..element.len()).min_by(|&a, &b| distance(face.points[a], point).total_cmp(&distance(face.points[b], point)));
-    // Gauss-Newton. It starts off the nodes, where a collapsed face has no tangents.
-    let mut at = nearest
-        .filter(|_| element.degree > 1)
-        .map_or(centre, |node| [0, 1, 2].map(|k| 0.95 * element.nodes[node][k] + 0.05 * centre[k]));
-    let (mut spot, mut wanted) = (face.evaluate(element, at), at);
-    for _ in 0..30 {
-        let dual = dual_basis(spot.tangents, shape.dimension());
-        let next = [0, 1].map(|k| at[k] + dot(dual[k], sub(target, spot.offset)));
-        if !(next[0] + next[1]).is_finite() {
-            break;
-        }
-        wanted = [next[0], next[1], 0.0];
-        if distance(shape.clamp(wanted), at) < 1e-14 {
-            break;
-        }
-        at = shape.clamp(wanted);
-        spot = face.evaluate(element, at);
-    }
-    Foot { inside: distance(wanted, at) < 1e-6, gap: sub(target, spot.offset), basis: spot.basis }
-}
+/// A gap counts as none only below this share of the fine face's width, so that tiny faces are not drawn in.
+const FINE_CLEARANCE: f64 = 0.1;
+/// The total measure of faces that refine a coarse one, as a share of its own. Bulging adds more than it takes.
+const TILED_MEASURE: Range<f64> = 0.95..1.25;
+/// Normals with a lower cosine face each other, even where the boundary is strongly curved.
+const OPPOSED_COSINE: f64 = -0.5;
+/// Normals with a lower cosine belong to faces that are parallel enough to have been meant to match.
+const PARALLEL_COSINE: f64 = -0.95;
+/// A face with more than this share of another's measure cannot lie within it, even if it bulges.
+const LARGEST_FINE_MEASURE: f64 = 1.05;
+/// A face is finer than another below this share of its measure, so that rounding never ranks equal faces.
+const FINER_MEASURE: f64 = 0.99;
 
 /// A face whose centre lies over the coarse one.
 struct Contact<'a> {
     face: &'a Face,
+    /// The vector from the coarse face to this face's centre.
     centre_gap: Point,
     /// The nodes that the coarse face lacks.
-    strangers: Vec<(Key, Foot)>,
+    extra_nodes: Vec<ExtraNode>,
+    /// The greatest distance of one of those from the coarse face.
     largest_gap: f64,
-    /// Whether the coarse face's polynomials would be the ones to rule.
+    /// Whether the face is smaller or of a higher degree, so that its nodes would follow the coarse face.
     finer: bool,
+    /// Whether the two faces look at each other.
     opposed: bool,
+}
+
+/// A node that may hang, with its foot on the coarse face.
+struct ExtraNode {
+    key: Key,
+    foot: Foot,
 }
 
 #[derive(Default)]
@@ -69,52 +58,61 @@ pub struct Verdict {
     pub unmatched: Vec<Point>,
 }
 
+/// Adds to `verdict` the nodes of the faces `near` that hang on `coarse`, and the faces that nearly match it.
 pub fn judge<'a>(coarse: &Face, near: impl Iterator<Item = &'a Face>, allows_cracks: bool, verdict: &mut Verdict) {
     let mut near = near.filter(|face| may_touch(coarse, face)).peekable();
     let Some(element) = coarse.element.filter(|_| near.peek().is_some()).map(Element::get) else { return };
     let contacts: Vec<Contact> = near.filter_map(|face| contact(coarse, element, face)).collect();
     let on_face = ON_FACE * coarse.width() + coarse.rounding;
-    let doubles_corner = |face: &Face| {
-        let mut strangers = face.corners.iter().filter(|&&node| !coarse.keys.contains(&face.keys[node]));
-        strangers.any(|&node| {
-            coarse.corners.iter().any(|&corner| distance(coarse.points[corner], face.points[node]) <= on_face)
-        })
-    };
-    if allows_cracks && contacts.iter().any(|contact| doubles_corner(contact.face)) {
+    if allows_cracks && contacts.iter().any(|contact| doubles_corner(coarse, contact.face, on_face)) {
         return;
     }
-    let suspect = |contact: &Contact| contact.opposed && !contact.face.covered;
-    let lines = |contact: &Contact| suspect(contact) && contact.finer && contact.largest_gap <= REACH * coarse.diameter;
+    let is_exposed = |contact: &Contact| contact.opposed && !contact.face.covered;
+    let may_refine =
+        |contact: &Contact| is_exposed(contact) && contact.finer && contact.largest_gap <= REACH * coarse.diameter;
     let is_refined =
-        tile(coarse, contacts.iter().filter(|contact| lines(contact)).map(|contact| contact.face).collect());
+        tile(coarse, contacts.iter().filter(|contact| may_refine(contact)).map(|contact| contact.face).collect());
     let reach = if coarse.among_simplices { SIMPLEX_REACH } else { REACH } * coarse.diameter;
     for contact in contacts {
-        let refines = is_refined && lines(&contact);
-        // Thin cells bring faces close together that have nothing to do with each other.
-        let clearance = (0.5 * coarse.depth.min(contact.face.depth)).min(0.1 * contact.face.width());
-        if (contact.finer && contact.largest_gap <= on_face.min(clearance)) || (refines && contact.largest_gap <= reach)
-        {
-            verdict.ties.extend(contact.strangers.into_iter().map(|(node, foot)| Tie {
-                node,
-                terms: coarse.keys.iter().copied().zip(foot.basis).collect(),
-                authority: (coarse.measure, -(coarse.keys.len() as f64)),
-            }));
+        let refines = is_refined && may_refine(&contact);
+        // Thin cells bring unrelated faces close together, so the gap must be small beside both cells too.
+        let clearance = (0.5 * coarse.depth.min(contact.face.depth)).min(FINE_CLEARANCE * contact.face.width());
+        let lies_on_face = contact.finer && contact.largest_gap <= on_face.min(clearance);
+        if lies_on_face || (refines && contact.largest_gap <= reach) {
+            verdict.ties.extend(contact.extra_nodes.into_iter().map(|node| tie(coarse, node)));
             continue;
         }
-        if refines || (suspect(&contact) && grazes(coarse, &contact)) {
+        if refines || (is_exposed(&contact) && grazes(coarse, &contact)) {
             verdict.unmatched.push(contact.face.centre);
         }
     }
+}
+
+fn tie(coarse: &Face, node: ExtraNode) -> Tie {
+    Tie {
+        node: node.key,
+        masters: coarse.keys.iter().zip(node.foot.basis).map(|(&key, weight)| Master { key, weight }).collect(),
+        authority: Authority { face_measure: coarse.measure, face_nodes: coarse.keys.len() },
+    }
+}
+
+/// Whether `face` has an unmerged corner within `tolerance` of a corner of the coarse face, as across a crack.
+fn doubles_corner(coarse: &Face, face: &Face, tolerance: f64) -> bool {
+    let mut unmerged = face.corners.iter().filter(|&&node| !coarse.keys.contains(&face.keys[node]));
+    unmerged.any(|&node| {
+        coarse.corners.iter().any(|&corner| distance(coarse.points[corner], face.points[node]) <= tolerance)
+    })
 }
 
 /// Whether `faces` form one sheet that ends at the coarse face's corners. They then refine it, even
 /// if they bulge on a curved domain. The walls of a groove in the boundary do not pass.
 fn tile(coarse: &Face, faces: Vec<&Face>) -> bool {
     let covered = faces.iter().map(|face| face.measure).sum::<f64>() / coarse.measure;
-    if !(0.95..1.25).contains(&covered) {
+    if !TILED_MEASURE.contains(&covered) {
         return false;
     }
-    let (mut sheets, mut first_user) = (UnionFind::<usize>::new(faces.len()), HashMap::new());
+    let mut sheets = UnionFind::<usize>::new(faces.len());
+    let mut first_user = HashMap::new();
     for (index, face) in faces.iter().enumerate() {
         for &key in &face.keys {
             sheets.union(index, *first_user.entry(key).or_insert(index));
@@ -127,16 +125,16 @@ fn tile(coarse: &Face, faces: Vec<&Face>) -> bool {
 /// Whether a face that is not tied lies so closely against the coarse one that they were meant to match.
 fn grazes(coarse: &Face, contact: &Contact) -> bool {
     // The far side of a thin plate or of a sharp fin is near too, but lies behind.
-    let adjoins = contact.strangers.len() < contact.face.keys.len();
+    let adjoins = contact.extra_nodes.len() < contact.face.keys.len();
     let overlap = if adjoins { ON_FACE * coarse.width() } else { 0.5 * coarse.depth.min(contact.face.depth) };
-    !contact.strangers.is_empty()
-        && dot(coarse.normal, contact.face.normal) < -0.95
+    !contact.extra_nodes.is_empty()
+        && dot(coarse.normal, contact.face.normal) < PARALLEL_COSINE
         && norm(contact.centre_gap) <= NEAR_MISS * coarse.width()
         && dot(contact.centre_gap, coarse.normal) > -overlap
 }
 
 fn is_opposed(coarse: &Face, face: &Face) -> bool {
-    dot(coarse.normal, face.normal) < -0.5
+    dot(coarse.normal, face.normal) < OPPOSED_COSINE
 }
 
 fn may_touch(coarse: &Face, face: &Face) -> bool {
@@ -144,26 +142,29 @@ fn may_touch(coarse: &Face, face: &Face) -> bool {
     (is_opposed(coarse, face) || coarse.corners.len() == 2)
         && face.cell != coarse.cell
         && face.part == coarse.part
-        && face.measure <= 1.05 * coarse.measure
+        && face.measure <= LARGEST_FINE_MEASURE * coarse.measure
 }
 
+/// How `face` lies against the coarse one, or `None` if it is not over it and within reach.
 fn contact<'a>(coarse: &Face, element: &Element, face: &'a Face) -> Option<Contact<'a>> {
     let centre = foot(coarse, element, face.centre);
     if !centre.inside || norm(centre.gap) > REACH * coarse.diameter {
         return None;
     }
+    // A face with all the coarse corners can only hang on it by having a higher degree.
     let spans = coarse.corners.iter().all(|&corner| face.keys.contains(&coarse.keys[corner]));
     if spans && (face.keys.len() < coarse.keys.len() || face.corners.len() > coarse.corners.len()) {
         return None;
     }
-    let strangers = face.keys.iter().zip(&face.points).filter(|(key, _)| !coarse.keys.contains(key));
-    let strangers: Vec<(Key, Foot)> = strangers.map(|(&key, &point)| (key, foot(coarse, element, point))).collect();
+    let extra_nodes = face.keys.iter().zip(&face.points).filter(|(key, _)| !coarse.keys.contains(key));
+    let extra_nodes: Vec<ExtraNode> =
+        extra_nodes.map(|(&key, &point)| ExtraNode { key, foot: foot(coarse, element, point) }).collect();
     Some(Contact {
         face,
         centre_gap: centre.gap,
-        largest_gap: strangers.iter().map(|(_, foot)| norm(foot.gap)).fold(0.0, f64::max),
-        strangers,
-        finer: if spans { face.keys.len() > coarse.keys.len() } else { face.measure < 0.99 * coarse.measure },
+        largest_gap: extra_nodes.iter().map(|node| norm(node.foot.gap)).fold(0.0, f64::max),
+        extra_nodes,
+        finer: if spans { face.keys.len() > coarse.keys.len() } else { face.measure < FINER_MEASURE * coarse.measure },
         opposed: is_opposed(coarse, face),
     })
 }

@@ -11,50 +11,106 @@ use crate::mesh::Cells;
 use crate::parallel::{CHUNK, Threads};
 use crate::point::{Bounds, distance, dot, magnitude, sub};
 
-/// Copies may differ by this share of the distance to the next node, or by their rounding error.
+/// Copies may differ by this share of the distance to the next node, as they do after a trip through text.
 const RELATIVE_RADIUS: f64 = 1e-5;
+/// They may also differ by this many rounding errors, as they do if each was computed on its own.
 const ROUNDING_UNITS: f64 = 4.0;
-/// But never by so much that two nodes of a cell could meet.
+/// They never differ by more than this share of that distance, so that two nodes of a cell cannot meet.
 const LARGEST_RADIUS: f64 = 0.3;
+/// Nodes of a cell within this many double-precision rounding errors are the ends of a collapsed edge.
+const COLLAPSED_UNITS: f64 = 16.0;
+/// Cells in one work item. Each compares all pairs of its nodes, so an item has fewer than usual.
+const CELLS_PER_ITEM: usize = CHUNK / 8;
+/// Points in one work item. Each searches a tree, so an item has fewer than usual.
+const SEARCHES_PER_ITEM: usize = CHUNK / 4;
+
+/// A representative that may have a copy nearby.
+#[derive(Clone, Copy)]
+pub struct LoosePoint {
+    pub point: u32,
+    /// Two points are copies if each is within the other's radius.
+    pub radius: f64,
+}
+
+/// A filter that is small enough for the cache, and tells most hashes that occur only once.
+struct Sieve {
+    words: Vec<SieveWord>,
+}
+
+#[derive(Clone, Copy, Default)]
+struct SieveWord {
+    seen_once: u32,
+    seen_twice: u32,
+}
+
+impl Sieve {
+    /// This leaves at least eight bits for each hash, so that few of them collide.
+    const HASHES_PER_WORD: usize = 4;
+
+    fn new(hashes: &[u64]) -> Self {
+        let length = hashes.len().div_ceil(Self::HASHES_PER_WORD).next_power_of_two();
+        let mut sieve = Self { words: vec![SieveWord::default(); length] };
+        for &hash in hashes {
+            let index = sieve.word_index(hash);
+            let word = &mut sieve.words[index];
+            word.seen_twice |= word.seen_once & Self::bit(hash);
+            word.seen_once |= Self::bit(hash);
+        }
+        sieve
+    }
+
+    /// The word and the bit come from the middle of the hash, since the hash table uses its ends.
+    #[inline(always)]
+    fn word_index(&self, hash: u64) -> usize {
+        (hash >> 25) as usize & (self.words.len() - 1)
+    }
+
+    #[inline(always)]
+    fn bit(hash: u64) -> u32 {
+        1 << (hash >> 20 & 31)
+    }
+
+    #[inline(always)]
+    fn may_repeat(&self, hash: u64) -> bool {
+        self.words[self.word_index(hash)].seen_twice & Self::bit(hash) != 0
+    }
+
+    fn repeated_bits(&self) -> usize {
+        self.words.iter().map(|word| word.seen_twice.count_ones() as usize).sum()
+    }
+}
 
 /// Each point's first copy with exactly the same coordinates and tag.
 pub fn merge_equal(cells: &Cells, threads: &Threads) -> Vec<u32> {
     let hashes = threads.collect(cells.points.len(), |point| {
         // Adding zero turns -0 into +0.
-        let (coordinates, (part, id)) = (cells.points[point].map(|x| x + 0.0), cells.tag(point));
-        XxHash3_64::oneshot_with_seed(part.wrapping_add(id), bytemuck::cast_slice(&coordinates))
+        let coordinates = cells.points[point].map(|x| x + 0.0);
+        let tag = cells.tag(point);
+        XxHash3_64::oneshot_with_seed(tag.part.wrapping_add(tag.global_id), bytemuck::cast_slice(&coordinates))
     });
-    // Bits that fit the cache keep most single points out of the table: [seen once, seen twice].
-    let mut sieve = vec![[0_u32; 2]; hashes.len().div_ceil(4).next_power_of_two()];
-    let mask = sieve.len() - 1;
-    let place = |hash: u64| ((hash >> 25) as usize & mask, 1 << (hash >> 20 & 31));
-    for (word, bit) in hashes.iter().copied().map(place) {
-        let [once, twice] = sieve[word];
-        sieve[word] = [once | bit, twice | once & bit];
-    }
-    let mut seen =
-        HashTable::<u32>::with_capacity(2 * sieve.iter().map(|bits| bits[1].count_ones() as usize).sum::<usize>());
+    let sieve = Sieve::new(&hashes);
+    let mut seen = HashTable::<u32>::with_capacity(2 * sieve.repeated_bits());
     let first = |(point, &hash): (usize, &u64)| {
         let same = |&other: &u32| {
             cells.points[other as usize] == cells.points[point] && cells.tag(other as usize) == cells.tag(point)
         };
-        match place(hash) {
-            (word, bit) if sieve[word][1] & bit == 0 => point as u32,
-            _ => *seen.entry(hash, same, |&other| hashes[other as usize]).or_insert(point as u32).get(),
+        if !sieve.may_repeat(hash) {
+            return point as u32;
         }
+        *seen.entry(hash, same, |&other| hashes[other as usize]).or_insert(point as u32).get()
     };
     hashes.iter().enumerate().map(first).collect()
 }
 
 /// The representatives that may have a copy nearby, with their radii: those on the border, and those
-/// of unselected cells. Curves can cross anywhere.
+/// of unselected cells. On curves all points count, since curves can cross anywhere.
 pub fn loose_points(
     selection: Selection,
     representative: &[u32],
     border: &Border,
     search_inside: bool,
     threads: &Threads,
-) -> Vec<(u32, f64)> {
+) -> Vec<LoosePoint> {
     let cells = selection.cells;
     if selection.is_everything() && selection.dimension > 1 {
         return radii(cells, representative, &border.open, Some(&border.cells), threads);
@@ -78,72 +134,70 @@ pub fn loose_points(
 }
 
 /// The distance within which each wanted representative takes another point for its copy.
+/// `wanted` is by point. `among` lists the cells that have those points, or is `None` for all cells.
 pub fn radii(
     cells: &Cells,
     representative: &[u32],
     wanted: &[bool],
     among: Option<&[u32]>,
     threads: &Threads,
-) -> Vec<(u32, f64)> {
-    let found = threads.map_ranges(among.map_or(cells.len(), <[u32]>::len), CHUNK / 8, |range| {
+) -> Vec<LoosePoint> {
+    let found = threads.map_ranges(among.map_or(cells.len(), <[u32]>::len), CELLS_PER_ITEM, |range| {
         let mut found = Vec::new();
         for cell in range.map(|index| among.map_or(index, |among| among[index] as usize)) {
-            for first in cells
-                .nodes(cell)
-                .iter()
-                .map(|&point| representative[point as usize])
-                .filter(|&first| wanted[first as usize])
-            {
+            let representatives = cells.nodes(cell).iter().map(|&point| representative[point as usize]);
+            for first in representatives.filter(|&first| wanted[first as usize]) {
                 let at = cells.points[first as usize];
                 let others = cells.nodes(cell).iter().filter(|&&other| representative[other as usize] != first);
                 let squares =
                     others.map(|&other| sub(cells.points[other as usize], at)).map(|offset| dot(offset, offset));
                 // The nodes of a collapsed edge are copies of each other, not neighbours.
-                let noise = (16.0 * f64::EPSILON * magnitude(at)).powi(2);
+                let noise = (COLLAPSED_UNITS * f64::EPSILON * magnitude(at)).powi(2);
                 found.push((first, squares.filter(|&square| square > noise).fold(f64::INFINITY, f64::min)));
             }
         }
         found
     });
+    // The squared distance from each point to the next node. It stays NaN where none is wanted.
     let mut nearest = vec![f64::NAN; representative.len()];
     found.iter().flatten().for_each(|&(point, square)| nearest[point as usize] = square.min(nearest[point as usize]));
     let radius = |(point, square): (usize, &f64)| {
-        let (spacing, rounding) = (square.sqrt(), ROUNDING_UNITS * cells.epsilon * magnitude(cells.points[point]));
+        let spacing = square.sqrt();
+        let rounding = ROUNDING_UNITS * cells.epsilon * magnitude(cells.points[point]);
         let radius = if spacing.is_finite() {
             rounding.max(RELATIVE_RADIUS * spacing).min(LARGEST_RADIUS * spacing)
         } else {
             rounding
         };
-        (point as u32, radius)
+        LoosePoint { point: point as u32, radius }
     };
     nearest.iter().enumerate().filter(|(_, square)| !square.is_nan()).map(radius).collect()
 }
 
 /// Merges the loose points that are within each other's radius. Returns whether there were any.
-pub fn merge_near(cells: &Cells, loose: &[(u32, f64)], representative: &mut [u32], threads: &Threads) -> bool {
+pub fn merge_near(cells: &Cells, loose: &[LoosePoint], representative: &mut [u32], threads: &Threads) -> bool {
+    let tag = |loose: &LoosePoint| cells.tag(loose.point as usize);
+    let position = |loose: LoosePoint| cells.points[loose.point as usize];
     let mut loose = loose.to_vec();
-    loose.sort_by_key(|&(point, _)| cells.tag(point as usize));
+    loose.sort_by_key(tag);
     let mut any = false;
-    for group in
-        loose.chunk_by(|a, b| cells.tag(a.0 as usize) == cells.tag(b.0 as usize)).filter(|group| group.len() > 1)
-    {
-        let position = |point: u32| cells.points[point as usize];
-        let tree = RTree::bulk_load(group.iter().map(|&entry| GeomWithData::new(position(entry.0), entry)).collect());
-        let copies = |(point, radius): (u32, f64)| {
-            let near =
-                tree.locate_in_envelope(Bounds::around(position(point), radius).envelope()).map(|entry| entry.data);
-            near.filter(move |&(other, reach)| {
-                other != point && distance(position(other), position(point)) <= radius.min(reach)
+    for group in loose.chunk_by(|a, b| tag(a) == tag(b)).filter(|group| group.len() > 1) {
+        let tree = RTree::bulk_load(group.iter().map(|&entry| GeomWithData::new(position(entry), entry)).collect());
+        let copies = |own: LoosePoint| {
+            let near = tree.locate_in_envelope(Bounds::around(position(own), own.radius).envelope());
+            near.map(|entry| entry.data).filter(move |&other| {
+                other.point != own.point && distance(position(other), position(own)) <= own.radius.min(other.radius)
             })
         };
-        let crowded = threads.map(group.chunks(CHUNK / 4), |chunk| {
+        let crowded = threads.map(group.chunks(SEARCHES_PER_ITEM), |chunk| {
             chunk.iter().copied().filter(|&entry| copies(entry).next().is_some()).collect::<Vec<_>>()
         });
         // The first point of a cluster claims the rest, so a large cluster costs one search.
-        for entry @ (point, _) in crowded.into_iter().flatten() {
-            if representative[point as usize] == point {
-                for (other, _) in copies(entry).filter(|&(other, _)| other > point) {
-                    (representative[other as usize], any) = (point, true);
+        for own in crowded.into_iter().flatten() {
+            if representative[own.point as usize] == own.point {
+                for other in copies(own).filter(|other| other.point > own.point) {
+                    representative[other.point as usize] = own.point;
+                    any = true;
                 }
             }
         }

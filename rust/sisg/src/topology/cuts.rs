@@ -10,37 +10,54 @@ use crate::hash::mix_set;
 use crate::mesh::Cells;
 use crate::parallel::Context;
 
-pub struct Cuts(HashSet<u64>);
+pub struct Cuts {
+    signatures: HashSet<u64>,
+}
+
+/// A face whose points are all shared with other ranks.
+struct SharedFace {
+    /// The rank that looks for its other side.
+    judge: usize,
+    /// The same for all cells that have this face.
+    signature: u64,
+}
 
 impl Cuts {
     /// Collective.
     pub fn new(cells: &Cells, merged: &Merged, border: &Border, context: &Context) -> Result<Self> {
         if !context.is_parallel() {
-            return Ok(Self(HashSet::new()));
+            return Ok(Self { signatures: HashSet::new() });
         }
         let touches = |&cell: &u32| cells.nodes(cell as usize).iter().any(|&point| merged.is_shared(point));
-        let (near, mut offers) = (border.cells.iter().copied().filter(touches).collect::<Vec<_>>(), Vec::new());
+        let near: Vec<u32> = border.cells.iter().copied().filter(touches).collect();
+        let mut faces = Vec::new();
         border.for_each_open_side(cells, &near, &merged.representative, |_, _, points| {
-            offers.extend(name(merged, points))
+            faces.extend(shared_face(merged, points))
         });
-        let (offers, mut users) = (context.post(offers)?, HashMap::<u64, usize>::new());
-        offers.iter().for_each(|&(_, signature)| *users.entry(signature).or_default() += 1);
-        let paired = context.post(offers.into_iter().filter(|(_, signature)| users[signature] > 1))?;
-        Ok(Self(paired.into_iter().map(|(_, signature)| signature).collect()))
+        // Each judge sends back the signatures that it received more than once.
+        let offers = context.post(faces.into_iter().map(|face| (face.judge, face.signature)))?;
+        let mut users = HashMap::<u64, usize>::new();
+        offers.iter().for_each(|offer| *users.entry(offer.value).or_default() += 1);
+        let repeated = offers.into_iter().filter(|offer| users[&offer.value] > 1);
+        let paired = context.post(repeated.map(|offer| (offer.rank, offer.value)))?;
+        Ok(Self { signatures: paired.into_iter().map(|signature| signature.value).collect() })
     }
 
+    /// Whether the face with these points is a cut.
     pub fn has(&self, merged: &Merged, points: &[u32]) -> bool {
-        name(merged, points).is_some_and(|(_, signature)| self.0.contains(&signature))
+        shared_face(merged, points).is_some_and(|face| self.signatures.contains(&face.signature))
     }
 }
 
-/// The rank that pairs a face, and its signature; `None` if no other rank has all of its points.
-fn name(merged: &Merged, points: &[u32]) -> Option<(usize, u64)> {
-    let keys = points.iter().all(|&point| merged.is_shared(point)).then(|| distinct_keys(merged, points))?;
-    Some((home(*keys.last()?), mix_set(keys)))
+fn shared_face(merged: &Merged, points: &[u32]) -> Option<SharedFace> {
+    if !points.iter().all(|&point| merged.is_shared(point)) {
+        return None;
+    }
+    let keys = distinct_keys(merged, points);
+    Some(SharedFace { judge: home(*keys.last()?), signature: mix_set(keys) })
 }
 
-/// In rising order.
+/// The keys of `points`, each once, in rising order.
 pub fn distinct_keys(merged: &Merged, points: &[u32]) -> Vec<Key> {
     let mut keys: Vec<Key> = points.iter().map(|&point| merged.key(point)).collect();
     keys.sort_unstable();

@@ -5,13 +5,18 @@ use serde::{Deserialize, Serialize};
 use super::border::Side;
 use super::cuts::distinct_keys;
 use super::{Key, Merged, Selection};
-use crate::element::{self, Element};
+use crate::element::{self, BasisValue, Element};
 use crate::hash::mix_set;
 use crate::mesh::Cells;
 use crate::point::{Bounds, Point, cross, dot, magnitude, mean, norm, ring_normal, scale, step, sub, unit};
 
 /// How far from a face, as a share of its diameter, a node may lie and still be thought of as on it.
+/// Refining a curved boundary moves the new nodes off the coarse face by up to about this much.
 pub const REACH: f64 = 0.15;
+/// Coordinates that were computed, and not copied, are off by up to this many rounding errors.
+const ROUNDING_UNITS: f64 = 4.0;
+/// A cell whose depth is below this share of a face's diameter is flat but for rounding.
+const FLAT_DEPTH: f64 = 1e-12;
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Face {
@@ -22,11 +27,12 @@ pub struct Face {
     pub points: Vec<Point>,
     /// Empty unless the cell is rational.
     pub weights: Vec<f64>,
+    /// The places of the corners among the nodes, in order around the face.
     pub corners: Vec<usize>,
     pub cell: Key,
     pub part: u64,
     pub centre: Point,
-    /// Points out of the cell.
+    /// The unit normal that points out of the cell.
     pub normal: Point,
     pub measure: f64,
     pub diameter: f64,
@@ -34,17 +40,18 @@ pub struct Face {
     pub depth: f64,
     /// The rounding error of the coordinates.
     pub rounding: f64,
-    /// Whether a hole next to the cell could have the shape of a thin cell of its kind.
+    /// Whether the cell is a simplex or a polytope. Among those, a thin hole can look like a refined face.
     pub among_simplices: bool,
     /// Whether a cell that is left out lies against it.
     pub covered: bool,
     /// Whether its own cell is selected.
-    pub counts: bool,
-    /// The same for all cells that have this face.
+    pub selected: bool,
+    /// A hash of the keys, which is the same for all cells that have this face.
     pub signature: u64,
 }
 
 impl Face {
+    /// The box in which nodes that hang on this face can lie.
     pub fn reach(&self) -> Bounds {
         Bounds::of(self.points.iter().copied()).grown(REACH * self.diameter)
     }
@@ -55,9 +62,10 @@ impl Face {
     }
 }
 
-/// `None` for a collapsed face.
+/// The face on `side` of `cell`, whose points are `nodes`. It is `None` if the face has collapsed.
 pub fn describe(selection: Selection, merged: &Merged, cell: Key, side: Side, nodes: &[u32]) -> Option<Face> {
-    let (cells, index) = (selection.cells, cell as u32 as usize);
+    let cells = selection.cells;
+    let index = cell as u32 as usize;
     let (element, nodes) = match side {
         Side::Facet(facet) => (Some(facet.element), nodes.to_vec()),
         Side::Ring(Some(shape)) => {
@@ -70,10 +78,11 @@ pub fn describe(selection: Selection, merged: &Merged, cell: Key, side: Side, no
     let corners = element.map_or_else(|| (0..nodes.len()).collect(), |element| element.corners.clone());
     let ring: Vec<Point> = corners.iter().map(|&corner| points[corner]).collect();
     let area = if let [a, b] = ring[..] { sub(b, a) } else { scale(0.5, ring_normal(&ring)) };
-    let (measure, diameter) = (norm(area), Bounds::of(ring.iter().copied()).diagonal());
-    let (normal, depth) = outward(cells, index, unit(area), &ring, measure);
-    let rounding = 4.0 * cells.epsilon * (magnitude(points[0]) + diameter);
-    let counts = selection.has(index);
+    let measure = norm(area);
+    let diameter = Bounds::of(ring.iter().copied()).diagonal();
+    let Outward { normal, depth } = outward(cells, index, unit(area), &ring, measure);
+    let rounding = ROUNDING_UNITS * cells.epsilon * (magnitude(points[0]) + diameter);
+    let selected = selection.has(index);
     let distinct = distinct_keys(merged, &nodes);
     let kind = cells.kind(index);
     let mut face = Face {
@@ -86,7 +95,7 @@ pub fn describe(selection: Selection, merged: &Merged, cell: Key, side: Side, no
         part: cells.part(nodes[0] as usize),
         centre: mean(ring.iter().copied()),
         // A flat cell has no outside.
-        normal: if counts || depth > 1e-12 * diameter { normal } else { [0.0; 3] },
+        normal: if selected || depth > FLAT_DEPTH * diameter { normal } else { [0.0; 3] },
         among_simplices: kind.element.is_none_or(|element| element.shape.is_simplex()),
         covered: false,
         signature: mix_set(distinct.iter().copied()),
@@ -98,7 +107,7 @@ pub fn describe(selection: Selection, merged: &Merged, cell: Key, side: Side, no
         diameter,
         depth,
         rounding,
-        counts,
+        selected,
     };
     if let Some(element) = element.filter(|element| element.degree > 1) {
         face.centre =
@@ -107,9 +116,15 @@ pub fn describe(selection: Selection, merged: &Merged, cell: Key, side: Side, no
     (measure > 0.0 && distinct.len() >= selection.dimension).then_some(face)
 }
 
-/// The outward normal and the depth, given an edge's unit tangent or a face's unit normal.
-/// Thin, skewed cells leave no doubt about their orientation, but do about the side that their centre is on.
-fn outward(cells: &Cells, cell: usize, direction: Point, ring: &[Point], measure: f64) -> (Point, f64) {
+/// How a cell lies behind one of its faces. The fields are those of [`Face`].
+struct Outward {
+    normal: Point,
+    depth: f64,
+}
+
+/// `direction` is an edge's unit tangent or a face's unit normal. The sign comes from an element's
+/// signed measure, because the centre of a thin, skewed cell can lie on the wrong side of a face.
+fn outward(cells: &Cells, cell: usize, direction: Point, ring: &[Point], measure: f64) -> Outward {
     let (kind, nodes) = (cells.kind(cell), cells.nodes(cell));
     let corners: Vec<Point> = match kind.element {
         Some(element) => element.corners.iter().map(|&k| sub(cells.points[nodes[k] as usize], ring[0])).collect(),
@@ -121,6 +136,7 @@ fn outward(cells: &Cells, cell: usize, direction: Point, ring: &[Point], measure
             (unit(cross(direction, area)), 0.5 * norm(area) / measure)
         }
         Some(element) => {
+            // The cell's signed volume is the sum of the cones from one point to its sides.
             let cone = |side: &&[usize]| {
                 let [a, b, c, d] = [0, 1, 2, side.len() - 1].map(|k| corners[side[k]]);
                 dot(mean([a, b, c, d]), cross(sub(c, a), sub(d, b))) / 6.0
@@ -129,12 +145,12 @@ fn outward(cells: &Cells, cell: usize, direction: Point, ring: &[Point], measure
         }
         None => (direction, 2.0 * dot(direction, sub(sub(mean(ring.iter().copied()), ring[0]), mean(corners)))),
     };
-    (scale(thickness.signum(), normal), 0.5 * thickness.abs())
+    Outward { normal: scale(thickness.signum(), normal), depth: 0.5 * thickness.abs() }
 }
 
 /// A point of a face.
-pub struct Spot {
-    /// From the face's first node.
+pub struct FacePoint {
+    /// Its position relative to the face's first node.
     pub offset: Point,
     pub tangents: [Point; 3],
     /// The value of each basis function.
@@ -142,23 +158,33 @@ pub struct Spot {
 }
 
 impl Face {
-    pub fn evaluate(&self, element: &Element, at: Point) -> Spot {
+    /// The point at the reference coordinates `at`. `element` is the face's own.
+    pub fn evaluate(&self, element: &Element, at: Point) -> FacePoint {
         let mut functions = element.evaluate(at);
         if !self.weights.is_empty() {
-            let weighted = functions.iter().zip(&self.weights);
-            let (sum, slope) =
-                weighted.fold((0.0, [0.0; 3]), |(sum, slope), (&(f, df), &w)| (sum + w * f, step(slope, w, df)));
-            for ((f, df), w) in functions.iter_mut().zip(&self.weights) {
-                (*f, *df) = (w * *f / sum, scale(w / sum, step(*df, -*f / sum, slope)));
-            }
+            make_rational(&mut functions, &self.weights);
         }
-        let mut spot =
-            Spot { offset: [0.0; 3], tangents: [[0.0; 3]; 3], basis: functions.iter().map(|f| f.0).collect() };
-        for (&(value, gradient), &point) in functions.iter().zip(&self.points) {
-            let offset = sub(point, self.points[0]);
-            spot.offset = step(spot.offset, value, offset);
-            (0..2).for_each(|axis| spot.tangents[axis] = step(spot.tangents[axis], gradient[axis], offset));
+        let mut offset = [0.0; 3];
+        let mut tangents = [[0.0; 3]; 3];
+        for (function, &point) in functions.iter().zip(&self.points) {
+            let node = sub(point, self.points[0]);
+            offset = step(offset, function.value, node);
+            (0..2).for_each(|axis| tangents[axis] = step(tangents[axis], function.gradient[axis], node));
         }
-        spot
+        FacePoint { offset, tangents, basis: functions.iter().map(|function| function.value).collect() }
+    }
+}
+
+/// Turns each function φ with the weight w into w φ / Σ w φ. The gradients follow by the quotient rule.
+fn make_rational(functions: &mut [BasisValue], weights: &[f64]) {
+    let mut sum = BasisValue::default();
+    for (function, &weight) in functions.iter().zip(weights) {
+        sum.value += weight * function.value;
+        sum.gradient = step(sum.gradient, weight, function.gradient);
+    }
+    for (function, &weight) in functions.iter_mut().zip(weights) {
+        let BasisValue { value, gradient } = *function;
+        function.value = weight * value / sum.value;
+        function.gradient = scale(weight / sum.value, step(gradient, -value / sum.value, sum.gradient));
     }
 }

@@ -12,9 +12,18 @@ use crate::interval::Interval;
 use crate::parallel::Context;
 use crate::point::{Bounds, Point, cross, dot, norm, sub, unit};
 
-/// Faces that could cover a coarse one this many times are a crowd, as around a fan of slivers.
+/// A search stops once its faces could cover the coarse one this many times. Around a fan of slivers
+/// it would otherwise take quadratic time.
 const CROWD: f64 = 64.0;
+/// A face opposed to a coarse one has a normal below this along the coarse one's main direction,
+/// unless they meet at a steep angle. Faces at right angles to that direction stay out of the search.
+const FACING_BACK: f64 = -0.05;
+/// Coarse faces in one work item. Each needs a search and several projections, so an item has few.
+const FACES_PER_ITEM: usize = 512;
+/// A curved face reaches beyond its nodes by up to about this share of their range.
+const BULGE: f64 = 0.25;
 
+/// A face in a search tree, found by its centre.
 type Centre<'a> = GeomWithData<Point, &'a Face>;
 
 /// Faces that nearly match a neighbour but cannot be tied to it.
@@ -24,18 +33,22 @@ pub struct Unmatched {
     pub example: Point,
 }
 
+pub struct HangingNodes {
+    /// The ties to the coarse faces of this rank. A node can have several, and a master can hang itself.
+    pub ties: Vec<Tie>,
+    /// It is the same on all ranks.
+    pub unmatched: Option<Unmatched>,
+}
+
 /// Collective. The rank that has a coarse face finds the nodes that hang on it.
-pub fn find_hanging_nodes(
-    selection: Selection,
-    merged: &Merged,
-    context: &Context,
-) -> Result<(Vec<Tie>, Option<Unmatched>)> {
+pub fn find_hanging_nodes(selection: Selection, merged: &Merged, context: &Context) -> Result<HangingNodes> {
     if selection.dimension < 2 || !merged.continuous {
-        return Ok((Vec::new(), None));
+        return Ok(HangingNodes { ties: Vec::new(), unmatched: None });
     }
     let faces = open_faces(selection, merged, context)?;
     let mut verdicts = Vec::new();
-    // In a solid only opposed faces can touch, so each direction searches its opposite alone.
+    // In a solid only opposed faces can touch. So the coarse faces are grouped by the main direction of
+    // their normals, and each group searches only the faces that point back.
     let directions = if selection.dimension == 3 { (0..6).map(Some).collect() } else { vec![None] };
     for direction in directions {
         let is_coarse = |face: &&Face| {
@@ -43,11 +56,11 @@ pub fn find_hanging_nodes(
         };
         let coarse: Vec<&Face> = faces.iter().filter(is_coarse).collect();
         let reach = coarse.iter().fold(Bounds::EMPTY, |all, face| all.union(face.reach()));
-        let fine = faces
-            .iter()
-            .filter(|face| direction.is_none_or(|d| along(face.normal, d) < -0.05) && reach.contains(face.centre));
+        let fine = faces.iter().filter(|face| {
+            direction.is_none_or(|d| along(face.normal, d) < FACING_BACK) && reach.contains(face.centre)
+        });
         let tree = RTree::bulk_load(fine.map(|face| GeomWithData::new(face.centre, face)).collect());
-        verdicts.extend(context.threads.map(coarse.chunks(512).filter(|_| tree.size() > 0), |chunk| {
+        verdicts.extend(context.threads.map(coarse.chunks(FACES_PER_ITEM).filter(|_| tree.size() > 0), |chunk| {
             let mut verdict = Verdict::default();
             for coarse in chunk {
                 judge(coarse, faces_near(coarse, &tree).into_iter(), merged.allows_cracks, &mut verdict);
@@ -58,50 +71,77 @@ pub fn find_hanging_nodes(
     let count = context.count(verdicts.iter().map(|verdict| verdict.unmatched.len()).sum())?;
     let example = context.first(verdicts.iter().find_map(|verdict| verdict.unmatched.first().copied()))?;
     let ties = verdicts.into_iter().flat_map(|verdict| verdict.ties).collect();
-    Ok((ties, example.map(|(_, example)| Unmatched { count, example })))
+    Ok(HangingNodes { ties, unmatched: example.map(|example| Unmatched { count, example: example.value }) })
 }
 
 /// The faces whose centres are within reach of a coarse one or, in a crowd, only those right on it.
 fn faces_near<'a>(coarse: &Face, tree: &RTree<Centre<'a>>) -> Vec<&'a Face> {
-    let up_to_a_crowd = |centres: &mut dyn Iterator<Item = &Centre<'a>>| {
-        let (mut faces, mut covers) = (Vec::new(), 0.0);
-        while let Some(centre) = centres.next().filter(|_| covers < CROWD) {
-            covers += (centre.data.measure / coarse.measure).min(1.0);
+    let within_reach = Nearby::gather(coarse, tree.locate_in_envelope(coarse.reach().envelope()));
+    if !within_reach.is_crowd {
+        return within_reach.faces;
+    }
+    Nearby::gather(coarse, tree.locate_with_selection_function(OrientedBox::of(coarse))).faces
+}
+
+/// The faces that a search found before it ended or met a crowd.
+struct Nearby<'a> {
+    faces: Vec<&'a Face>,
+    is_crowd: bool,
+}
+
+impl<'a> Nearby<'a> {
+    fn gather<'t>(coarse: &Face, centres: impl Iterator<Item = &'t Centre<'a>>) -> Self
+    where
+        'a: 't,
+    {
+        let mut faces = Vec::new();
+        let mut coverings = 0.0;
+        for centre in centres {
             faces.push(centre.data);
+            coverings += (centre.data.measure / coarse.measure).min(1.0);
+            if coverings >= CROWD {
+                return Self { faces, is_crowd: true };
+            }
         }
-        (faces, covers >= CROWD)
-    };
-    match up_to_a_crowd(&mut tree.locate_in_envelope(coarse.reach().envelope())) {
-        (faces, false) => faces,
-        _ => up_to_a_crowd(&mut tree.locate_with_selection_function(Hull::of(coarse))).0,
+        Self { faces, is_crowd: false }
     }
 }
 
-/// A box that is turned to fit a face: three axes, each with the range along it.
-struct Hull([(Point, Interval); 3]);
+/// A box that is turned to fit a face.
+struct OrientedBox {
+    slabs: [Slab; 3],
+}
 
-impl Hull {
+/// The points whose component along `axis` is in `range`.
+#[derive(Clone, Copy)]
+struct Slab {
+    axis: Point,
+    range: Interval,
+}
+
+impl OrientedBox {
     fn of(face: &Face) -> Self {
         let chords = face.points.iter().map(|&point| sub(point, face.points[0]));
         let along = unit(chords.max_by(|&a, &b| norm(a).total_cmp(&norm(b))).unwrap_or_default());
-        Self([face.normal, along, cross(face.normal, along)].map(|axis| {
+        let slabs = [face.normal, along, cross(face.normal, along)].map(|axis| {
             let range = Interval::of(face.points.iter().map(|&point| dot(point, axis)));
-            // A curved face reaches beyond its nodes.
-            let margin = 0.25 * range.width() + ON_FACE * face.width() + 2.0 * face.rounding;
-            (axis, Interval { low: range.low - margin, high: range.high + margin })
-        }))
+            let margin = BULGE * range.width() + ON_FACE * face.width() + 2.0 * face.rounding;
+            Slab { axis, range: Interval { low: range.low - margin, high: range.high + margin } }
+        });
+        Self { slabs }
     }
 
+    /// Whether the axis-aligned box from `low` to `high` meets every slab.
     fn meets(&self, low: Point, high: Point) -> bool {
-        self.0.iter().all(|&(axis, range)| {
-            let (middle, radius) =
-                (0.5 * (dot(low, axis) + dot(high, axis)), 0.5 * dot(sub(high, low), axis.map(f64::abs)));
+        self.slabs.iter().all(|&Slab { axis, range }| {
+            let middle = 0.5 * (dot(low, axis) + dot(high, axis));
+            let radius = 0.5 * dot(sub(high, low), axis.map(f64::abs));
             middle - radius <= range.high && middle + radius >= range.low
         })
     }
 }
 
-impl<'a> SelectionFunction<Centre<'a>> for Hull {
+impl<'a> SelectionFunction<Centre<'a>> for OrientedBox {
     fn should_unpack_parent(&self, envelope: &AABB<Point>) -> bool {
         self.meets(envelope.lower(), envelope.upper())
     }
@@ -111,7 +151,7 @@ impl<'a> SelectionFunction<Centre<'a>> for Hull {
     }
 }
 
-/// The component along +x, -x, +y, -y, +z or -z.
+/// The component along a direction. Directions 0 to 5 are +x, -x, +y, -y, +z and -z.
 fn along(normal: Point, direction: usize) -> f64 {
     if direction.is_multiple_of(2) { normal[direction / 2] } else { -normal[direction / 2] }
 }

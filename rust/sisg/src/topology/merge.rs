@@ -2,106 +2,148 @@
 
 use std::collections::BTreeMap;
 
+use serde::{Deserialize, Serialize};
+
+use super::audit::Audit;
 use super::border::Border;
-use super::copies::{loose_points, merge_equal, merge_near};
-use super::{Key, Selection, audit, home, key, share};
+use super::copies::{LoosePoint, loose_points, merge_equal, merge_near};
+use super::point_keys::PointKeys;
+use super::{Key, Selection, home, share};
 use crate::error::Result;
 use crate::mesh::Cells;
 use crate::options::{Options, Space};
 use crate::parallel::Context;
 use crate::point::Point;
 
-const UNSHARED: Key = Key::MAX;
-
 pub struct Merged {
     /// The point that stands for each point and its copies on this rank.
     pub representative: Vec<u32>,
     /// The representatives that other ranks have too.
     pub shared: BTreeMap<u32, Key>,
-    /// The same for every point, for speed. Empty if there are none.
-    shared_keys: Vec<Key>,
+    keys: PointKeys,
     /// Whether cells are tied together at all.
     pub continuous: bool,
+    /// The option `merge_points`.
     pub merges_points: bool,
     /// Whether coincident points can be apart on purpose.
     pub allows_cracks: bool,
-    /// The highest dimension on any rank, and the border of the visible cells of that dimension.
+    /// The highest dimension of a visible cell on any rank.
     pub dimension: usize,
+    /// The border of the visible cells of that dimension.
     pub(super) border: Border,
-    /// Counts over all ranks.
+    /// The points, on all ranks, that are copies of another.
     pub merged_points: u64,
+    /// The cells, on all ranks, that have the same points as another.
     pub repeated_cells: u64,
     /// Where merging joined two sides of a connected mesh.
     pub closed_crack: Option<Point>,
-    rank: usize,
+}
+
+/// A value for a point of the rank that it is sent to.
+#[derive(Serialize, Deserialize)]
+struct PointValue {
+    point: u32,
+    value: f64,
+}
+
+/// The merging so far, which each step refines.
+struct Merging<'a> {
+    selection: Selection<'a>,
+    representative: Vec<u32>,
+    /// It is found again whenever `representative` changes.
+    border: Border,
+    /// The loose points, if they have been found since the last change.
+    loose: Option<Vec<LoosePoint>>,
+}
+
+impl<'a> Merging<'a> {
+    /// Merges the copies on this rank if `merges`: first the exact ones, then the near ones.
+    fn within_rank(selection: Selection<'a>, merges: bool, context: &Context) -> Self {
+        let (cells, threads) = (selection.cells, &context.threads);
+        let representative =
+            if merges { merge_equal(cells, threads) } else { (0..cells.points.len() as u32).collect() };
+        let border = Border::new(selection, &representative, threads);
+        let mut merging = Self { selection, representative, border, loose: None };
+        if merges {
+            let loose = merging.find_loose(context);
+            if merge_near(cells, &loose, &mut merging.representative, threads) {
+                merging.update_border(context);
+            } else {
+                merging.loose = Some(loose);
+            }
+        }
+        merging
+    }
+
+    /// Collective: the keys of the representatives that other ranks have too.
+    fn across_ranks(&mut self, context: &Context) -> Result<BTreeMap<u32, Key>> {
+        let loose = self.loose.take().unwrap_or_else(|| self.find_loose(context));
+        let mut shared = share::shared_points(self.selection, &self.representative, &self.border, &loose, context)?;
+        if share::unify(&mut shared, &mut self.representative) {
+            self.update_border(context);
+        }
+        Ok(shared)
+    }
+
+    fn find_loose(&self, context: &Context) -> Vec<LoosePoint> {
+        loose_points(self.selection, &self.representative, &self.border, !context.is_parallel(), &context.threads)
+    }
+
+    fn update_border(&mut self, context: &Context) {
+        self.border = Border::new(self.selection, &self.representative, &context.threads);
+    }
+}
+
+/// Collective: the highest dimension of a visible cell on any rank.
+fn highest_dimension(cells: &Cells, context: &Context) -> Result<usize> {
+    let visible = |dimension: usize| {
+        cells.kinds.iter().any(|kind| kind.dimension == dimension)
+            && Selection { cells, dimension, left_out: &[] }.iter().next().is_some()
+    };
+    let own = (1..=3).rev().find(|&dimension| visible(dimension)).unwrap_or(0);
+    Ok(context.max(own as f64)? as usize)
 }
 
 impl Merged {
+    /// Collective.
     pub fn new(cells: &Cells, options: &Options, context: &Context) -> Result<Self> {
-        let visible = |dimension: usize| {
-            cells.kinds.iter().any(|kind| kind.dimension == dimension)
-                && Selection { cells, dimension, left_out: &[] }.iter().next().is_some()
-        };
-        let dimension = context.max((1..=3).rev().find(|&dimension| visible(dimension)).unwrap_or(0) as f64)? as usize;
-        let (selection, threads) = (Selection { cells, dimension, left_out: &[] }, &context.threads);
+        let dimension = highest_dimension(cells, context)?;
+        let selection = Selection { cells, dimension, left_out: &[] };
         let continuous = options.space != Space::Discontinuous;
         let merges = continuous && (options.merge_points || !cells.ids.is_empty());
-        let mut representative =
-            if merges { merge_equal(cells, threads) } else { (0..cells.points.len() as u32).collect() };
-        let mut border = Border::new(selection, &representative, threads);
-        let find_loose = |representative: &[u32], border: &Border| {
-            loose_points(selection, representative, border, !context.is_parallel(), threads)
-        };
-        let mut loose = merges.then(|| find_loose(&representative, &border));
-        if loose.as_ref().is_some_and(|loose| merge_near(cells, loose, &mut representative, threads)) {
-            (border, loose) = (Border::new(selection, &representative, threads), None);
-        }
-        let mut shared = BTreeMap::new();
-        if continuous && context.is_parallel() {
-            let loose = loose.unwrap_or_else(|| find_loose(&representative, &border));
-            shared = share::shared_points(selection, &representative, &border, &loose, context)?;
-            if share::unify(&mut shared, &mut representative) {
-                border = Border::new(selection, &representative, threads);
-            }
-        }
+
+        let mut merging = Merging::within_rank(selection, merges, context);
+        let shared = if continuous && context.is_parallel() { merging.across_ranks(context)? } else { BTreeMap::new() };
+        let Merging { representative, border, .. } = merging;
+        let keys = PointKeys::new(context.rank, representative.len(), &shared);
+
         let copies = representative.iter().enumerate().filter(|&(point, &first)| first as usize != point).count();
-        let mut shared_keys = vec![UNSHARED; if shared.is_empty() { 0 } else { representative.len() }];
-        shared.iter().for_each(|(&point, &key)| shared_keys[point as usize] = key);
-        let mut merged = Self {
-            merged_points: context.count(copies + shared.values().filter(|&&key| home(key) != context.rank).count())?,
+        let foreign = shared.values().filter(|&&key| home(key) != context.rank).count();
+        let audit = Audit { selection, representative: &representative, border: &border, keys: &keys, copies };
+        Ok(Self {
+            merged_points: context.count(copies + foreign)?,
+            allows_cracks: context.any(!options.merge_points || !cells.ids.is_empty())?,
+            repeated_cells: audit.repeated_cells(&shared, context)?,
+            closed_crack: context.first(audit.closed_crack())?.map(|crack| crack.value),
             representative,
             shared,
-            shared_keys,
+            keys,
             continuous,
             merges_points: options.merge_points,
-            allows_cracks: context.any(!options.merge_points || !cells.ids.is_empty())?,
             dimension,
             border,
-            repeated_cells: 0,
-            closed_crack: None,
-            rank: context.rank,
-        };
-        merged.repeated_cells = audit::repeated_cells(selection, &merged, copies > 0, context)?;
-        // Where copies are everywhere they are the writer's habit, not a feature of the mesh.
-        let habit = copies > 100 && 5 * copies > cells.points.len();
-        let crack = (copies > 0 && !habit && cells.ids.is_empty())
-            .then(|| audit::closed_crack(selection, &merged.representative));
-        merged.closed_crack = context.first(crack.flatten())?.map(|(_, at)| at);
-        Ok(merged)
+        })
     }
 
+    /// The name that a point and all its copies have on every rank.
     pub fn key(&self, point: u32) -> Key {
-        self.shared_key(point).unwrap_or(key(self.rank, self.representative[point as usize] as usize))
+        self.keys.key(self.representative[point as usize])
     }
 
+    /// Whether another rank has a copy of the point.
     #[inline(always)]
     pub fn is_shared(&self, point: u32) -> bool {
-        self.shared_key(point).is_some()
-    }
-
-    #[inline(always)]
-    fn shared_key(&self, point: u32) -> Option<Key> {
-        self.shared_keys.get(self.representative[point as usize] as usize).copied().filter(|&key| key != UNSHARED)
+        self.keys.is_shared(self.representative[point as usize])
     }
 
     /// Collective: whether `value` differs by more than `threshold` between copies of a point in visible cells.
@@ -112,7 +154,9 @@ impl Merged {
         threshold: f64,
         context: &Context,
     ) -> Result<bool> {
-        let (mut seen, mut differs) = (vec![f64::NAN; self.representative.len()], false);
+        // The first finite value at each representative.
+        let mut seen = vec![f64::NAN; self.representative.len()];
+        let mut differs = false;
         let mut compare = |seen: &mut f64, value: f64| {
             differs |= (*seen - value).abs() > threshold;
             *seen = if seen.is_finite() { *seen } else { value };
@@ -121,8 +165,12 @@ impl Merged {
         for &point in selection.iter().flat_map(|cell| cells.nodes(cell)) {
             compare(&mut seen[self.representative[point as usize] as usize], value(point as usize));
         }
-        let copies = self.shared.iter().map(|(&point, &key)| (home(key), (key as u32, seen[point as usize])));
-        for (_, (point, value)) in context.post(copies)? {
+        let copies = self
+            .shared
+            .iter()
+            .map(|(&point, &key)| (home(key), PointValue { point: key as u32, value: seen[point as usize] }));
+        for copy in context.post(copies)? {
+            let PointValue { point, value } = copy.value;
             compare(&mut seen[point as usize], value);
         }
         context.any(differs)

@@ -10,7 +10,21 @@ use crate::error::Result;
 use crate::parallel::{CHUNK, Context};
 use crate::point::{Bounds, Point, dot};
 
-/// Collective.
+/// Cells in one work item. Describing their faces is costly, so an item has fewer than usual.
+const CELLS_PER_ITEM: usize = CHUNK / 8;
+/// A left-out cell whose normal has a greater cosine with a face's is on the same side of the face:
+/// it repeats the face's own cell, and does not cover it.
+const SAME_SIDE_COSINE: f64 = 0.5;
+
+/// The cells that have one face.
+#[derive(Default)]
+struct Users {
+    selected: usize,
+    /// The face's normal out of each cell that is left out.
+    left_out_normals: Vec<Point>,
+}
+
+/// Collective: this rank's open faces, and those of other ranks that are within their reach.
 pub fn open_faces(selection: Selection, merged: &Merged, context: &Context) -> Result<Vec<Face>> {
     let own_border;
     let border = if selection.left_out.is_empty() && selection.dimension == merged.dimension {
@@ -26,8 +40,9 @@ pub fn open_faces(selection: Selection, merged: &Merged, context: &Context) -> R
             (0..cells.len()).filter(|&cell| !selection.has(cell) && cells.kind(cell).dimension == selection.dimension);
         near.extend(left_out.map(|cell| cell as u32));
     }
-    let (cuts, rank) = (Cuts::new(cells, merged, border, context)?, context.rank);
-    let found = context.threads.map(near.chunks(CHUNK / 8), |chunk| {
+    let cuts = Cuts::new(cells, merged, border, context)?;
+    let rank = context.rank;
+    let found = context.threads.map(near.chunks(CELLS_PER_ITEM), |chunk| {
         let mut faces = Vec::new();
         border.for_each_open_side(cells, chunk, &merged.representative, |cell, side, points| {
             if !cuts.has(merged, points) {
@@ -43,26 +58,26 @@ pub fn open_faces(selection: Selection, merged: &Merged, context: &Context) -> R
             let reach = face.reach();
             neighbours
                 .iter()
-                .filter(move |(_, bounds)| bounds.meets(&reach))
-                .map(move |(rank, _)| (*rank, face.clone()))
+                .filter(move |neighbour| neighbour.value.meets(&reach))
+                .map(move |neighbour| (neighbour.rank, face.clone()))
         });
         let foreign = context.post(parcels)?;
-        faces.extend(foreign.into_iter().map(|(_, face)| face));
+        faces.extend(foreign.into_iter().map(|face| face.value));
     }
     drop_shared(&mut faces);
     Ok(faces)
 }
 
+/// Keeps the faces that exactly one selected cell has, and marks those that a left-out cell covers.
 fn drop_shared(faces: &mut Vec<Face>) {
-    // For each face: how many counted cells have it, and the normals of the others that do.
-    let mut users = HashMap::<u64, (usize, Vec<Point>)>::with_capacity(faces.len());
+    let mut by_signature = HashMap::<u64, Users>::with_capacity(faces.len());
     for face in faces.iter() {
-        let entry = users.entry(face.signature).or_default();
-        if face.counts { entry.0 += 1 } else { entry.1.push(face.normal) }
+        let users = by_signature.entry(face.signature).or_default();
+        if face.selected { users.selected += 1 } else { users.left_out_normals.push(face.normal) }
     }
     faces.retain_mut(|face| {
-        let (count, left_out) = &users[&face.signature];
-        face.covered = left_out.iter().any(|&normal| dot(normal, face.normal) < 0.5);
-        face.counts && *count == 1
+        let users = &by_signature[&face.signature];
+        face.covered = users.left_out_normals.iter().any(|&normal| dot(normal, face.normal) < SAME_SIDE_COSINE);
+        face.selected && users.selected == 1
     });
 }

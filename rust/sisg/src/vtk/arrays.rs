@@ -15,7 +15,7 @@ pub struct Table {
 }
 
 impl Table {
-    /// Follows [`ungroup`].
+    /// Call [`ungroup`] on the attributes first, since grouped arrays are passed over.
     pub fn new(attributes: &[Attribute], tuples: usize) -> Result<Self> {
         let arrays = attributes.iter().filter_map(|attribute| match attribute {
             Attribute::DataArray(array) if array.elem != ElementType::LookupTable => Some(array.clone()),
@@ -53,7 +53,7 @@ pub fn is_floating_point(buffer: &IOBuffer) -> bool {
     matches!(buffer, IOBuffer::F32(_) | IOBuffer::F64(_))
 }
 
-/// Without those that describe the mesh.
+/// The names of the floating-point arrays, except those that describe the mesh.
 pub fn floating_point_names(tables: &[&Table]) -> Vec<String> {
     let mut names = Vec::new();
     for array in tables.iter().flat_map(|table| &table.arrays) {
@@ -65,7 +65,7 @@ pub fn floating_point_names(tables: &[&Table]) -> Vec<String> {
     names
 }
 
-/// One array over all pieces. Those that lack it hold NaN, which leaves their cells out.
+/// One array over all pieces. Pieces that lack it hold NaN, which leaves their cells out.
 pub struct Joined {
     pub values: Vec<f64>,
     pub components: usize,

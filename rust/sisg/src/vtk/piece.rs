@@ -8,7 +8,7 @@ use crate::mesh::grid_size;
 use crate::{Geometry, Mesh, Reals};
 
 pub struct Piece {
-    shape: Shape,
+    grid: Grid,
     pub cell_data: Table,
     pub point_data: Table,
     degrees: Option<Vec<i64>>,
@@ -18,10 +18,15 @@ pub struct Piece {
     regions: Option<Vec<i64>>,
 }
 
-enum Shape {
-    Unstructured(Coordinates, Cells),
-    Curvilinear(Coordinates, [usize; 3]),
+enum Grid {
+    Unstructured { points: Coordinates, cells: Cells },
+    Curvilinear { points: Coordinates, dimensions: [usize; 3] },
     Rectilinear([Coordinates; 3]),
+}
+
+struct Counts {
+    cells: usize,
+    points: usize,
 }
 
 /// Single precision is kept, since it sets how near two points must be to merge.
@@ -38,35 +43,37 @@ struct Cells {
 
 impl Piece {
     pub fn read_all(dataset: &DataSet, regions: Option<&str>) -> Result<Vec<Self>> {
-        let new = |shape, attributes| Self::new(shape, attributes, regions);
+        let new = |grid, attributes| Self::new(grid, attributes, regions);
         match dataset {
             DataSet::UnstructuredGrid { pieces, .. } => read_each(pieces, |piece| {
                 let mut cells = Cells::new();
                 cells.append(&piece.cells.cell_verts)?;
                 cells.types = piece.cells.types.iter().map(|&cell_type| cell_type as u8).collect();
-                new(Shape::Unstructured(Coordinates::new(&piece.points)?, cells), &piece.data)
+                new(Grid::Unstructured { points: Coordinates::new(&piece.points)?, cells }, &piece.data)
             }),
             DataSet::PolyData { pieces, .. } => read_each(pieces, |piece| {
-                new(Shape::Unstructured(Coordinates::new(&piece.points)?, Cells::of_poly_data(piece)?), &piece.data)
+                let points = Coordinates::new(&piece.points)?;
+                new(Grid::Unstructured { points, cells: Cells::of_poly_data(piece)? }, &piece.data)
             }),
             DataSet::StructuredGrid { pieces, .. } => read_each(pieces, |piece| {
                 let dimensions = piece.extent.clone().into_dims().map(|count| count as usize);
-                new(Shape::Curvilinear(Coordinates::new(&piece.points)?, dimensions), &piece.data)
+                new(Grid::Curvilinear { points: Coordinates::new(&piece.points)?, dimensions }, &piece.data)
             }),
             DataSet::RectilinearGrid { pieces, .. } => read_each(pieces, |piece| {
                 let [x, y, z] = [&piece.coords.x, &piece.coords.y, &piece.coords.z].map(Coordinates::new);
-                new(Shape::Rectilinear([x?, y?, z?]), &piece.data)
+                new(Grid::Rectilinear([x?, y?, z?]), &piece.data)
             }),
             DataSet::ImageData { pieces, origin, spacing, .. } => read_each(pieces, |piece| {
-                new(Shape::Rectilinear(image_axes(&piece.extent, *origin, *spacing)), &piece.data)
+                new(Grid::Rectilinear(image_axes(&piece.extent, *origin, *spacing)), &piece.data)
             }),
             DataSet::Field { name, .. } => fail!(Mesh, "the dataset '{name}' holds only arrays, and no mesh"),
         }
     }
 
-    fn new(shape: Shape, attributes: &Attributes, regions: Option<&str>) -> Result<Self> {
-        let [cells, points] = shape.counts();
-        let (cell_data, point_data) = (Table::new(&attributes.cell, cells)?, Table::new(&attributes.point, points)?);
+    fn new(grid: Grid, attributes: &Attributes, regions: Option<&str>) -> Result<Self> {
+        let Counts { cells, points } = grid.counts();
+        let cell_data = Table::new(&attributes.cell, cells)?;
+        let point_data = Table::new(&attributes.point, points)?;
         let regions = regions.map(|name| match cell_data.find(name) {
             Some(array) if !is_floating_point(&array.data) => cast(&array.data, name),
             None if cells == 0 => Ok(Vec::new()),
@@ -78,21 +85,21 @@ impl Piece {
             cell_ghosts: cell_data.values(GHOSTS)?,
             point_ghosts: point_data.values(GHOSTS)?,
             regions: regions.transpose()?,
-            shape,
+            grid,
             cell_data,
             point_data,
         })
     }
 
     pub fn mesh(&self) -> Mesh<'_> {
-        let mut mesh = match &self.shape {
-            Shape::Unstructured(points, cells) => {
+        let mut mesh = match &self.grid {
+            Grid::Unstructured { points, cells } => {
                 Mesh::unstructured(points.reals(), &cells.offsets[..], &cells.connectivity[..], &cells.types)
             }
-            Shape::Curvilinear(points, dimensions) => {
+            Grid::Curvilinear { points, dimensions } => {
                 Mesh::new(Geometry::Curvilinear { dimensions: *dimensions, points: points.reals() })
             }
-            Shape::Rectilinear(axes) => Mesh::new(Geometry::Rectilinear {
+            Grid::Rectilinear(axes) => Mesh::new(Geometry::Rectilinear {
                 axes: axes.each_ref().map(Coordinates::reals),
                 origin: [0.0; 3],
                 directions: [[1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0]],
@@ -143,16 +150,17 @@ fn image_axes(extent: &Extent, origin: [f32; 3], spacing: [f32; 3]) -> [Coordina
     })
 }
 
-impl Shape {
-    /// Cells and points.
-    fn counts(&self) -> [usize; 2] {
+impl Grid {
+    fn counts(&self) -> Counts {
         let dimensions = match self {
-            Self::Unstructured(points, cells) => return [cells.offsets.len() - 1, points.reals().len() / 3],
-            Self::Curvilinear(_, dimensions) => *dimensions,
+            Self::Unstructured { points, cells } => {
+                return Counts { cells: cells.offsets.len() - 1, points: points.reals().len() / 3 };
+            }
+            Self::Curvilinear { dimensions, .. } => *dimensions,
             Self::Rectilinear(axes) => axes.each_ref().map(|axis| axis.reals().len()),
         };
         let cells = dimensions.map(|points| if points > 1 { points - 1 } else { points });
-        [cells, dimensions].map(grid_size)
+        Counts { cells: grid_size(cells), points: grid_size(dimensions) }
     }
 }
 
@@ -203,7 +211,7 @@ impl Cells {
         Ok(())
     }
 
-    /// In VTK's order, with the types that VTK gives them.
+    /// The cells of polydata, in VTK's order and with the types that VTK gives them.
     fn of_poly_data(piece: &PolyDataPiece) -> Result<Self> {
         use CellType::*;
         let mut cells = Self::new();

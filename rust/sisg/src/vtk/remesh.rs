@@ -32,9 +32,9 @@ pub fn remeshed(pieces: &[Piece], projector: &Projector) -> Result<DataSet> {
     Ok(DataSet::UnstructuredGrid { meta: None, pieces })
 }
 
-/// Every tuple is a copy of its source's.
+/// One piece of the output, in which each point and cell has the tuples of the one that it came from.
 fn grid(piece: &Piece, mesh: &OutputMesh) -> Result<UnstructuredGridPiece> {
-    // New Lagrange cells have no weights, and the degree that their node count implies.
+    // The input's degrees and rational weights do not describe new Lagrange cells, so they are dropped.
     let outdated: &[&str] = if mesh.degrees.is_empty() { &[] } else { &[DEGREES, WEIGHTS] };
     let carry = |table: &Table, sources: &[i64]| {
         let kept = table.arrays.iter().filter(|array| !outdated.contains(&&*array.name));

@@ -8,7 +8,7 @@ use crate::cell_loop::FunctionSpace;
 use crate::error::Result;
 use crate::memory;
 use crate::options::Options;
-use crate::parallel::Context;
+use crate::parallel::{Context, FromRank, RemoteEntry};
 use crate::source::{Representation, SourceField};
 use crate::topology::{Key, Merged, home};
 
@@ -17,8 +17,8 @@ pub struct Neighbourhood {
     /// The cells at each representative point; points of other ranks follow this rank's.
     starts: Vec<u32>,
     incident: Vec<u32>,
-    /// Tuples of other ranks: (index here, rank, index there).
-    pub fetched: Vec<(u32, usize, u32)>,
+    /// The tuples of other ranks, each named by its index there.
+    pub fetched: Vec<RemoteEntry>,
 }
 
 impl Neighbourhood {
@@ -80,7 +80,7 @@ impl Neighbourhood {
     fn import(&mut self, input: SourceField, merged: &Merged, rings: usize, context: &Context) -> Result<()> {
         let mut points: HashMap<Key, u32> = merged.shared.iter().map(|(&point, &key)| (key, point)).collect();
         let mut holders = HashMap::<Key, Vec<usize>>::new();
-        for (rank, key) in context.post(merged.shared.values().map(|&key| (home(key), key)))? {
+        for FromRank { rank, value: key } in context.post(merged.shared.values().map(|&key| (home(key), key)))? {
             holders.entry(key).or_default().push(rank);
         }
         let (mut parcels, mut sent) = (Vec::<(usize, Parcel)>::new(), HashSet::new());
@@ -89,19 +89,19 @@ impl Neighbourhood {
         for _ in 0..rings {
             // A point's home knows the ranks that have it, and passes the request on.
             let requests = context.post(frontier.drain(..).map(|key| (home(key), key)))?;
-            let relayed = requests.into_iter().flat_map(|(asker, key)| {
+            let relayed = requests.into_iter().flat_map(|FromRank { rank: asker, value: key }| {
                 let ranks = holders.get(&key).cloned().unwrap_or_else(|| vec![context.rank]);
                 ranks.into_iter().filter(move |&rank| rank != asker).map(move |rank| (rank, (asker, key)))
             });
             let mut answers = Vec::new();
-            for (_, (asker, key)) in context.post(relayed)? {
+            for FromRank { value: (asker, key), .. } in context.post(relayed)? {
                 let fresh = self
                     .cells_at(points.get(&key).copied().unwrap_or(key as u32))
                     .iter()
                     .filter(|&&cell| sent.insert((asker, cell)));
                 answers.extend(fresh.map(|&cell| (asker, self.parcel(cell, merged))));
             }
-            for (rank, parcel) in context.post(answers)? {
+            for FromRank { rank, value: parcel } in context.post(answers)? {
                 frontier
                     .extend(parcel.nodes[..parcel.site.corner_count as usize].iter().filter(|&&key| asked.insert(key)));
                 parcels.push((rank, parcel));
@@ -113,8 +113,9 @@ impl Neighbourhood {
         for (rank, mut parcel) in parcels {
             let mut fetch = |tuple: &mut u32| {
                 *tuple = *tuples.entry((rank, *tuple)).or_insert_with(|| {
-                    self.fetched.push((first_fetched + self.fetched.len() as u32, rank, *tuple));
-                    first_fetched + self.fetched.len() as u32 - 1
+                    let entry = first_fetched + self.fetched.len() as u32;
+                    self.fetched.push(RemoteEntry { entry, home: rank, name: *tuple });
+                    entry
                 });
             };
             match input.representation {
