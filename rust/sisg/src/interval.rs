@@ -52,3 +52,14 @@ impl Interval {
         if self.is_empty() { [f64::NAN; 2] } else { [self.low, self.high] }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn nan_is_passed_over() {
+        assert_eq!(Interval::of([f64::NAN, 2.0, -3.0, f64::NAN]), Interval { low: -3.0, high: 2.0 });
+        assert!(Interval::of([f64::NAN]).is_empty());
+    }
+}

@@ -36,3 +36,15 @@ fn free_bytes() -> Option<f64> {
     let container = || Some(entry("/sys/fs/cgroup/memory.max", "")? - entry("/sys/fs/cgroup/memory.stat", "anon ")?);
     Some((1024.0 * machine_kib).min(container().unwrap_or(f64::MAX)))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_request_beyond_any_machine_is_refused_by_name() {
+        let error = require(1e18, "the test").unwrap_err();
+        assert_eq!(error.kind(), crate::ErrorKind::Memory);
+        assert!(error.to_string().contains("the test needs"));
+    }
+}

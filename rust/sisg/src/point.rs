@@ -132,3 +132,20 @@ impl Bounds {
         rstar::AABB::from_corners(self.low, self.high)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{assert_close, noise};
+
+    #[test]
+    fn the_dual_basis_is_biorthogonal_to_the_tangents() {
+        let tangents: [Point; 3] = [1, 2, 3].map(|seed| noise(3, seed).try_into().unwrap());
+        for dimension in 1..=3 {
+            let dual = dual_basis(tangents, dimension);
+            for (i, j) in (0..dimension).flat_map(|i| (0..dimension).map(move |j| (i, j))) {
+                assert_close(&[dot(dual[i], tangents[j])], &[f64::from(i == j)], 1e-12);
+            }
+        }
+    }
+}

@@ -163,3 +163,36 @@ pub fn high_order(shape: Shape, count: usize, degrees: Option<[i64; 3]>) -> Resu
     }
     Ok(Element::lagrange(shape, degrees))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::ErrorKind;
+
+    fn key_of(cell_type: u8, count: usize, degrees: Option<[i64; 3]>) -> std::result::Result<Key, ErrorKind> {
+        match describe(cell_type, count, degrees).map_err(|error| error.kind())? {
+            Form::Single(element) | Form::Bezier(element) => Ok(element.key),
+            _ => panic!("type {cell_type} is not one element"),
+        }
+    }
+
+    #[test]
+    fn fixed_types_take_only_vtks_number_of_points() {
+        let types = [21, 22, 23, 24, 25, 26, 27, 28, 29, 30, 31, 32, 33, 34, 35, 37];
+        let counts = [3, 6, 8, 10, 20, 15, 13, 9, 27, 6, 12, 18, 24, 7, 4, 19];
+        for (cell_type, count) in types.into_iter().zip(counts) {
+            assert_eq!(Element::get(key_of(cell_type, count, None).unwrap()).len(), count);
+            assert_eq!(key_of(cell_type, count + 1, None), Err(ErrorKind::Mesh));
+        }
+    }
+
+    #[test]
+    fn high_orders_follow_from_the_count_or_from_the_given_degrees() {
+        assert_eq!(key_of(71, 35, None), Ok(Key::Lagrange(Shape::Tet, [4, 0, 0])));
+        assert_eq!(key_of(79, 24, Some([1, 2, 3])), Ok(Key::Lagrange(Shape::Hex, [1, 2, 3])));
+        assert_eq!(key_of(73, 21, None), Ok(Key::Span(Shape::Wedge, 21)));
+        assert_eq!(key_of(73, 21, Some([1, 1, 6])), Ok(Key::Lagrange(Shape::Wedge, [1, 6, 0])));
+        assert_eq!(key_of(72, 24, None), Err(ErrorKind::Mesh));
+        assert_eq!(key_of(68, 12, None), Err(ErrorKind::Unsupported));
+    }
+}

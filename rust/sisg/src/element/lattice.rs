@@ -122,3 +122,14 @@ fn wedge(p: i32, r: i32) -> Vec<Index> {
     ]
     .concat()
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_quadratic_tet_has_vtks_order_of_edges() {
+        let middles = [[0.5, 0., 0.], [0.5, 0.5, 0.], [0., 0.5, 0.], [0., 0., 0.5], [0.5, 0., 0.5], [0., 0.5, 0.5]];
+        assert_eq!(vtk_nodes(Shape::Tet, [2, 0, 0])[4..], middles);
+    }
+}

@@ -148,6 +148,7 @@ impl Product {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::testing::noise;
 
     #[test]
     fn sum_factorisation_equals_the_plain_product() {
@@ -164,6 +165,21 @@ mod tests {
                 let plain: f64 = (0..columns).map(|column| product.entry(row, column) * input[column][5]).sum();
                 assert!((lanes[5] - plain).abs() < 1e-13);
             }
+        }
+    }
+
+    #[test]
+    fn unrolled_contractions_equal_the_general_one() {
+        for columns in [2, 3, 4, 5, 6, 10] {
+            let entries = noise(7 * columns, 1);
+            let matrix = Matrix::from_fn(7, columns, |i, j| entries[i * columns + j]);
+            let input = noise(3 * columns * LANES, 2);
+            let (mut unrolled, mut general) = ([ZERO; 21], [ZERO; 21]);
+            matrix.contract(input.as_chunks().0, &mut unrolled);
+            matrix.contract_any(input.as_chunks().0, &mut general);
+            assert_eq!(unrolled, general);
+            let first: f64 = (0..columns).map(|j| entries[j] * input[j * LANES]).sum();
+            assert_eq!(general[0][0], first);
         }
     }
 }

@@ -173,3 +173,112 @@ fn product_points<'a>(shape: Shape, factors: impl ExactSizeIterator<Item = &'a [
 fn position_of(point: Point, among: &[Point]) -> usize {
     among.iter().position(|&other| distance(point, other) < SAME_NODE).expect("the reference node exists")
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::point::{dot, mean, step};
+    use crate::testing::{assert_close, noise};
+
+    /// Every space of the catalog, with Lagrange spaces of low and of mixed degrees.
+    fn elements() -> Vec<&'static Element> {
+        use Shape::*;
+        let spans = span::SPANS.iter().map(|span| Element::get(Key::Span(span.shape, span.nodes().len() as u8)));
+        let lagrange = [Line, Triangle, Quad, Tet, Hex, Wedge].into_iter().flat_map(|shape| {
+            [[1; 3], [2; 3], [3; 3], [2, 1, 3], [4, 2, 1]].map(|degrees| Element::lagrange(shape, degrees))
+        });
+        spans.chain(lagrange).chain([Line, Triangle].map(|shape| Element::lagrange(shape, [MAX_DEGREE; 3]))).collect()
+    }
+
+    /// Points near the centre that have no symmetry.
+    fn inner_points(shape: Shape) -> Vec<Point> {
+        let centre = mean(shape.corners().iter().copied());
+        let shifted =
+            |shift: &[f64]| [0, 1, 2].map(|k| if k < shape.dimension() { centre[k] + 0.08 * shift[k] } else { 0.0 });
+        noise(9, 1).chunks(3).map(shifted).collect()
+    }
+
+    fn values(element: &Element, at: Point) -> Vec<f64> {
+        element.evaluate(at).iter().map(|basis| basis.value).collect()
+    }
+
+    #[test]
+    fn bases_add_up_to_one() {
+        for element in elements() {
+            for at in inner_points(element.shape) {
+                assert!((values(element, at).iter().sum::<f64>() - 1.0).abs() < 1e-11, "{:?}", element.key);
+            }
+        }
+    }
+
+    #[test]
+    fn each_function_is_one_at_its_node_and_zero_at_the_others() {
+        for element in elements() {
+            for (node, &at) in element.nodes.iter().enumerate() {
+                let expected: Vec<f64> = (0..element.len()).map(|other| f64::from(other == node)).collect();
+                assert_close(&values(element, at), &expected, 1e-11);
+            }
+        }
+    }
+
+    #[test]
+    fn bases_reproduce_polynomials_of_their_complete_degree() {
+        for element in elements() {
+            let degree = match element.key {
+                Key::Lagrange(_, degrees) => degrees.into_iter().filter(|&degree| degree > 0).min().unwrap().into(),
+                // VTK's quadratic pyramid lacks x² + y².
+                Key::Span(Shape::Pyramid, 13) => 1,
+                Key::Span(..) => element.degree.min(2) as i32,
+            };
+            let polynomial = |at: Point| (0.3 + dot([0.7, -0.4, 0.5], at)).powi(degree);
+            for at in inner_points(element.shape) {
+                let sum: f64 =
+                    values(element, at).iter().zip(&element.nodes).map(|(v, &node)| v * polynomial(node)).sum();
+                assert!((sum - polynomial(at)).abs() < 1e-11, "{:?}", element.key);
+            }
+        }
+    }
+
+    #[test]
+    fn gradients_match_central_differences() {
+        const STEP: f64 = 1e-6;
+        for element in elements() {
+            for at in inner_points(element.shape) {
+                for axis in 0..element.dimension() {
+                    let direction = [0, 1, 2].map(|k| f64::from(k == axis));
+                    let [ahead, behind] = [STEP, -STEP].map(|length| values(element, step(at, length, direction)));
+                    let differences: Vec<f64> = ahead.iter().zip(behind).map(|(a, b)| (a - b) / (2.0 * STEP)).collect();
+                    let slopes: Vec<f64> = element.evaluate(at).iter().map(|basis| basis.gradient[axis]).collect();
+                    assert_close(&slopes, &differences, 1e-6);
+                }
+            }
+        }
+    }
+
+    #[test]
+    fn on_each_side_the_basis_is_that_of_the_facet() {
+        for element in elements() {
+            assert_eq!(element.facets().len(), element.shape.sides().len());
+            for facet in element.facets() {
+                let on_facet = values(facet.element, inner_points(facet.element.shape)[0]);
+                let mut at = [0.0; 3];
+                let mut expected = vec![0.0; element.len()];
+                for (&node, &value) in facet.nodes.iter().zip(&on_facet) {
+                    at = step(at, value, element.nodes[node]);
+                    expected[node] = value;
+                }
+                assert_close(&values(element, at), &expected, 1e-10);
+            }
+        }
+    }
+
+    #[test]
+    fn vtk_lists_every_node_once_and_the_corners_first() {
+        for element in elements() {
+            let mut places = element.vtk_order.clone();
+            places.sort_unstable();
+            assert!(places.into_iter().eq(0..element.len()), "{:?}", element.key);
+            assert!(element.corners.iter().map(|&node| element.vtk_order[node]).eq(0..element.corners.len()));
+        }
+    }
+}

@@ -247,3 +247,70 @@ fn face_signs(faces: &[&[u16]]) -> Option<Vec<f64>> {
     }
     (!signs.contains(&0.0)).then_some(signs)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::element::Shape;
+    use crate::testing::assert_close;
+
+    /// A U of area 7 whose nodes' mean lies outside it. ∫x is 10.5, ∫y is 9.5 and ∫x² is 67/3.
+    const U: [[f64; 2]; 8] = [[0., 0.], [3., 0.], [3., 3.], [2., 3.], [2., 1.], [1., 1.], [1., 3.], [0., 3.]];
+
+    fn polygon(ring: &[[f64; 2]]) -> Polytope {
+        let edges: Vec<[u16; 2]> = (0..ring.len()).map(|k| [k as u16, ((k + 1) % ring.len()) as u16]).collect();
+        Polytope::new(
+            ring.iter().map(|&[x, y]| [x, y, 0.0]),
+            &edges.iter().map(|edge| &edge[..]).collect::<Vec<_>>(),
+            2,
+        )
+    }
+
+    /// A box, with the faces whose bits are set in `flipped` listed backwards.
+    fn brick(sides: Point, flipped: usize) -> Polytope {
+        let mut faces: Vec<Vec<u16>> =
+            Shape::Hex.sides().iter().map(|side| side.iter().map(|&k| k as u16).collect()).collect();
+        (0..6).filter(|face| flipped >> face & 1 == 1).for_each(|face| faces[face].reverse());
+        let nodes = Shape::Hex.corners().iter().map(|corner| [0, 1, 2].map(|k| corner[k] * sides[k]));
+        Polytope::new(nodes, &faces.iter().map(Vec::as_slice).collect::<Vec<_>>(), 3)
+    }
+
+    /// xᵀ L Lᵀ x, for a factor L that is packed by rows.
+    fn energy(factor: &[f64], x: &[f64]) -> f64 {
+        (0..x.len()).map(|j| (j..x.len()).map(|i| factor[i * (i + 1) / 2 + j] * x[i]).sum::<f64>().powi(2)).sum()
+    }
+
+    #[test]
+    fn a_box_has_its_volume_however_its_faces_are_oriented() {
+        for flipped in 0..64 {
+            let brick = brick([1.0, 2.0, 4.0], flipped);
+            assert!(!brick.has_inverted_simplices() && !brick.is_flat());
+            assert_close(&[brick.measure()], &[8.0], 1e-14);
+            assert_close(&brick.node_weights(|measure| measure), &[1.0; 8], 1e-14);
+        }
+        assert!(brick([1.0, 2.0, 0.0], 0).is_flat());
+    }
+
+    #[test]
+    fn the_mass_of_a_box_integrates_the_square_of_a_linear_field() {
+        let z: Vec<f64> = Shape::Hex.corners().iter().map(|corner| 3.0 * corner[2]).collect();
+        assert_close(&[energy(&brick([1.0, 2.0, 3.0], 0).mass_factor().unwrap(), &z)], &[18.0], 1e-13);
+    }
+
+    #[test]
+    fn node_weights_of_a_non_convex_polygon_give_its_area_and_centroid() {
+        let polygon = polygon(&U);
+        assert!(polygon.has_inverted_simplices());
+        let weights = polygon.node_weights(|measure| measure);
+        let moment = |axis: usize| weights.iter().zip(U).map(|(weight, at)| weight * at[axis]).sum::<f64>();
+        assert_close(&[polygon.measure(), weights.iter().sum(), moment(0), moment(1)], &[7.0, 7.0, 10.5, 9.5], 1e-13);
+    }
+
+    #[test]
+    fn a_non_convex_polygon_gets_a_definite_mass_that_is_exact_on_linear_fields() {
+        let polygon = polygon(&U);
+        assert!(cholesky(&polygon.mass(|measure| measure)).is_none());
+        let factor = polygon.mass_factor().unwrap();
+        assert_close(&[energy(&factor, &[1.0; 8]), energy(&factor, &U.map(|at| at[0]))], &[7.0, 67.0 / 3.0], 1e-12);
+    }
+}

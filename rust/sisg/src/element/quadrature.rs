@@ -118,4 +118,60 @@ mod tests {
             }
         }
     }
+
+    const SHAPES: [Shape; 7] =
+        [Shape::Line, Shape::Triangle, Shape::Quad, Shape::Tet, Shape::Hex, Shape::Wedge, Shape::Pyramid];
+
+    /// The rule's relative error on a monomial. On a pyramid, x and y are measured from its axis.
+    fn error(shape: Shape, rule: &Rule, [a, b, c]: [i32; 3]) -> f64 {
+        let factorial = |n: i32| (1..=n).map(f64::from).product::<f64>();
+        let on_simplex = |powers: &[i32]| {
+            let total = powers.iter().sum::<i32>() + powers.len() as i32;
+            powers.iter().map(|&n| factorial(n)).product::<f64>() / factorial(total)
+        };
+        let half_width = |n: i32| 0.5_f64.powi(n) / f64::from(n + 1);
+        let exact = match shape {
+            Shape::Triangle | Shape::Wedge => on_simplex(&[a, b]) * on_simplex(&[c]),
+            Shape::Tet => on_simplex(&[a, b, c]),
+            Shape::Pyramid => {
+                half_width(a) * half_width(b) * factorial(c) * factorial(a + b + 2) / factorial(a + b + c + 3)
+            }
+            _ => on_simplex(&[a]) * on_simplex(&[b]) * on_simplex(&[c]),
+        };
+        let origin = if shape == Shape::Pyramid { 0.5 } else { 0.0 };
+        let monomial = |x: &Point| (x[0] - origin).powi(a) * (x[1] - origin).powi(b) * x[2].powi(c);
+        let sum: f64 = rule.points.iter().zip(&rule.weights).map(|(x, weight)| weight * monomial(x)).sum();
+        let vanishes = shape == Shape::Pyramid && (a % 2 == 1 || b % 2 == 1);
+        (sum / exact - if vanishes { 0.0 } else { 1.0 }).abs()
+    }
+
+    #[test]
+    fn rules_integrate_every_monomial_up_to_their_degree_in_each_factor() {
+        for shape in SHAPES {
+            for degree in 0..=7 {
+                let rule = Rule::new(shape, degree as usize);
+                for powers @ [a, b, c] in (0..512).map(|k| [k % 8, k / 8 % 8, k / 64]) {
+                    let highest = match shape {
+                        Shape::Quad | Shape::Hex => a.max(b).max(c),
+                        Shape::Wedge => (a + b).max(c),
+                        _ => a + b + c,
+                    };
+                    if highest <= degree && powers[shape.dimension()..].iter().all(|&power| power == 0) {
+                        assert!(error(shape, &rule, powers) < 1e-12, "{shape:?} of degree {degree} on {powers:?}");
+                    }
+                }
+            }
+        }
+    }
+
+    #[test]
+    fn rules_are_not_exact_beyond_their_degree() {
+        for shape in SHAPES {
+            // A Gauss rule asked for an even degree also integrates the odd one above it.
+            for degree in [1, 3, 5, 7] {
+                let rule = Rule::new(shape, degree as usize);
+                assert!(error(shape, &rule, [degree + 1, 0, 0]) > 1e-6, "{shape:?} of degree {degree}");
+            }
+        }
+    }
 }

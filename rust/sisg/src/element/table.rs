@@ -92,3 +92,67 @@ impl Element {
         Product { factors: self.factors.iter().map(|factor| factor.bernstein_at_nodes()).collect() }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::element::Shape;
+    use crate::testing::assert_close;
+
+    fn dense(product: &Product, rows: usize, columns: usize) -> Vec<f64> {
+        (0..rows * columns).map(|k| product.entry(k / columns, k % columns)).collect()
+    }
+
+    #[test]
+    fn linear_mass_matrices_have_their_closed_forms() {
+        for shape in [Shape::Line, Shape::Triangle, Shape::Tet, Shape::Quad, Shape::Hex] {
+            let element = Element::linear(shape);
+            let n = element.len();
+            let entry = |i: usize, j: usize| match shape.is_simplex() {
+                true => (1.0 + f64::from(i == j)) / (n * (n + 1)) as f64,
+                false => 0.5_f64.powi((i ^ j).count_ones() as i32) / 3.0_f64.powi(shape.dimension() as i32),
+            };
+            let expected: Vec<f64> = (0..n * n).map(|k| entry(k / n, k % n)).collect();
+            assert_close(&dense(&element.reference().mass, n, n), &expected, 1e-14);
+        }
+    }
+
+    #[test]
+    fn the_quadratic_line_has_the_textbook_matrices() {
+        let reference = Element::lagrange(Shape::Line, [2; 3]).reference();
+        assert_close(&dense(&reference.mass, 3, 3), &[4., 2., -1., 2., 16., 2., -1., 2., 4.].map(|x| x / 30.0), 1e-14);
+        // The inverse of the mass matrix is [9, -1.5, 3; -1.5, 2.25, -1.5; 3, -1.5, 9].
+        let weighted = [144., -96., 48., -96., 576., -96., 48., -96., 144.].map(|x| x / 900.0);
+        assert_close(&dense(&reference.weighted_inverse, 3, 3), &weighted, 1e-13);
+    }
+
+    #[test]
+    fn a_factored_table_equals_the_basis_at_each_point() {
+        for shape in [Shape::Quad, Shape::Wedge, Shape::Hex] {
+            let element = Element::lagrange(shape, [2, 1, 3]);
+            let rule = Rule::new(shape, 3);
+            let table = Table::new(element, &rule);
+            let basis: Vec<BasisValue> = rule.points.iter().flat_map(|&at| element.evaluate(at)).collect();
+            let values: Vec<f64> = basis.iter().map(|basis| basis.value).collect();
+            assert_close(&dense(&table.values, rule.len(), element.len()), &values, 1e-14);
+            for axis in 0..shape.dimension() {
+                let slopes: Vec<f64> = basis.iter().map(|basis| basis.gradient[axis]).collect();
+                assert_close(&dense(&table.slopes[axis], rule.len(), element.len()), &slopes, 1e-13);
+            }
+        }
+    }
+
+    #[test]
+    fn bezier_control_values_of_a_parabola_give_its_nodal_values() {
+        for shape in [Shape::Line, Shape::Triangle, Shape::Quad, Shape::Tet, Shape::Hex, Shape::Wedge] {
+            let element = Element::lagrange(shape, [3; 3]);
+            let map = element.bezier_to_nodal();
+            // In degree p, control value i of x² is i (i - 1) / (p (p - 1)).
+            let control = |node: usize| element.nodes[node][0] * (3.0 * element.nodes[node][0] - 1.0) / 2.0;
+            for (node, at) in element.nodes.iter().enumerate() {
+                let value: f64 = (0..element.len()).map(|k| map.entry(node, k) * control(k)).sum();
+                assert!((value - at[0] * at[0]).abs() < 1e-14, "{shape:?}");
+            }
+        }
+    }
+}

@@ -242,3 +242,37 @@ fn to_nodal_geometry(cells: &mut Cells) -> Vec<f64> {
     used.for_each(|(old, new)| *old = new);
     std::mem::replace(&mut cells.weights, weights)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{TestMesh, assert_close, with_context};
+
+    #[test]
+    fn pieces_are_joined_and_their_cells_keep_their_names() {
+        let lines = TestMesh::line(&[0.0, 1.0, 2.0]);
+        let mut second = Mesh::unstructured(&[5., 0., 0., 6., 0., 0.][..], &[0, 0, 2][..], &[1, 0][..], &[0, 3]);
+        second.label = Some("inlet");
+        let domain = with_context(|context| Domain::new(&[lines.borrowed(), second], &Options::default(), context));
+        assert_eq!(domain.source.connectivity, [0, 1, 1, 2, 4, 3]);
+        assert_eq!([domain.input_points, domain.input_cells, domain.empty_cells], [5, 4, 1]);
+        assert_eq!([1, 2].map(|cell| domain.name_cell(cell)), ["cell 1 of piece 0", "cell 1 of inlet"]);
+        assert!(domain.output.is_none());
+    }
+
+    #[test]
+    fn a_rational_bezier_arc_lies_on_its_circle_and_its_control_points_come_back() {
+        let points = [1., 0., 0., 0., 1., 0., 1., 1., 0.];
+        let weights = [1.0, 1.0, 0.5_f64.sqrt()];
+        let mut mesh = Mesh::unstructured(&points[..], &[0, 3][..], &[0, 1, 2][..], &[75]);
+        mesh.weights = Some(weights[..].into());
+        let with_degree =
+            |degree| with_context(|context| Domain::new(&[mesh], &Options { degree, ..Options::default() }, context));
+
+        let radii: Vec<f64> = with_degree(Some(5)).target().points.iter().map(|&at| crate::point::norm(at)).collect();
+        assert_close(&radii, &[1.0; 6], 1e-14);
+        let domain = with_degree(None);
+        let x: Vec<f64> = domain.source.points.iter().map(|at| at[0]).collect();
+        assert_close(&domain.to_control_values().unwrap().apply(&x), &[1.0, 0.0, 1.0], 1e-14);
+    }
+}

@@ -157,3 +157,32 @@ fn template(source: &Element, target: &Element) -> Vec<Node> {
     };
     target.nodes.iter().map(node).collect()
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::mesh::Domain;
+    use crate::testing::{TestMesh, with_context};
+
+    fn elevated(shape: Shape, space: Space) -> Cells {
+        let mesh = TestMesh::cube(shape, 2, 0.0);
+        let domain = with_context(|context| Domain::new(&[mesh.borrowed()], &Options::default(), context));
+        elevate(&domain.source, &Options { degree: Some(3), space, ..Options::default() }).unwrap().cells
+    }
+
+    #[test]
+    fn elevated_cells_share_the_points_of_a_finer_lattice() {
+        for shape in [Shape::Line, Shape::Triangle, Shape::Quad, Shape::Tet, Shape::Hex, Shape::Wedge] {
+            let points = elevated(shape, Space::Lagrange).points;
+            assert!(points.as_flattened().iter().all(|x| (6.0 * x - (6.0 * x).round()).abs() < 1e-12));
+            let distinct: hashbrown::HashSet<_> =
+                points.iter().map(|at| at.map(|x| (6.0 * x).round() as i32)).collect();
+            assert_eq!([points.len(), distinct.len()], [7_usize.pow(shape.dimension() as u32); 2], "{shape:?}");
+        }
+    }
+
+    #[test]
+    fn discontinuous_cells_share_no_points() {
+        assert!(elevated(Shape::Triangle, Space::Discontinuous).connectivity.into_iter().eq(0..80));
+    }
+}

@@ -57,3 +57,42 @@ pub fn fingerprint(pieces: &[Mesh], threads: Option<usize>) -> u64 {
     }
     XxHash3_64::oneshot(bytemuck::cast_slice(&words))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{TestMesh, noise};
+
+    #[test]
+    fn each_change_that_matters_gives_another_fingerprint() {
+        let (line, moved) = (TestMesh::line(&[0.0, 1.0, 2.0]), TestMesh::line(&[0.0, 1.0_f64.next_up(), 2.0]));
+        let mesh = line.borrowed();
+        let variants = [
+            mesh,
+            moved.borrowed(),
+            Mesh { block: 1, ..mesh },
+            Mesh { cell_ghosts: Some(&[0, 1]), ..mesh },
+            Mesh { point_ghosts: Some(&[0, 1]), ..mesh },
+            Mesh { regions: Some([0, 1][..].into()), ..mesh },
+            Mesh { global_ids: Some([0, 1][..].into()), ..mesh },
+        ];
+        let distinct: hashbrown::HashSet<u64> = variants.iter().map(|&mesh| fingerprint(&[mesh], None)).collect();
+        assert_eq!(distinct.len(), variants.len());
+        assert_eq!(fingerprint(&[line.clone().borrowed()], None), fingerprint(&[mesh], None));
+    }
+
+    #[test]
+    fn a_large_array_is_hashed_to_its_end_on_any_number_of_threads() {
+        let of = |points: &[f64], threads| {
+            fingerprint(
+                &[Mesh::new(Geometry::Curvilinear { dimensions: [points.len() / 3, 1, 1], points: points.into() })],
+                Some(threads),
+            )
+        };
+        let mut points = noise(3 * BLOCK_BYTES / 16, 1);
+        let before = of(&points, 1);
+        assert_eq!(of(&points, 3), before);
+        *points.last_mut().unwrap() = 2.0;
+        assert_ne!(of(&points, 3), before);
+    }
+}

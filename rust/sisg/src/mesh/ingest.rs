@@ -222,3 +222,32 @@ impl Builder<'_> {
         cells.sources.push(self.cell as u32);
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::parallel::Threads;
+
+    /// Points 0 to 3 are a square, and point 4 lies inside it.
+    fn ingested(offsets: &[i32], connectivity: &[i32], types: &[u8]) -> Cells {
+        let points = [0., 0., 0., 1., 0., 0., 1., 1., 0., 0., 1., 0., 0.2, 0.2, 0.];
+        let mesh = Mesh::unstructured(&points[..], offsets, connectivity, types);
+        ingest(&mesh, Layout::new(mesh.geometry, &Threads::new(Some(1))).unwrap()).unwrap()
+    }
+
+    #[test]
+    fn quads_and_pixels_get_the_same_order_of_nodes() {
+        let cells = ingested(&[0, 4, 8, 12], &[0, 1, 2, 3, 0, 1, 3, 2, 0, 1, 2, 3], &[9, 8, 9]);
+        assert_eq!(cells.connectivity, [0, 1, 3, 2].repeat(3));
+        assert_eq!(cells.kind_of, [0, 1, 0]);
+    }
+
+    #[test]
+    fn a_strip_becomes_triangles_and_only_a_convex_polygon_becomes_a_quad() {
+        let cells = ingested(&[0, 4, 4, 8, 12], &[0, 1, 3, 2, 0, 1, 2, 3, 0, 1, 4, 3], &[6, 0, 7, 7]);
+        assert_eq!(cells.sources, [0, 0, 2, 3]);
+        assert_eq!(cells.nodes(1), [1, 3, 2]);
+        let shapes: Vec<_> = (0..4).map(|cell| cells.kind(cell).element.map(|element| element.shape)).collect();
+        assert_eq!(shapes, [Some(Shape::Triangle), Some(Shape::Triangle), Some(Shape::Quad), None]);
+    }
+}

@@ -197,3 +197,29 @@ fn read_connectivity(ids: Integers, offsets: &[u32], points: usize, threads: &Th
     }
     Ok(connectivity)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_grid_in_the_xz_plane_becomes_quads() {
+        let axes = [&[0.0, 1.0, 3.0][..], &[5.0], &[0.0, 2.0]].map(Reals::F64);
+        let directions = [[1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, -1.0]];
+        let layout =
+            Layout::new(Geometry::Rectilinear { axes, origin: [1.0; 3], directions }, &Threads::new(Some(1))).unwrap();
+        assert_eq!(layout.connectivity, [0, 1, 4, 3, 1, 2, 5, 4]);
+        assert_eq!(layout.points[5], [4.0, 6.0, -1.0]);
+        assert_eq!(layout.cell_type(1), catalog::QUAD);
+    }
+
+    #[test]
+    fn an_id_out_of_range_is_refused_with_its_cell() {
+        for id in [-1, 3, 1 << 32] {
+            let connectivity: [i64; 4] = [0, 1, id, 2];
+            let mesh = crate::Mesh::unstructured(&[0.0; 9][..], &[0, 2, 4][..], &connectivity[..], &[3, 3]);
+            let error = Layout::new(mesh.geometry, &Threads::new(Some(1))).err().unwrap();
+            assert!(error.to_string().starts_with(&format!("cell 1 uses point id {id},")), "{error}");
+        }
+    }
+}

@@ -51,3 +51,25 @@ impl Split {
         self.sources.iter().filter_map(|&source| values.get(source as usize).copied()).collect()
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_points_between_regions_are_copied() {
+        let mut cells = Cells {
+            points: (0..5).map(|x| [f64::from(x), 0.0, 0.0]).collect(),
+            kind_of: vec![0; 4],
+            offsets: vec![0, 2, 4, 6, 8],
+            connectivity: vec![0, 1, 1, 2, 2, 3, 3, 4],
+            ..Cells::default()
+        };
+        let split = Split::new(&mut cells, Integers::I32(&[7, 0, 0, 7]));
+        assert_eq!(cells.connectivity, [0, 1, 5, 2, 2, 3, 6, 4]);
+        assert_eq!(split.sources, [0, 1, 2, 3, 4, 1, 3]);
+        assert_eq!([split.copy_of(1, 7), split.copy_of(1, 0)], [1, 5]);
+        assert_eq!(cells.points[6], cells.points[3]);
+        assert!(cells.part(6) == cells.part(0) && cells.part(6) != cells.part(3));
+    }
+}

@@ -102,3 +102,38 @@ impl<'a> Transfer<'a> {
         self.apply(input, width, RationalWeights { from: weights, to: &carried })
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Options;
+    use crate::element::Shape;
+    use crate::mesh::Domain;
+    use crate::testing::{TestMesh, assert_close, with_context};
+
+    #[test]
+    fn interpolation_between_degrees_is_exact_for_a_quadratic_field() {
+        for shape in [Shape::Triangle, Shape::Tet, Shape::Hex, Shape::Wedge] {
+            // These have more cells than a batch has lanes.
+            let mesh = TestMesh::cube(shape, 3, 0.2);
+            let [from, to] = [2, 3].map(|degree| {
+                let options = Options { degree: Some(degree), ..Options::default() };
+                with_context(|context| Domain::new(&[mesh.borrowed()], &options, context))
+            });
+            let field = |cells: &Cells| -> Vec<f64> {
+                cells.points.iter().flat_map(|&[x, y, z]| [x * y - z, 1.0 + x * x]).collect()
+            };
+            let carried = Transfer::interpolation(from.target(), to.target()).carry(&field(from.target()), 2);
+            assert_close(&carried, &field(to.target()), 1e-13);
+        }
+    }
+
+    #[test]
+    fn the_gain_to_quadratic_control_values_is_three() {
+        // The middle control value is 2 u(½) - (u(0) + u(1)) / 2.
+        let mesh =
+            crate::Mesh::unstructured(&[0., 0., 0., 2., 0., 0., 1., 0., 0.][..], &[0, 3][..], &[0, 1, 2][..], &[75]);
+        let domain = with_context(|context| Domain::new(&[mesh], &Options::default(), context));
+        assert_close(&[Transfer::bezier_to_nodal(&domain.source).unwrap().inverse().gain()], &[3.0], 1e-14);
+    }
+}

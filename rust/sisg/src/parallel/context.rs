@@ -158,3 +158,47 @@ impl Host {
         Context::run(self, Some(1), |_| Err::<(), _>(error.clone())).err().unwrap_or(error)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::parallel::test_ranks::{collectively, on_ranks};
+
+    #[test]
+    fn all_ranks_return_the_error_of_the_lowest_that_failed() {
+        let results = collectively(4, |context| {
+            context.sum(1.0)?;
+            if context.rank % 2 == 1 {
+                fail!(Field, "fault {}", context.rank);
+            }
+            context.post([(0, 7_u8)])
+        });
+        assert_eq!(results, vec![Err(Error::new(ErrorKind::Field, "rank 1: fault 1")); 4]);
+    }
+
+    #[test]
+    fn a_panic_on_one_rank_is_an_error_on_all() {
+        let results = collectively(2, |context| if context.rank == 1 { panic!("on purpose") } else { Ok(()) });
+        let expected = Error::new(ErrorKind::Internal, "rank 1: internal error, please report it: on purpose");
+        assert_eq!(results, vec![Err(expected); 2]);
+    }
+
+    #[test]
+    fn a_rank_that_cannot_make_a_call_fails_it_for_the_others() {
+        let errors = on_ranks(3, |rank, host| match rank {
+            2 => host.fail_together(Error::new(ErrorKind::Argument, "null")),
+            _ => Context::run(&host, Some(1), |context| context.sum(1.0)).unwrap_err(),
+        });
+        assert_eq!(errors, vec![Error::new(ErrorKind::Argument, "rank 2: null"); 3]);
+    }
+
+    #[test]
+    fn progress_is_scaled_to_the_stage_and_can_cancel() {
+        let host = Host { communicator: None, progress: Some(Box::new(|done, name| (done, name) != (0.625, "late"))) };
+        let run = |fraction| {
+            Context::run(&host, Some(1), |context| context.begin("late", 0.5, 1.0).and(context.advance(fraction)))
+        };
+        assert_eq!(run(0.625), Ok(()));
+        assert_eq!(run(0.25).unwrap_err().kind(), ErrorKind::Cancelled);
+    }
+}

@@ -117,3 +117,24 @@ impl Halo {
         Ok(())
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::parallel::test_ranks::collectively;
+
+    #[test]
+    fn copies_are_added_at_home_and_refreshed_from_there() {
+        let results = collectively(3, |context| {
+            // Entry 1 is a copy of the next rank's entry 0, which that rank knows as 40.
+            let copy = RemoteEntry { entry: 1, home: (context.rank + 1) % 3, name: 40 };
+            let halo = Halo::new(context, &[copy], |name| name - 40)?;
+            let mut added = [1.0, 10.0].map(|value| value * (context.rank + 1) as f64);
+            halo.add_to_home(context, &mut added)?;
+            let mut refreshed = added;
+            halo.refresh(context, &mut refreshed)?;
+            Ok([added, refreshed])
+        });
+        assert_eq!(results, [[[31., 0.], [31., 12.]], [[12., 0.], [12., 23.]], [[23., 0.], [23., 31.]]].map(Ok));
+    }
+}

@@ -4,6 +4,8 @@ mod context;
 mod halo;
 mod host;
 mod post;
+#[cfg(test)]
+pub mod test_ranks;
 mod threads;
 
 pub use context::Context;

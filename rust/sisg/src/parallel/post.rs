@@ -103,3 +103,24 @@ fn encode<T: Serialize>(value: &T) -> Vec<u8> {
 fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Result<T> {
     postcard::from_bytes(bytes).or_else(|cause| fail!(Internal, "a message from another rank is damaged: {cause}"))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::parallel::test_ranks::collectively;
+
+    #[test]
+    fn items_arrive_in_the_order_of_their_senders() {
+        let results =
+            collectively(3, |context| context.post((0..=context.rank).map(|to| (to, 10 * context.rank + to))));
+        for (to, arrived) in results.into_iter().enumerate() {
+            assert_eq!(arrived, Ok((to..3).map(|rank| FromRank { rank, value: 10 * rank + to }).collect()));
+        }
+    }
+
+    #[test]
+    fn first_gives_all_ranks_the_value_of_the_lowest_that_has_one() {
+        let results = collectively(3, |context| context.first((context.rank > 0).then(|| "é".repeat(context.rank))));
+        assert_eq!(results, vec![Ok(Some(FromRank { rank: 1, value: "é".to_string() })); 3]);
+    }
+}

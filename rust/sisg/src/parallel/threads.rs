@@ -106,3 +106,32 @@ impl Threads {
         self.map_ranges(count, SCAN_CHUNK, |mut range| range.find(|&index| test(index))).into_iter().flatten().next()
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn results_keep_the_order_of_the_items_when_the_first_finishes_last() {
+        let (sender, receiver) = std::sync::mpsc::channel();
+        let receiver = Mutex::new(receiver);
+        let squares = Threads::new(Some(3)).map(0..50, |item| {
+            match item {
+                0 => receiver.lock().unwrap().recv_timeout(std::time::Duration::from_secs(20)).unwrap(),
+                49 => sender.send(()).unwrap(),
+                _ => {}
+            }
+            item * item
+        });
+        assert!(squares.into_iter().eq((0..50).map(|item| item * item)));
+    }
+
+    #[test]
+    fn chunks_cover_every_index_once() {
+        let threads = Threads::new(Some(2));
+        let count = 2 * SCAN_CHUNK + 5;
+        assert!(threads.collect(count, |index| index).into_iter().eq(0..count));
+        assert_eq!(threads.map_ranges(7, 3, |range| range), [0..3, 3..6, 6..7]);
+        assert_eq!(threads.position(count, |index| index > SCAN_CHUNK + 7), Some(SCAN_CHUNK + 8));
+    }
+}

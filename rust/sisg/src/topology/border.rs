@@ -141,3 +141,49 @@ pub enum Side {
     /// The points are in order around the face.
     Ring(Option<Shape>),
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Options;
+    use crate::element::Element;
+    use crate::mesh::Domain;
+    use crate::testing::{TestMesh, with_context};
+
+    /// The sums of one linear cell on scattered points, from `kernel` and from [`face`].
+    fn assert_kernel_equals_faces(shape: Shape, kernel: impl Fn(&dyn Fn(usize) -> usize, &[u64], &mut [u64])) {
+        let hashes: Vec<u64> = (0..11).map(mix).collect();
+        let point = |place: usize| (4 * place + 3) % 11;
+        let (mut fast, mut plain) = ([5; 11], [5; 11]);
+        kernel(&point, &hashes, &mut fast);
+        for facet in Element::linear(shape).facets() {
+            face(facet.nodes.iter().map(|&place| point(place)), &hashes, &mut plain);
+        }
+        assert_eq!(fast, plain);
+    }
+
+    #[test]
+    fn the_simplex_kernel_equals_hashing_face_by_face() {
+        assert_kernel_equals_faces(Shape::Triangle, |point, hashes, sums| simplex::<3>(point, hashes, sums));
+        assert_kernel_equals_faces(Shape::Tet, |point, hashes, sums| simplex::<4>(point, hashes, sums));
+    }
+
+    #[test]
+    fn the_hexahedron_kernel_equals_hashing_face_by_face() {
+        assert_kernel_equals_faces(Shape::Hex, |point, hashes, sums| hexahedron(point, hashes, sums));
+    }
+
+    #[test]
+    fn the_open_points_of_a_cube_are_those_on_its_boundary() {
+        use Shape::*;
+        let meshes = [Line, Triangle, Quad, Tet, Hex, Wedge, Pyramid].map(|shape| TestMesh::cube(shape, 3, 0.2));
+        for mesh in meshes.into_iter().chain([TestMesh::cube(Hex, 3, 0.2).into_polyhedra(Hex)]) {
+            let cells = &with_context(|context| Domain::new(&[mesh.borrowed()], &Options::default(), context)).source;
+            let dimension = cells.kind(0).dimension;
+            let identity: Vec<u32> = (0..cells.points.len() as u32).collect();
+            let border = Border::new(Selection { cells, dimension, left_out: &[] }, &identity, &Threads::new(Some(1)));
+            let on_boundary = cells.points.iter().map(|at| at[..dimension].iter().any(|x| (x - 0.5).abs() > 0.499));
+            assert_eq!(border.open, on_boundary.collect::<Vec<_>>());
+        }
+    }
+}

@@ -83,3 +83,47 @@ fn normalise(node: Key, mut masters: Vec<Master>) -> Option<Vec<Master>> {
     kept.iter_mut().for_each(|master| master.weight /= total);
     (total.abs() > LEAST_TOTAL_WEIGHT).then_some(kept)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Options;
+    use crate::mesh::Domain;
+    use crate::testing::{TestMesh, assert_close, with_context};
+    use crate::topology::Authority;
+
+    fn midway(node: Key, ends: [Key; 2], face_measure: f64, face_nodes: usize) -> Tie {
+        let masters = ends.map(|key| Master { key, weight: 0.5 }).to_vec();
+        Tie { node, masters, authority: Authority { face_measure, face_nodes } }
+    }
+
+    fn resolve(ties: Vec<Tie>) -> Rows {
+        with_context(|context| {
+            let domain = Domain::new(&[TestMesh::line(&[0.0, 1.0]).borrowed()], &Options::default(), context)?;
+            resolve_chains(ties, &Merged::new(&domain.source, &Options::default(), context)?, context)
+        })
+    }
+
+    #[test]
+    fn a_chain_of_bisections_ends_at_the_free_nodes() {
+        let rows = resolve((2..12).map(|node| midway(node, [0, node - 1], 1.0, 2)).collect());
+        for node in 2..12 {
+            let weight = 0.5_f64.powi(node as i32 - 1);
+            assert_eq!(rows[&node], [Master { key: 0, weight: 1.0 - weight }, Master { key: 1, weight }]);
+        }
+    }
+
+    #[test]
+    fn nodes_that_hang_on_each_other_are_solved_for() {
+        // Nodes 2 and 3 divide the way from node 0 to node 1 into thirds.
+        let rows = resolve(vec![midway(2, [0, 3], 1.0, 2), midway(3, [2, 1], 1.0, 2)]);
+        let weights: Vec<f64> = rows.values().flatten().map(|master| 3.0 * master.weight).collect();
+        assert_close(&weights, &[2.0, 1.0, 1.0, 2.0], 1e-15);
+    }
+
+    #[test]
+    fn the_largest_face_rules_and_then_the_lowest_degree() {
+        let rows = resolve(vec![midway(9, [0, 1], 1.0, 2), midway(9, [2, 3], 2.0, 4), midway(9, [4, 5], 2.0, 3)]);
+        assert_eq!(rows[&9], [4, 5].map(|key| Master { key, weight: 0.5 }));
+    }
+}

@@ -212,3 +212,34 @@ pub fn flatten(representative: &mut [u32]) {
         representative[point] = representative[representative[point] as usize];
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::noise;
+
+    #[test]
+    fn merge_equal_matches_comparing_all_pairs() {
+        // Rounding makes many copies, and zeros of both signs.
+        let coarse = |count, seed, scale: f64| noise(count, seed).into_iter().map(move |x| (scale * x).round());
+        let cells = Cells {
+            points: coarse(3000, 1, 2.0).collect::<Vec<_>>().as_chunks().0.to_vec(),
+            parts: coarse(1000, 2, 1.0).map(|x| x as u64).collect(),
+            ids: coarse(1000, 3, 1.0).map(|x| x as u64).collect(),
+            ..Cells::default()
+        };
+        let all = |point: usize| (cells.points[point], cells.parts[point], cells.ids[point]);
+        let first = |point: usize| (0..=point).find(|&other| all(other) == all(point)).unwrap() as u32;
+        assert_eq!(merge_equal(&cells, &Threads::new(Some(1))), (0..1000).map(first).collect::<Vec<_>>());
+    }
+
+    #[test]
+    fn near_points_merge_only_within_both_radii_and_one_part() {
+        let points = [0.0, 0.05, 1.0, 1.05, 2.0, 2.05].map(|x| [x, 0.0, 0.0]).to_vec();
+        let cells = Cells { points, parts: vec![0, 0, 0, 0, 0, 1], ..Cells::default() };
+        let loose = [0, 1, 2, 3, 4, 5].map(|point| LoosePoint { point, radius: if point == 3 { 0.01 } else { 0.1 } });
+        let mut representative = [0, 1, 2, 3, 4, 5];
+        assert!(merge_near(&cells, &loose, &mut representative, &Threads::new(Some(1))));
+        assert_eq!(representative, [0, 0, 2, 3, 4, 5]);
+    }
+}

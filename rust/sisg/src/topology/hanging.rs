@@ -159,3 +159,70 @@ fn along(normal: Point, direction: usize) -> f64 {
 fn main_direction(normal: Point) -> usize {
     (0..6).max_by(|&a, &b| along(normal, a).total_cmp(&along(normal, b))).unwrap_or(0)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Options;
+    use crate::element::Shape;
+    use crate::mesh::Domain;
+    use crate::parallel::test_ranks::collectively;
+    use crate::point::step;
+    use crate::testing::{TestMesh, assert_close, with_context};
+    use crate::topology::resolve_chains;
+
+    fn search(pieces: &[&TestMesh], degree: Option<u8>, context: &Context) -> Result<(Domain, Merged, HangingNodes)> {
+        let options = Options { degree, ..Options::default() };
+        let domain = Domain::new(&pieces.iter().map(|mesh| mesh.borrowed()).collect::<Vec<_>>(), &options, context)?;
+        let merged = Merged::new(domain.target(), &options, context)?;
+        let selection = Selection { cells: domain.target(), dimension: merged.dimension, left_out: &[] };
+        let hanging = find_hanging_nodes(selection, &merged, context)?;
+        Ok((domain, merged, hanging))
+    }
+
+    #[test]
+    fn the_extra_nodes_of_an_interface_hang_and_their_masters_place_them() {
+        for shape in [Shape::Triangle, Shape::Quad, Shape::Tet, Shape::Hex, Shape::Wedge, Shape::Pyramid] {
+            for degree in if shape.dimension() == 2 { 1..=2 } else { 1..=1 } {
+                with_context(|context| {
+                    let (domain, merged, hanging) = search(&[&TestMesh::refined(shape, 2)], Some(degree), context)?;
+                    assert!(hanging.unmatched.is_none());
+                    let rows = resolve_chains(hanging.ties, &merged, context)?;
+                    let on_interface =
+                        |cells: usize| (cells * usize::from(degree) + 1).pow(shape.dimension() as u32 - 1);
+                    assert_eq!(rows.len(), on_interface(4) - on_interface(2), "{shape:?} of degree {degree}");
+                    let position = |key| domain.target().points[key as usize];
+                    for (node, masters) in rows {
+                        let placed =
+                            masters.iter().fold([0.0; 3], |sum, master| step(sum, master.weight, position(master.key)));
+                        assert_close(&placed, &position(node), 1e-12);
+                    }
+                    Ok(())
+                });
+            }
+        }
+    }
+
+    #[test]
+    fn nodes_hang_on_a_face_of_another_rank() {
+        let counts = collectively(2, |context| {
+            let mesh =
+                TestMesh::cube(Shape::Hex, 1 + context.rank, 0.0).moved(|[x, y, z]| [x + context.rank as f64, y, z]);
+            let (_, merged, hanging) = search(&[&mesh], None, context)?;
+            Ok(resolve_chains(hanging.ties, &merged, context)?.len())
+        });
+        assert_eq!(counts, [Ok(0), Ok(5)]);
+    }
+
+    #[test]
+    fn faces_across_a_narrow_gap_are_reported_and_across_a_wide_one_are_not() {
+        let unmatched = |gap: f64| {
+            let left = TestMesh::cube(Shape::Hex, 1, 0.0);
+            let right = left.clone().moved(|[x, y, z]| [x + 1.0 + gap, y, z]);
+            let (.., hanging) = with_context(|context| search(&[&left, &right], None, context));
+            assert!(hanging.ties.is_empty());
+            hanging.unmatched.map(|unmatched| unmatched.count)
+        };
+        assert_eq!([0.01, 0.1].map(unmatched), [Some(2), None]);
+    }
+}

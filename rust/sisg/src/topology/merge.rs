@@ -176,3 +176,72 @@ impl Merged {
         context.any(differs)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::element::Shape;
+    use crate::mesh::Domain;
+    use crate::parallel::test_ranks::collectively;
+    use crate::testing::{TestMesh, with_context};
+
+    fn merge(pieces: &[TestMesh], options: &Options, context: &Context) -> Result<Merged> {
+        let pieces: Vec<_> = pieces.iter().map(TestMesh::borrowed).collect();
+        Merged::new(&Domain::new(&pieces, options, context)?.source, options, context)
+    }
+
+    /// A unit square of three by three points, with its lowest corner at `x` and `y`.
+    fn square(x: f64, y: f64) -> TestMesh {
+        TestMesh::cube(Shape::Quad, 2, 0.0).moved(|at| [at[0] + x, at[1] + y, 0.0])
+    }
+
+    #[test]
+    fn a_seam_merges_across_rounding_but_not_across_a_gap_or_against_the_option() {
+        let merged_points = |gap: f64, merge_points| {
+            let options = Options { merge_points, ..Options::default() };
+            let merged = with_context(|context| merge(&[square(0.0, 0.0), square(1.0 + gap, 0.0)], &options, context));
+            assert_eq!((merged.closed_crack, merged.repeated_cells), (None, 0));
+            merged.merged_points
+        };
+        assert_eq!([0.0, 1e-7, 1e-3].map(|gap| merged_points(gap, true)), [3, 3, 0]);
+        assert_eq!(merged_points(0.0, false), 0);
+    }
+
+    #[test]
+    fn repeated_cells_are_counted_within_a_rank_and_across_ranks() {
+        let options = Options::default();
+        assert_eq!(
+            with_context(|context| merge(&[square(0.0, 0.0), square(0.5, 0.0)], &options, context)).repeated_cells,
+            2
+        );
+        let counts = collectively(2, |context| {
+            Ok(merge(&[square(0.5 * context.rank as f64, 0.0)], &options, context)?.repeated_cells)
+        });
+        assert_eq!(counts, [Ok(2), Ok(2)]);
+    }
+
+    #[test]
+    fn closing_a_crack_is_noticed() {
+        // The two triangles share the crack's tip, and each has its own point at its mouth.
+        let points = vec![[0., 0., 0.], [1., 0., 0.], [0., 1., 0.], [1., 0., 0.], [0., -1., 0.]];
+        let mesh = TestMesh::new(Shape::Triangle, points, &[vec![0, 1, 2], vec![0, 4, 3]]);
+        assert_eq!(
+            with_context(|context| merge(&[mesh], &Options::default(), context)).closed_crack,
+            Some([1., 0., 0.])
+        );
+    }
+
+    #[test]
+    fn points_of_four_ranks_have_equal_keys_exactly_where_they_coincide() {
+        let ranks = collectively(4, |context| {
+            let mesh = square((context.rank % 2) as f64, (context.rank / 2) as f64);
+            let merged = merge(std::slice::from_ref(&mesh), &Options::default(), context)?;
+            assert_eq!(merged.merged_points, 36 - 25);
+            Ok((0..9).map(|point| merged.key(point)).zip(mesh.points).collect::<Vec<_>>())
+        });
+        let points: Vec<(Key, Point)> = ranks.into_iter().flat_map(Result::unwrap).collect();
+        for (key, at) in &points {
+            assert!(points.iter().all(|(other_key, other_at)| (key == other_key) == (at == other_at)));
+        }
+    }
+}
