@@ -8,10 +8,12 @@ use serde::{Deserialize, Serialize};
 use crate::element::MAX_DEGREE;
 use crate::error::{Result, fail};
 
+// These limits are far beyond any sensible request. They keep a wrong one from exhausting the host.
 const MAX_JSON_BYTES: usize = 65_536;
 const MAX_THREADS: usize = 1024;
 pub(crate) const MAX_PATCH_DEGREE: u8 = 8;
 const MAX_PATCH_RINGS: u8 = 32;
+/// A few units of rounding in double precision.
 const MIN_TOLERANCE: f64 = 1e-15;
 
 /// What is projected: the field itself or one of its derivatives.

@@ -7,7 +7,7 @@ use crate::element::Shape;
 use crate::hash::mix_pair;
 use crate::mesh::Domain;
 use crate::parallel::Context;
-use crate::point::{Point, mean};
+use crate::point::Point;
 use crate::topology::{Merged, Selection};
 use crate::{Faces, Field, FieldReport, Host, Location, Mesh, Options, Projector, Result};
 
@@ -133,15 +133,6 @@ impl TestMesh {
 
     pub fn cell_count(&self) -> usize {
         self.types.len()
-    }
-
-    /// The mean of each cell's points.
-    pub fn centres(&self) -> Vec<Point> {
-        let points = |ends: &[i64]| &self.connectivity[ends[0] as usize..ends[1] as usize];
-        self.offsets
-            .windows(2)
-            .map(|ends| mean(points(ends).iter().map(|&point| self.points[point as usize])))
-            .collect()
     }
 
     pub fn borrowed(&self) -> Mesh<'_> {
