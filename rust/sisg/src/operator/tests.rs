@@ -21,11 +21,12 @@ fn plain_mass(domain: &Domain, cell: usize) -> Mat<f64> {
     for (&at, weight) in rule.points.iter().zip(&rule.weights) {
         let [a, b, c] = [0, 1, 2].map(|axis| {
             let terms = linear.evaluate(at).into_iter().zip(domain.source.positions(cell));
-            terms.fold([0.0; 3], |sum, (function, corner)| step(sum, function.1[axis], corner))
+            terms.fold([0.0; 3], |sum, (function, corner)| step(sum, function.gradient[axis], corner))
         });
         let jacobian = [norm(a), norm(cross(a, b)), dot(cross(a, b), c).abs()][element.dimension() - 1];
         let values = element.evaluate(at);
-        mass += Mat::from_fn(element.len(), element.len(), |i, j| weight * jacobian * values[i].0 * values[j].0);
+        mass +=
+            Mat::from_fn(element.len(), element.len(), |i, j| weight * jacobian * values[i].value * values[j].value);
     }
     mass
 }
