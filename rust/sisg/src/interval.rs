@@ -1,6 +1,7 @@
 //! The range of a set of numbers.
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(C)]
 pub struct Interval {
     pub low: f64,
     pub high: f64,

@@ -52,6 +52,9 @@ pub enum Method {
     Bounded,
     /// A polynomial fitted around each node. It gains an order on smooth fields, but does not keep the integral.
     Patch,
+    /// Gives each cell a limited slope first: the choice for cell values. It keeps the integral, the sign of the data
+    /// and the range of a fraction, does not ring at a jump, and is exact for linear fields.
+    Reconstruction,
 }
 
 impl Method {
@@ -60,7 +63,7 @@ impl Method {
         match self {
             Self::Projection => true,
             Self::Bounded => !space.is_smooth(),
-            Self::Patch => space == Space::Lagrange,
+            Self::Patch | Self::Reconstruction => space == Space::Lagrange,
         }
     }
 }

@@ -1,14 +1,18 @@
 //! The ways to find a continuous field. Each implements [`Recovery`], in a file or folder of its own.
 
 mod bounded;
+mod hard_bounds;
+mod limiting;
 mod operators;
 mod patch;
 mod problem;
 mod projection;
+mod reconstruction;
 mod recovery;
 #[cfg(test)]
 mod tests;
 
+pub use hard_bounds::hard_bounds;
 pub use operators::Operators;
 pub use problem::{NOTICEABLE_OVERSHOOT, Problem, Request};
 pub use recovery::{Recovery, Scratch};
@@ -21,5 +25,6 @@ pub fn implementation(method: Method) -> Box<dyn Recovery> {
         Method::Projection => Box::new(projection::Projection),
         Method::Bounded => Box::<bounded::Bounded>::default(),
         Method::Patch => Box::<patch::PatchRecovery>::default(),
+        Method::Reconstruction => Box::<reconstruction::Reconstruction>::default(),
     }
 }

@@ -11,7 +11,7 @@ use crate::operator::{Load, LoadComponent, NodeWeights};
 use crate::options::Options;
 use crate::parallel::Context;
 use crate::solve::MassSolver;
-use crate::source::{CellRanges, Derivative, Representation, SourceField, ranges_at_nodes};
+use crate::source::{CellRanges, Derivative, Representation, SourceField, has_constant_sum, ranges_at_nodes};
 use crate::topology::Merged;
 
 /// An overshoot below this share of the range does not show in a picture.
@@ -39,6 +39,7 @@ pub struct Problem<'a> {
     cell_ranges: OnceLock<CellRanges<'a>>,
     /// By component.
     ranges_at_nodes: OnceLock<Vec<Interval>>,
+    has_constant_sum: OnceLock<bool>,
 }
 
 impl<'a> Problem<'a> {
@@ -49,7 +50,16 @@ impl<'a> Problem<'a> {
             load: OnceLock::new(),
             cell_ranges: OnceLock::new(),
             ranges_at_nodes: OnceLock::new(),
+            has_constant_sum: OnceLock::new(),
         }
+    }
+
+    /// The same request for another input.
+    pub fn with_input<'b>(&self, input: SourceField<'b>) -> Problem<'b>
+    where
+        'a: 'b,
+    {
+        Problem::new(Request { input, ..self.request }, self.operators)
     }
 
     pub fn space(&self) -> &'a FunctionSpace {
@@ -77,6 +87,12 @@ impl<'a> Problem<'a> {
         let load =
             build_once(&self.load, context, || Load::new(self.request.input, self.space(), in_subspace, context))?;
         load.components(components, self.space(), gathered, context)
+    }
+
+    /// Whether the input's components add up to a constant.
+    pub fn has_constant_sum(&self, context: &Context) -> Result<bool> {
+        build_once(&self.has_constant_sum, context, || has_constant_sum(self.request.input, self.space(), context))
+            .copied()
     }
 
     /// The input's range on each cell.

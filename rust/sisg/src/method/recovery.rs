@@ -46,6 +46,8 @@ pub struct Needs {
 pub struct Preparation {
     /// The nodes with too little data around them for the method's full degree.
     pub lowered_nodes: u64,
+    /// Whether [`Recovery::smooth`] must get all components at once.
+    pub needs_all_components: bool,
 }
 
 /// Memory that all methods share and that is kept between fields, since fresh memory is slow to touch.

@@ -101,18 +101,13 @@ impl LoadComponent<'_> {
         let middle = self.range.middle();
         let shares = context.threads.map(space.dofs.blocks.iter().enumerate(), |(index, block)| {
             let (numbers, weights) = (self.numbers[index], &weights[index]);
-            let over_cells = |value: &dyn Fn(usize, usize) -> f64| {
-                let of_cell = |slot: usize| {
-                    let places = 0..block.nodes_of(slot).len();
-                    places.map(|place| weights.get(block, slot, place) * (value(slot, place) - middle)).sum::<f64>()
-                };
-                (0..block.cells.len()).map(of_cell).sum::<f64>()
+            let of_cell = |slot: usize| {
+                let values = numbers[block.start_of(slot)..][..block.nodes_of(slot).len()].iter().enumerate();
+                values.map(|(place, value)| weights.get(block, slot, place) * (value - middle)).sum::<f64>()
             };
             match &self.form {
-                // A tangled polytope's weights do not add up to its measure.
-                Form::Cells if block.has_polytopes() => over_cells(&|slot, _| numbers[slot]),
-                Form::Cells => vector::shifted_dot(numbers, middle, &space.measures[index]),
-                Form::Nodes => over_cells(&|slot, place| numbers[block.start_of(slot) + place]),
+                Form::Cells => weights.integrate_constants(block, &space.measures[index], numbers, middle),
+                Form::Nodes => (0..block.cells.len()).map(of_cell).sum(),
                 Form::Moments { of_one } => numbers.iter().zip(of_one[index]).map(|(u, one)| u - middle * one).sum(),
             }
         });

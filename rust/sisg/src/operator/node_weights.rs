@@ -4,10 +4,12 @@ use std::sync::Arc;
 
 use crate::cell_loop::{Basis, BlockIntegrals, BlockVector, Distortion, Survey, rule_for};
 use crate::element::Element;
+use crate::linalg::vector;
 use crate::mesh::Domain;
 use crate::space::CellBlock;
 
 /// The weights w_ci = ∫_c φ_i of one block.
+#[derive(Clone)]
 pub enum NodeWeights {
     /// Undistorted cells all divide their measure in the same way.
     Shares {
@@ -17,7 +19,7 @@ pub enum NodeWeights {
         shares: Vec<f64>,
     },
     /// One for each entry of the block's `nodes`.
-    Each(Vec<f64>),
+    Each(Arc<Vec<f64>>),
 }
 
 impl NodeWeights {
@@ -27,6 +29,17 @@ impl NodeWeights {
             Self::Shares { measures, shares } => measures[slot] * shares[place],
             Self::Each(weights) => weights[block.start_of(slot) + place],
         }
+    }
+
+    /// The integral over a block of the function that is each cell's value less `shift`.
+    pub fn integrate_constants(&self, block: &CellBlock, measures: &[f64], values: &[f64], shift: f64) -> f64 {
+        if !block.has_polytopes() {
+            return vector::shifted_dot(values, shift, measures);
+        }
+        // The weights of a tangled polytope do not add up to its measure.
+        let measure =
+            |slot: usize| (0..block.nodes_of(slot).len()).map(|place| self.get(block, slot, place)).sum::<f64>();
+        values.iter().enumerate().map(|(slot, value)| (value - shift) * measure(slot)).sum()
     }
 
     fn of_affine_cells(block: &CellBlock, domain: &Domain, element: &Element) -> (Self, Survey) {
@@ -46,7 +59,7 @@ impl NodeWeights {
             let moments = basis.moments(weights);
             (0..batch.count).for_each(|lane| all.extend(moments.iter().map(|moment| moment[lane])));
         });
-        (Self::Each(all), survey)
+        (Self::Each(Arc::new(all)), survey)
     }
 
     fn of_polytopes(block: &CellBlock, domain: &Domain) -> (Self, Survey) {
@@ -65,7 +78,7 @@ impl NodeWeights {
             all.extend(polytope.node_weights(if is_tangled { f64::abs } else { std::convert::identity }));
         }
         survey.measures = Arc::new(measures);
-        (Self::Each(all), survey)
+        (Self::Each(Arc::new(all)), survey)
     }
 }
 

@@ -43,6 +43,7 @@ pub struct Buffers {
 struct Job<'a> {
     method: &'a mut dyn Recovery,
     problem: Problem<'a>,
+    needs_all_components: bool,
 }
 
 impl<'a> Stage<'a> {
@@ -72,7 +73,7 @@ impl<'a> Stage<'a> {
         let indicates = self.is_last && request.options.error_indicator;
         memory::require(8.0 * (usize::from(indicates) * points * width) as f64, "the error indicator")?;
         let mut for_indicator = Vec::new();
-        let group = self.group_size(&spaces);
+        let group = self.group_size(&jobs);
         buffers.solutions.make_room(group, &spaces)?;
         for first in (0..width).step_by(group) {
             let components = first..width.min(first + group);
@@ -113,14 +114,15 @@ impl<'a> Stage<'a> {
             if jobs.is_empty() {
                 report.lowered_nodes = preparation.lowered_nodes;
             }
-            jobs.push(Job { method, problem });
+            jobs.push(Job { method, problem, needs_all_components: preparation.needs_all_components });
         }
         Ok(jobs)
     }
 
-    fn group_size(&self, spaces: &[&FunctionSpace]) -> usize {
+    fn group_size(&self, jobs: &[Job]) -> usize {
         let most = match self.request.input.representation {
-            _ if spaces.iter().any(|space| space.highest_degree != 1) => 1,
+            _ if jobs.iter().any(|job| job.needs_all_components) => usize::MAX,
+            _ if jobs.iter().any(|job| job.problem.space().highest_degree != 1) => 1,
             Representation::Cell => CELL_DATA_GROUP,
             Representation::Nodal { .. } | Representation::Gauss(_) => OTHER_DATA_GROUP,
         };
@@ -139,7 +141,7 @@ fn smooth_group(
 ) -> Result<()> {
     let nothing = vec![Summary { integral: 0.0, range: Interval::EMPTY }; components.len()];
     let (mut before, mut after) = (nothing.clone(), nothing);
-    for (level, Job { method, problem }) in jobs.iter_mut().enumerate() {
+    for (level, Job { method, problem, .. }) in jobs.iter_mut().enumerate() {
         let (space, mut solutions) = (problem.space(), buffers.solutions.on_level(level, components.len()));
         let infos = method.smooth(problem, components.clone(), &mut solutions, &mut buffers.scratch, context)?;
         for (k, (x, info)) in solutions.into_iter().zip(infos).enumerate() {

@@ -37,6 +37,15 @@ impl<'a> SourceField<'a> {
         self.derivative().map_or(self.width, |derivative| derivative.outputs)
     }
 
+    /// Whether the function is one tuple in each cell.
+    pub fn has_one_tuple_per_cell(&self) -> bool {
+        match self.representation {
+            Representation::Cell => true,
+            Representation::Nodal { .. } => false,
+            Representation::Gauss(data) => data.fits.iter().flatten().all(|fit| fit.points.len() == 1),
+        }
+    }
+
     /// Whether each cell's values are its coefficients in the target's own basis.
     pub fn is_in_target_basis(&self) -> bool {
         match self.representation {

@@ -1,5 +1,6 @@
 //! The input as a function on each cell: a constant, nodal values, Gauss-point values or a derivative.
 
+mod constant_sum;
 mod derivative;
 mod evaluator;
 mod field;
@@ -8,9 +9,10 @@ mod gauss_fit;
 mod ranges;
 mod sampling;
 
+pub use constant_sum::has_constant_sum;
 pub use derivative::Derivative;
 pub use evaluator::Evaluator;
 pub use field::{Representation, SourceField};
 pub use gauss::GaussData;
-pub use ranges::{CellRanges, ranges_at_nodes};
+pub use ranges::{CellRanges, largest_differences, ranges_at_nodes};
 pub use sampling::{WeightedPoint, for_each_cloud};

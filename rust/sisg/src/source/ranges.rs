@@ -1,13 +1,13 @@
 //! The range of the input on each cell.
 
 use super::{Evaluator, Representation, SourceField};
-use crate::cell_loop::{FunctionSpace, Geometry, for_each_batch, lane_element, rule_for};
+use crate::cell_loop::{Basis, Batch, FunctionSpace, Geometry, for_each_batch, lane_element, rule_for};
 use crate::element::Rule;
 use crate::error::Result;
 use crate::interval::Interval;
 use crate::linalg::vector::{self, Extremes};
 use crate::memory;
-use crate::parallel::Context;
+use crate::parallel::{Context, Threads};
 use crate::simd::Lanes;
 
 /// Derivatives mean nothing at a node where the Jacobian, relative to the cell's mean, is below this.
@@ -56,13 +56,45 @@ pub fn ranges_at_nodes(input: SourceField, space: &FunctionSpace, context: &Cont
     let blocks = context.threads.map(space.dofs.blocks.iter().enumerate(), |(index, block)| {
         let mut hulls = vec![Interval::EMPTY; input.outputs()];
         let rule = Rule::nodes_of(lane_element(&input.domain.target().kinds[block.kind]));
-        sample(input, space, index, &rule, |_, output, range| hulls[output] = hulls[output].union(range));
+        sample(input, space, index, &rule, |_, _, _| {}, |_, output, range| hulls[output] = hulls[output].union(range));
         hulls
     });
     (0..input.outputs()).map(|output| context.hull(Interval::hull(blocks.iter().map(|hulls| hulls[output])))).collect()
 }
 
-/// The ranges on one block, as [slot][output]. It takes the values at the target's nodes and at the Gauss points, which between them hold the mean.
+/// The largest difference at any of a cell's nodes between the input and each of `results`, which have the
+/// nodal values of the components from `first` on. It is [result][block][slot].
+pub fn largest_differences(
+    input: SourceField,
+    space: &FunctionSpace,
+    first: usize,
+    results: &[&mut [f64]],
+    threads: &Threads,
+) -> Vec<Vec<Vec<f64>>> {
+    let (dofs, target, outputs) = (&space.dofs, input.domain.target(), first..first + results.len());
+    let mut by_block = threads.map(dofs.blocks.iter().enumerate(), |(index, block)| {
+        let rule = Rule::nodes_of(lane_element(&target.kinds[block.kind]));
+        let (mut basis, mut smoothed) = (Basis::new(target, block.kind, &rule), Vec::new());
+        let subtract = |batch: &Batch, output: usize, values: &mut [Lanes]| {
+            if outputs.contains(&output) {
+                basis.enter(batch);
+                basis.values(batch, |point| results[output - first][dofs.of_point[point] as usize], &mut smoothed);
+                vector::update(values.as_flattened_mut(), smoothed.as_flattened(), |value, result| *value -= result);
+            }
+        };
+        let mut largest = vec![vec![0.0_f64; block.cells.len()]; results.len()];
+        sample(input, space, index, &rule, subtract, |slot, output, range| {
+            if outputs.contains(&output) {
+                largest[output - first][slot] = largest[output - first][slot].max(range.magnitude());
+            }
+        });
+        largest
+    });
+    (0..results.len()).map(|k| by_block.iter_mut().map(|largest| std::mem::take(&mut largest[k])).collect()).collect()
+}
+
+/// The ranges on one block, as [slot][output]. It takes the values at the target's nodes and at the
+/// Gauss points, which between them hold the mean.
 fn evaluate(input: SourceField, space: &FunctionSpace, index: usize) -> Vec<Interval> {
     let (domain, block, distortion) = (input.domain, &space.dofs.blocks[index], space.distortions[index]);
     let mut rules = vec![Rule::nodes_of(lane_element(&domain.target().kinds[block.kind]))];
@@ -71,20 +103,29 @@ fn evaluate(input: SourceField, space: &FunctionSpace, index: usize) -> Vec<Inte
     }
     let mut ranges = vec![Interval::EMPTY; block.cells.len() * input.outputs()];
     for rule in &rules {
-        sample(input, space, index, rule, |slot, output, range| {
-            let known = &mut ranges[slot * input.outputs() + output];
-            *known = known.union(range);
-        });
+        sample(
+            input,
+            space,
+            index,
+            rule,
+            |_, _, _| {},
+            |slot, output, range| {
+                let known = &mut ranges[slot * input.outputs() + output];
+                *known = known.union(range);
+            },
+        );
     }
     ranges
 }
 
 /// Calls `visit` with a block's slots, each output, and its range at the points of `rule`.
+/// `change` gets each batch's values of each output first.
 fn sample(
     input: SourceField,
     space: &FunctionSpace,
     index: usize,
     rule: &Rule,
+    mut change: impl FnMut(&Batch, usize, &mut [Lanes]),
     mut visit: impl FnMut(usize, usize, Interval),
 ) {
     let (cells, block) = (&input.domain.source, &space.dofs.blocks[index]);
@@ -96,6 +137,7 @@ fn sample(
         let share = if block.has_polytopes() { 0.0 } else { COLLAPSED };
         let least: Lanes = std::array::from_fn(|lane| share * space.measures[index][batch.slot(lane)]);
         for (output, values) in field.values.iter_mut().enumerate() {
+            change(batch, output, values);
             for (values, sizes) in values.iter_mut().zip(geometry.determinants.iter().cycle()) {
                 vector::combine(values, sizes, &least, |value, size, least| {
                     *value = if size.abs() > least { *value } else { f64::NAN }

@@ -65,18 +65,34 @@ impl Components {
         Ok(Self { of_node: roots.iter().map(number).collect(), spanning, count })
     }
 
-    /// Collective: the sums of `terms` over each component's nodes.
-    pub fn sum<const N: usize>(&self, context: &Context, terms: impl Fn(usize) -> [f64; N]) -> Result<Vec<[f64; N]>> {
-        let (mut sums, mut node) = (vec![[0.0; N]; self.count], 0);
+    pub fn count(&self) -> usize {
+        self.count
+    }
+
+    /// Collective: for each component, a list of `length` sums to which `add` adds each of its nodes.
+    pub fn sum_lists(
+        &self,
+        length: usize,
+        context: &Context,
+        mut add: impl FnMut(usize, &mut [f64]),
+    ) -> Result<Vec<f64>> {
+        let (mut sums, mut own, mut node) = (vec![0.0; self.count * length], vec![0.0; length], 0);
         for run in self.of_node.chunks(LONGEST_RUN).flat_map(|chunk| chunk.chunk_by(u32::eq)) {
-            let (total, own) = (&mut sums[run[0] as usize], node..node + run.len());
-            let own = own.map(&terms).fold([0.0; N], |a, b| std::array::from_fn(|k| a[k] + b[k]));
-            total.iter_mut().zip(own).for_each(|(total, own)| *total += own);
+            own.fill(0.0);
+            (node..node + run.len()).for_each(|node| add(node, &mut own));
+            sums[run[0] as usize * length..].iter_mut().zip(&own).for_each(|(total, own)| *total += own);
             node += run.len();
         }
         context.check()?;
-        context.reduce_unchecked(sums[..self.spanning].as_flattened_mut(), Reduction::Sum)?;
+        context.reduce_unchecked(&mut sums[..self.spanning * length], Reduction::Sum)?;
         Ok(sums)
+    }
+
+    /// Collective: the sums of `terms` over each component's nodes.
+    pub fn sum<const N: usize>(&self, context: &Context, terms: impl Fn(usize) -> [f64; N]) -> Result<Vec<[f64; N]>> {
+        let add =
+            |node: usize, sums: &mut [f64]| sums[..N].iter_mut().zip(terms(node)).for_each(|(sum, term)| *sum += term);
+        Ok(self.sum_lists(N, context, add)?.as_chunks().0.to_vec())
     }
 }
 

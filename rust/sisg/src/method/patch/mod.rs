@@ -17,7 +17,7 @@ use crate::error::Result;
 use crate::parallel::Context;
 use crate::solve::{SolveInfo, Summary};
 use key::StencilKey;
-use stencils::AllStencils;
+pub use stencils::AllStencils;
 
 /// Stencils are large, but cell data and point data often alternate.
 const KEPT_STENCILS: usize = 2;
@@ -49,7 +49,7 @@ impl Recovery for PatchRecovery {
         };
         let lowered_nodes = stencils.lowered;
         self.kept.push(stencils);
-        Ok(Preparation { lowered_nodes })
+        Ok(Preparation { lowered_nodes, ..Preparation::default() })
     }
 
     fn smooth(

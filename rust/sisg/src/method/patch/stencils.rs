@@ -1,7 +1,7 @@
 //! The weights of every node's fit, and their use on a field.
 
 use super::fit::{Fitter, Stencils};
-use super::key::StencilKey;
+use super::key::{Data, StencilKey};
 use super::monomials::PAIRS;
 use super::neighbourhood::Neighbourhood;
 use crate::cell_loop::FunctionSpace;
@@ -30,6 +30,11 @@ pub struct AllStencils {
 }
 
 impl AllStencils {
+    /// Collective: the stencils for the value of a linear fit to cell data.
+    pub fn linear(input: SourceField, space: &FunctionSpace, merged: &Merged, context: &Context) -> Result<Self> {
+        Self::new(StencilKey { data: Data::Cells, order: 0, degree: 1, rings: None }, input, space, merged, context)
+    }
+
     /// Collective.
     pub fn new(
         key: StencilKey,

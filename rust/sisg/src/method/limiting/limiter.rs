@@ -7,20 +7,35 @@
 use std::sync::OnceLock;
 
 use super::bounds::Bounds;
-use crate::cell_loop::{BlockVector, build_once, cell_loop};
+use crate::cell_loop::{BlockVector, FunctionSpace, build_once, cell_loop};
 use crate::error::Result;
-use crate::operator::MassOperator;
 use crate::parallel::{CHUNK, Context};
 
 /// An excess moves one cell in each round. The projection's ringing has died down after so many.
 const LOCAL_ROUNDS: usize = 3;
-/// A basis function whose integral is below this share of its mass diagonal would have to move far,
+/// A basis function whose integral is below this share of its scale would have to move far,
 /// or the wrong way, to carry any.
 const LEAST_INTEGRAL: f64 = 0.05;
-/// An integral below this share of the mass diagonal is negative by more than rounding.
+/// An integral below this share of its scale is negative by more than rounding.
 const NEGATIVE_INTEGRAL: f64 = -1e-9;
 /// A debt below this share of the integral's size is rounding, and not worth leaving the bounds for.
 const ROUNDING: f64 = 16.0 * f64::EPSILON;
+
+/// How much of the integral each node can carry.
+#[derive(Clone, Copy)]
+pub struct Masses<'a> {
+    pub space: &'a FunctionSpace,
+    /// One over a positive mass of each unknown, such as its entry on the mass matrix's diagonal.
+    pub inverse_scale: &'a [f64],
+}
+
+impl Masses<'_> {
+    /// Whether a node's basis function has a clearly positive integral.
+    #[inline(always)]
+    pub fn holds_mass(self, node: usize) -> bool {
+        self.space.lumped_mass[node] * self.inverse_scale[node] > LEAST_INTEGRAL
+    }
+}
 
 /// What each of a node's cells gets of it.
 #[derive(Clone, Copy)]
@@ -48,7 +63,7 @@ enum Reach {
 }
 
 pub struct Limiter<'a> {
-    pub mass: &'a MassOperator,
+    pub masses: Masses<'a>,
     pub bounds: Bounds<'a>,
     /// One component's values. Only those of the unknowns are kept up to date.
     pub x: &'a mut [f64],
@@ -64,7 +79,7 @@ impl Limiter<'_> {
         if !self.context.any(self.absorb(&[]))? {
             return Ok(());
         }
-        let shares = build_once(shares, self.context, || cell_shares(self.mass, self.context))?;
+        let shares = build_once(shares, self.context, || cell_shares(self.masses, self.context))?;
         for _ in 0..LOCAL_ROUNDS {
             self.pass_to_neighbours(shares, arriving)?;
             self.absorb(arriving);
@@ -75,7 +90,7 @@ impl Limiter<'_> {
     /// Gives each node what is `arriving`, or its own excess if that list is empty, and cuts it back
     /// to its bounds. Tells whether anything was cut.
     fn absorb(&mut self, arriving: &[f64]) -> bool {
-        let (mass, bounds, space) = (self.mass, &self.bounds, &*self.mass.space);
+        let (masses, bounds, space) = (self.masses, &self.bounds, self.masses.space);
         let chunks = self.x.chunks_mut(CHUNK).zip(self.excess.chunks_mut(CHUNK)).enumerate();
         let cut = self.context.threads.map(chunks, |(chunk, (x, excess))| {
             let mut cut = false;
@@ -83,7 +98,7 @@ impl Limiter<'_> {
                 let (integral, given) = (space.lumped_mass[node], arriving.get(node).copied().unwrap_or(*excess));
                 if space.dofs.is_unknown[node] {
                     let (wanted, kept) =
-                        if holds_mass(mass, node) { (*x + given / integral, 0.0) } else { (*x, given) };
+                        if masses.holds_mass(node) { (*x + given / integral, 0.0) } else { (*x, given) };
                     *x = bounds.nearest(node, wanted);
                     *excess = kept + integral * (wanted - *x);
                     cut |= wanted != *x;
@@ -96,7 +111,7 @@ impl Limiter<'_> {
 
     /// Each node splits its excess and its room among its cells, and each cell gives its excess to its nodes.
     fn pass_to_neighbours(&mut self, shares: &[CellShare], arriving: &mut [f64]) -> Result<()> {
-        let (context, dofs) = (self.context, &self.mass.space.dofs);
+        let (context, dofs) = (self.context, &self.masses.space.dofs);
         context.check()?;
         dofs.halo.refresh(context, self.x)?;
         dofs.halo.refresh(context, self.excess)?;
@@ -126,7 +141,7 @@ impl Limiter<'_> {
 
     /// Collective: spreads the excess over each connected part.
     pub fn share_what_is_left(&mut self) -> Result<()> {
-        let (context, space) = (self.context, &*self.mass.space);
+        let (context, space) = (self.context, self.masses.space);
         let (components, lumped_mass) = (space.components(context)?, &space.lumped_mass);
         let mut owed: Vec<f64> = components.sum(context, |node| [self.excess[node]])?.into_flattened();
         self.excess.fill(0.0);
@@ -156,13 +171,13 @@ impl Limiter<'_> {
     /// The values that a node may move to: [to add to the integral, to take from it].
     #[inline(always)]
     fn limits(&self, node: usize, reach: Reach) -> [f64; 2] {
-        let (mass, bounds) = (self.mass, &self.bounds);
-        if !mass.space.dofs.is_unknown[node] || reach == Reach::NodesWithMass && !holds_mass(mass, node) {
+        let (masses, bounds) = (self.masses, &self.bounds);
+        if !masses.space.dofs.is_unknown[node] || reach == Reach::NodesWithMass && !masses.holds_mass(node) {
             return [self.x[node]; 2];
         }
         let [low, high] =
             if reach == Reach::WholeRange { bounds.whole.ends() } else { [bounds.low[node], bounds.high[node]] };
-        let is_negative = mass.space.lumped_mass[node] * mass.inverse_diagonal[node] < NEGATIVE_INTEGRAL;
+        let is_negative = masses.space.lumped_mass[node] * masses.inverse_scale[node] < NEGATIVE_INTEGRAL;
         if is_negative { [low, high] } else { [high, low] }
     }
 }
@@ -184,15 +199,9 @@ impl Move {
     }
 }
 
-/// Whether a node's basis function has a clearly positive integral.
-#[inline(always)]
-fn holds_mass(mass: &MassOperator, node: usize) -> bool {
-    mass.space.lumped_mass[node] * mass.inverse_diagonal[node] > LEAST_INTEGRAL
-}
-
 /// Collective: the shares of the unknowns and their copies.
-fn cell_shares(mass: &MassOperator, context: &Context) -> Result<Vec<CellShare>> {
-    let (dofs, lumped_mass) = (&mass.space.dofs, &mass.space.lumped_mass);
+fn cell_shares(masses: Masses, context: &Context) -> Result<Vec<CellShare>> {
+    let (dofs, lumped_mass) = (&masses.space.dofs, &masses.space.lumped_mass);
     let mut counts = vec![0.0_f64; dofs.count];
     cell_loop(dofs, &context.threads, &[], &mut counts, |index, _, y| {
         dofs.blocks[index].nodes.iter().for_each(|&node| y[usize::from(node)] += 1.0)
@@ -201,7 +210,7 @@ fn cell_shares(mass: &MassOperator, context: &Context) -> Result<Vec<CellShare>>
     dofs.halo.add_to_home(context, &mut counts)?;
     let mut shares = context.threads.collect(dofs.count, |node| {
         let fraction = if dofs.is_unknown[node] { counts[node].recip() } else { 0.0 };
-        [fraction, f64::from(holds_mass(mass, node)) * fraction * lumped_mass[node]]
+        [fraction, f64::from(masses.holds_mass(node)) * fraction * lumped_mass[node]]
     });
     dofs.halo.refresh(context, &mut shares)?;
     Ok(shares.into_iter().map(|[fraction, mass]| CellShare { fraction, mass }).collect())

@@ -11,7 +11,7 @@ pub struct Bounds<'a> {
     /// By node.
     pub low: &'a mut [f64],
     pub high: &'a mut [f64],
-    /// The range of all the input.
+    /// Holds the bounds of all nodes of all ranks.
     pub whole: Interval,
 }
 
@@ -27,10 +27,28 @@ impl<'a> Bounds<'a> {
     ) -> Result<Self> {
         let whole = ranges.hull(component, context)?;
         // The lower bound is found as the upper bound of the negative.
-        upper_bounds(dofs, |block, slot| -ranges.get(block, slot, component).low, low, context)?;
+        greatest_at_nodes(dofs, |block, slot| -ranges.get(block, slot, component).low, low, context)?;
         low.iter_mut().for_each(|bound| *bound = -*bound);
-        upper_bounds(dofs, |block, slot| ranges.get(block, slot, component).high, high, context)?;
+        greatest_at_nodes(dofs, |block, slot| ranges.get(block, slot, component).high, high, context)?;
         Ok(Self { low, high, whole })
+    }
+
+    pub fn at(&self, node: usize) -> Interval {
+        Interval { low: self.low[node], high: self.high[node] }
+    }
+
+    /// Collective: makes each node's bounds hold `value` of it.
+    pub fn widen(&mut self, value: impl Fn(usize) -> f64, context: &Context) -> Result<()> {
+        for node in 0..self.low.len() {
+            if self.at(node).is_empty() {
+                continue;
+            }
+            let wider = self.at(node).with(value(node));
+            (self.low[node], self.high[node]) = (wider.low, wider.high);
+            self.whole = self.whole.union(wider);
+        }
+        self.whole = context.hull(self.whole)?;
+        Ok(())
     }
 
     /// The value within a node's bounds that is nearest to `value`.
@@ -46,8 +64,9 @@ impl<'a> Bounds<'a> {
     }
 }
 
-/// The greatest `of_cell` at each node. A master's covers the cells of the nodes that hang on it.
-fn upper_bounds(
+/// Collective: the greatest `of_cell`, which takes a block and a slot, at each node.
+/// A master's covers the cells of the nodes that hang on it.
+pub fn greatest_at_nodes(
     dofs: &DofMap,
     of_cell: impl Fn(usize, usize) -> f64 + Sync,
     bounds: &mut [f64],

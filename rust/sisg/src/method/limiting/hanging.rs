@@ -22,7 +22,7 @@ struct Pushes {
 
 /// Collective: distributes the limiter's values, with every hanging node within its bounds.
 pub fn settle_hanging_nodes(limiter: &mut Limiter) -> Result<()> {
-    let (context, space) = (limiter.context, &*limiter.mass.space);
+    let (context, space) = (limiter.context, limiter.masses.space);
     let (dofs, rounding) = (&space.dofs, ROUNDING * limiter.bounds.whole.magnitude());
     let hanging = || dofs.constraints.hanging.iter().map(|&node| node as usize);
     for round in 1..=MAX_ROUNDS {
@@ -52,7 +52,7 @@ fn miss(limiter: &Limiter, node: usize) -> f64 {
 }
 
 fn pushes(limiter: &Limiter) -> Result<Pushes> {
-    let (dofs, bounds) = (&limiter.mass.space.dofs, &limiter.bounds);
+    let (dofs, bounds) = (&limiter.masses.space.dofs, &limiter.bounds);
     let mut pushes = Pushes { up: vec![0.0; dofs.count], down: vec![0.0; dofs.count] };
     for (node, terms) in dofs.constraints.rows() {
         let wanted = AIM * miss(limiter, node);

@@ -1,0 +1,324 @@
+//! Cells as the reconstruction sees them: lists of nodes, each with its weight w = ∫ φ over the cell.
+//!
+//! A hanging node is replaced by its masters, so no later step knows of it.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use bytemuck::Pod;
+use hashbrown::HashMap;
+
+use crate::error::Result;
+use crate::operator::NodeWeights;
+use crate::parallel::{Context, Halo, Threads};
+use crate::point::{Point, scale, step, sub};
+use crate::space::{CellBlock, DofMap, Term};
+
+/// A block is closed at this many nodes, which leaves room in 16 bits for any further cell's.
+const FULL_BLOCK: usize = 1 << 15;
+
+/// One cell of a block.
+#[derive(Clone, Copy)]
+pub struct Cell<'a> {
+    /// Its place in a vector of cell values.
+    pub index: usize,
+    /// Where it starts in a list with an entry for each node of each of the block's cells.
+    pub start: usize,
+    /// Its local nodes.
+    pub nodes: &'a [u16],
+    /// The weights are these times `unit`.
+    shares: &'a [f64],
+    unit: f64,
+}
+
+impl Cell<'_> {
+    /// The local node at a place.
+    #[inline(always)]
+    pub fn node(&self, place: usize) -> usize {
+        self.nodes[place].into()
+    }
+
+    #[inline(always)]
+    pub fn places(&self) -> Range<usize> {
+        0..self.nodes.len()
+    }
+
+    #[inline(always)]
+    pub fn weight(&self, place: usize) -> f64 {
+        self.unit * self.shares[place]
+    }
+
+    #[inline(always)]
+    pub fn measure(&self) -> f64 {
+        self.unit * self.shares.iter().sum::<f64>()
+    }
+
+    /// The mean over the cell of the function with `value` at each local node.
+    #[inline(always)]
+    pub fn mean(&self, value: impl Fn(usize) -> f64) -> f64 {
+        let (mut sum, mut total) = (0.0, 0.0);
+        for place in self.places() {
+            sum += self.shares[place] * value(self.node(place));
+            total += self.shares[place];
+        }
+        sum / total
+    }
+
+    /// Sets `offsets` to the vector from each node to the centroid. It keeps its digits far from the origin.
+    #[inline(always)]
+    pub fn offsets_to_centroid(&self, position: impl Fn(usize) -> Point, offsets: &mut Vec<Point>) {
+        let first = position(self.node(0));
+        offsets.clear();
+        offsets.extend(self.places().map(|place| sub(position(self.node(place)), first)));
+        let moment = offsets.iter().zip(self.shares).fold([0.0; 3], |sum, (&at, &share)| step(sum, share, at));
+        let centroid = scale(self.shares.iter().sum::<f64>().recip(), moment);
+        offsets.iter_mut().for_each(|offset| *offset = sub(centroid, *offset));
+    }
+}
+
+/// Cells whose nodes fit the cache, with local nodes as in a [`CellBlock`].
+pub struct Block {
+    /// Each cell's index.
+    indices: Vec<u32>,
+    nodes: Vec<u16>,
+    /// The nodes in each cell; 0 if they differ, and `starts` tells.
+    size: usize,
+    starts: Vec<u32>,
+    owned: Range<usize>,
+    borrowed: Vec<u32>,
+    weights: NodeWeights,
+}
+
+impl Block {
+    /// The length of a list with an entry for each node of each cell.
+    pub fn place_count(&self) -> usize {
+        self.nodes.len()
+    }
+
+    /// `read` of the node that each local node stands for.
+    #[inline(always)]
+    pub fn gather<X>(&self, read: impl Fn(usize) -> X) -> Vec<X> {
+        let mut values = Vec::with_capacity(self.owned.len() + self.borrowed.len());
+        values.extend(self.owned.clone().map(&read));
+        values.extend(self.borrowed.iter().map(|&node| read(node as usize)));
+        values
+    }
+
+    /// Mark `visit` `#[inline(always)]`: it is compiled for each common size of cell, so that its loops unroll.
+    #[inline(always)]
+    pub fn for_each(&self, visit: impl FnMut(Cell)) {
+        match self.size {
+            3 => self.for_each_of_size(3, visit),
+            4 => self.for_each_of_size(4, visit),
+            8 => self.for_each_of_size(8, visit),
+            size => self.for_each_of_size(size, visit),
+        }
+    }
+
+    #[inline(always)]
+    fn for_each_of_size(&self, size: usize, mut visit: impl FnMut(Cell)) {
+        for (slot, &index) in self.indices.iter().enumerate() {
+            let (start, size) = match size {
+                0 => (self.starts[slot] as usize, (self.starts[slot + 1] - self.starts[slot]) as usize),
+                size => (slot * size, size),
+            };
+            let (shares, unit) = match &self.weights {
+                NodeWeights::Shares { measures, shares } => (&shares[..size], measures[slot]),
+                NodeWeights::Each(weights) => (&weights[start..][..size], 1.0),
+            };
+            visit(Cell { index: index as usize, start, nodes: &self.nodes[start..][..size], shares, unit });
+        }
+    }
+
+    /// The same cells as `block`, with indices from `first_index` on.
+    fn like(block: &CellBlock, weights: &NodeWeights, first_index: usize) -> Self {
+        let slots = 0..=if block.has_polytopes() { block.cells.len() } else { 0 };
+        Self {
+            indices: (first_index as u32..).take(block.cells.len()).collect(),
+            nodes: block.nodes.clone(),
+            size: block.size,
+            starts: slots.map(|slot| block.start_of(slot) as u32).collect(),
+            owned: block.owned.clone(),
+            borrowed: block.borrowed.clone(),
+            weights: weights.clone(),
+        }
+    }
+
+    /// The cells with each hanging node's weight given to its masters.
+    fn with_masters(self, masters: &HashMap<usize, Vec<Term>>) -> Vec<Self> {
+        let hangs = self.gather(|node| masters.get(&node));
+        if hangs.iter().all(Option::is_none) {
+            return vec![self];
+        }
+        let (nodes, mut builder, mut terms) = (self.gather(|node| node), Builder::default(), Vec::<Term>::new());
+        self.for_each(|cell| {
+            terms.clear();
+            for place in cell.places() {
+                let itself = [Term { master: nodes[cell.node(place)], weight: 1.0 }];
+                for term in hangs[cell.node(place)].map_or(&itself[..], Vec::as_slice) {
+                    let weight = term.weight * cell.weight(place);
+                    match terms.iter_mut().find(|known| known.master == term.master) {
+                        Some(known) => known.weight += weight,
+                        None => terms.push(Term { master: term.master, weight }),
+                    }
+                }
+            }
+            builder.push(cell.index, terms.iter().copied());
+        });
+        builder.finish()
+    }
+}
+
+/// Collects cells into blocks that own no nodes.
+#[derive(Default)]
+struct Builder {
+    finished: Vec<Block>,
+    indices: Vec<u32>,
+    nodes: Vec<u16>,
+    starts: Vec<u32>,
+    weights: Vec<f64>,
+    borrowed: Vec<u32>,
+    locals: HashMap<usize, u16>,
+}
+
+impl Builder {
+    /// `terms` are the cell's nodes with their weights.
+    fn push(&mut self, index: usize, terms: impl Iterator<Item = Term>) {
+        self.indices.push(index as u32);
+        self.starts.push(self.nodes.len() as u32);
+        for Term { master: node, weight } in terms {
+            self.weights.push(weight);
+            self.nodes.push(*self.locals.entry(node).or_insert_with(|| {
+                self.borrowed.push(node as u32);
+                (self.borrowed.len() - 1) as u16
+            }));
+        }
+        if self.borrowed.len() >= FULL_BLOCK {
+            self.finished = std::mem::take(self).finish();
+        }
+    }
+
+    fn finish(self) -> Vec<Block> {
+        let Self { mut finished, indices, nodes, mut starts, weights, borrowed, .. } = self;
+        if !indices.is_empty() {
+            starts.push(nodes.len() as u32);
+            let is_uniform = starts.windows(2).all(|ends| ends[1] - ends[0] == starts[1]);
+            let (size, weights) =
+                (if is_uniform { starts[1] as usize } else { 0 }, NodeWeights::Each(Arc::new(weights)));
+            finished.push(Block { indices, nodes, size, starts, owned: 0..0, borrowed, weights });
+        }
+        finished
+    }
+}
+
+/// What the cells at a node give it, and how their shares combine.
+pub trait Tally: Pod + Send + Sync {
+    const NOTHING: Self;
+
+    fn and(self, other: Self) -> Self;
+}
+
+impl Tally for f64 {
+    const NOTHING: Self = 0.0;
+
+    #[inline(always)]
+    fn and(self, other: Self) -> Self {
+        self + other
+    }
+}
+
+impl<const N: usize> Tally for [f64; N] {
+    const NOTHING: Self = [0.0; N];
+
+    #[inline(always)]
+    fn and(self, other: Self) -> Self {
+        std::array::from_fn(|k| self[k] + other[k])
+    }
+}
+
+/// Some or all of the cells of a space.
+pub struct CellSet {
+    pub blocks: Vec<Block>,
+}
+
+impl CellSet {
+    /// All cells, with indices in the order of the space's blocks. `weights` are those of each block.
+    pub fn new(dofs: &DofMap, weights: &[NodeWeights], threads: &Threads) -> Self {
+        let masters = dofs.constraints.rows().map(|(node, terms)| (node, terms.collect())).collect();
+        let firsts = dofs.blocks.iter().scan(0, |next, block| Some(std::mem::replace(next, *next + block.cells.len())));
+        let blocks = threads.map(dofs.blocks.iter().zip(weights).zip(firsts), |((block, weights), first)| {
+            let block = Block::like(block, weights, first);
+            if dofs.constraints.hanging.is_empty() { vec![block] } else { block.with_masters(&masters) }
+        });
+        Self { blocks: blocks.into_iter().flatten().collect() }
+    }
+
+    /// The cells with a node that passes `test`.
+    pub fn touching(&self, test: impl Fn(usize) -> bool + Sync, threads: &Threads) -> Self {
+        let blocks = threads.map(self.blocks.iter(), |block| {
+            let (passes, mut builder) = (block.gather(&test), Builder::default());
+            if passes.contains(&true) {
+                let nodes = block.gather(|node| node);
+                block.for_each(|cell| {
+                    if cell.places().any(|place| passes[cell.node(place)]) {
+                        let term = |place: usize| Term { master: nodes[cell.node(place)], weight: cell.weight(place) };
+                        builder.push(cell.index, cell.places().map(term));
+                    }
+                });
+            }
+            builder.finish()
+        });
+        Self { blocks: blocks.into_iter().flatten().collect() }
+    }
+
+    /// Collective: sets `tallies`, at every node and its copies, to what the cells of all ranks give it.
+    ///
+    /// `work` gets a block's index, the block, and empty tallies for its local nodes. The sums are taken
+    /// in the same order on any number of threads.
+    pub fn tally<T: Tally, R: Send>(
+        &self,
+        tallies: &mut [T],
+        halo: &Halo,
+        context: &Context,
+        work: impl Fn(usize, &Block, &mut [T]) -> R + Sync,
+    ) -> Result<Vec<R>> {
+        let (mut rest, mut passed, mut shares) = (&mut *tallies, 0, Vec::new());
+        for block in self.blocks.iter() {
+            let end = block.owned.end.max(passed);
+            let taken = rest.split_off_mut(..end - passed).expect("a vector has an entry for each node");
+            let (unowned, owned) = taken.split_at_mut(taken.len() - block.owned.len());
+            unowned.fill(T::NOTHING);
+            shares.push(owned);
+            passed = end;
+        }
+        rest.fill(T::NOTHING);
+        let done = context.threads.map(self.blocks.iter().zip(shares).enumerate(), |(index, (block, owned))| {
+            let mut local = vec![T::NOTHING; owned.len() + block.borrowed.len()];
+            let result = work(index, block, &mut local);
+            owned.copy_from_slice(&local[..owned.len()]);
+            (result, local[owned.len()..].to_vec())
+        });
+        let mut results = Vec::with_capacity(done.len());
+        for (block, (result, at_borrowed)) in self.blocks.iter().zip(done) {
+            for (&node, tally) in block.borrowed.iter().zip(at_borrowed) {
+                tallies[node as usize] = tallies[node as usize].and(tally);
+            }
+            results.push(result);
+        }
+        context.check()?;
+        halo.combine_at_home(context, tallies, T::and)?;
+        halo.refresh(context, tallies)?;
+        Ok(results)
+    }
+}
+
+/// The nodes of a space, with what set-up needs to know of them.
+#[derive(Clone, Copy)]
+pub struct Nodes<'a> {
+    pub positions: &'a [Point],
+    pub halo: &'a Halo,
+    /// The dimension of the cells.
+    pub dimension: usize,
+    /// The relative rounding error of the coordinates.
+    pub epsilon: f64,
+}

@@ -1,0 +1,121 @@
+//! The first guess at each node: the linear least-squares fit to the values of its cells, placed at
+//! their centroids. It is a weighted sum of those values, and the weights depend only on the mesh.
+//!
+//! The fit only interpolates. Where the centroids do not surround the node, as on the boundary, it
+//! gives the value at a point nearby, and [`extrapolation`](super::extrapolation) goes the rest of the way.
+
+use nalgebra_sparse::na::Vector3;
+
+use super::cells::{CellSet, Nodes, Tally};
+use super::metric::{Metric, Symmetric, matrix, outer};
+use crate::error::Result;
+use crate::parallel::Context;
+use crate::point::{Point, dot};
+
+/// The centroids show a slope in a direction in which they spread by this much, in squares of the cells' extent.
+/// The limits here are odd numbers because regular meshes have round figures, and rounding must not decide.
+const LEAST_SPREAD: f64 = 0.0513;
+/// A node that is farther from the centroids' mean than this, in squares of their spread, is not among them.
+const FARTHEST: f64 = 2.0137;
+
+/// Sums over a node's cells: 1, the offset d to the centroid (3), d dᵀ (6), and the cell's extent (6).
+type Moments = [f64; 16];
+
+pub struct Fit {
+    /// [block][node of a cell]: the weight of the cell's value in the node's guess.
+    pub weights: Vec<Vec<f64>>,
+}
+
+/// What the fit leaves to be done.
+pub struct Shortfall<'a> {
+    nodes: Nodes<'a>,
+    /// By node: from the point whose value the guess is, to the node.
+    pub remainders: Vec<Point>,
+    extents: Vec<Symmetric>,
+}
+
+impl Shortfall<'_> {
+    pub fn metric(&self, node: usize) -> Metric {
+        metric(self.extents[node], node, self.nodes)
+    }
+}
+
+fn metric(extent: Symmetric, node: usize, nodes: Nodes) -> Metric {
+    Metric::new(matrix(extent), nodes.positions[node], if nodes.dimension < 3 { nodes.epsilon } else { 0.0 })
+}
+
+/// One node's fit. A cell's weight is `constant` + `slope`·d, with d the offset to its centroid.
+#[derive(Clone, Copy, Default)]
+struct NodeFit {
+    constant: f64,
+    slope: Point,
+    remainder: Point,
+    extent: Symmetric,
+}
+
+impl Fit {
+    /// Collective.
+    pub fn new<'a>(cells: &CellSet, nodes: Nodes<'a>, context: &Context) -> Result<(Self, Shortfall<'a>)> {
+        let threads = &context.threads;
+        let moments = sum_moments(cells, nodes, context)?;
+        let fits = threads.collect(moments.len(), |node| fit_node(&moments[node], node, nodes));
+        drop(moments);
+        let weights = threads.map(cells.blocks.iter(), |block| {
+            let (positions, fits) = (block.gather(|node| nodes.positions[node]), block.gather(|node| &fits[node]));
+            let (mut weights, mut offsets) = (Vec::with_capacity(block.place_count()), Vec::new());
+            block.for_each(
+                #[inline(always)]
+                |cell| {
+                    cell.offsets_to_centroid(|local| positions[local], &mut offsets);
+                    let fits = cell.places().map(|place| fits[cell.node(place)]);
+                    weights.extend(fits.zip(&offsets).map(|(fit, &offset)| fit.constant + dot(fit.slope, offset)));
+                },
+            );
+            weights
+        });
+        let remainders = threads.collect(fits.len(), |node| fits[node].remainder);
+        let extents = threads.collect(fits.len(), |node| fits[node].extent);
+        Ok((Self { weights }, Shortfall { nodes, remainders, extents }))
+    }
+}
+
+fn sum_moments(cells: &CellSet, nodes: Nodes, context: &Context) -> Result<Vec<Moments>> {
+    let mut moments = vec![Moments::NOTHING; nodes.positions.len()];
+    cells.tally(&mut moments, nodes.halo, context, |_, block, sums| {
+        let (positions, mut offsets) = (block.gather(|node| nodes.positions[node]), Vec::new());
+        block.for_each(
+            #[inline(always)]
+            |cell| {
+                cell.offsets_to_centroid(|local| positions[local], &mut offsets);
+                let sum = offsets.iter().fold(Symmetric::NOTHING, |sum, &offset| sum.and(outer(offset)));
+                let [a, b, c, d, e, f] = sum.map(|entry| entry / cell.nodes.len() as f64);
+                for (place, &[x, y, z]) in cell.places().zip(&offsets) {
+                    let (sums, [xx, yy, zz, xy, yz, xz]) = (&mut sums[cell.node(place)], outer([x, y, z]));
+                    *sums = sums.and([1.0, x, y, z, xx, yy, zz, xy, yz, xz, a, b, c, d, e, f]);
+                }
+            },
+        );
+    })?;
+    Ok(moments)
+}
+
+fn fit_node(moments: &Moments, node: usize, nodes: Nodes) -> NodeFit {
+    if moments[0] == 0.0 {
+        return NodeFit::default();
+    }
+    let share = moments[0].recip();
+    let symmetric = |first: usize| -> Symmetric { std::array::from_fn(|k| share * moments[first + k]) };
+    let (mean, extent) = (share * Vector3::from_column_slice(&moments[1..4]), symmetric(10));
+    let spread = matrix(symmetric(4)) - mean * mean.transpose();
+    let mut slope = metric(extent, node, nodes).solve(spread, -mean, LEAST_SPREAD);
+    if -slope.dot(&mean) > FARTHEST {
+        slope = Vector3::zeros();
+    }
+    let remainder = -(mean + spread * slope);
+    NodeFit {
+        constant: share * (1.0 - slope.dot(&mean)),
+        slope: (share * slope).into(),
+        remainder: remainder.into(),
+        extent,
+    }
+}

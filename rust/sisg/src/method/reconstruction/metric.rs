@@ -1,0 +1,125 @@
+//! Measures offsets against the cells around a node, so that stretched cells act like round ones.
+
+use nalgebra_sparse::na::{Matrix3, Vector3};
+
+use crate::point::Point;
+
+/// A symmetric matrix, as xx, yy, zz, xy, yz, xz.
+pub type Symmetric = [f64; 6];
+
+/// Second moments hold rounding errors of this share of each diagonal entry, and no extent below that counts.
+const MOMENT_ROUNDING: f64 = 1e-13;
+/// An axis along which the cells have no extent at all gets this share of the others', so that it has a unit.
+const NO_EXTENT: f64 = 1e-40;
+/// A flat surface or a straight curve strays from its plane by rounding. This many units of that are no extent.
+const COORDINATE_ROUNDING: f64 = 32.0;
+/// A spread below this is none at all, as across a plane mesh.
+const NO_SPREAD: f64 = 1e-12;
+
+/// v vᵀ
+#[inline(always)]
+pub fn outer([x, y, z]: Point) -> Symmetric {
+    [x * x, y * y, z * z, x * y, y * z, x * z]
+}
+
+pub fn matrix([xx, yy, zz, xy, yz, xz]: Symmetric) -> Matrix3<f64> {
+    Matrix3::new(xx, xy, xz, xy, yy, yz, xz, yz, zz)
+}
+
+/// Coordinates in which the cells around a node extend by one in every direction.
+pub struct Metric {
+    extent: Matrix3<f64>,
+    /// Takes an offset to those coordinates.
+    whitening: Matrix3<f64>,
+}
+
+impl Metric {
+    /// `extent` is the mean second moment of the cells' nodes about their centroids, at a node at `position`.
+    /// `rounding` is the relative error by which the cells may stray from a plane or a line.
+    pub fn new(mut extent: Matrix3<f64>, position: Point, rounding: f64) -> Self {
+        let least = NO_EXTENT * extent.trace() + f64::MIN_POSITIVE;
+        for k in 0..3 {
+            extent[(k, k)] +=
+                MOMENT_ROUNDING * extent[(k, k)] + (COORDINATE_ROUNDING * rounding * position[k]).powi(2) + least;
+        }
+        let whitening = extent.cholesky().and_then(|factor| factor.l().solve_lower_triangular(&Matrix3::identity()));
+        Self { extent, whitening: whitening.unwrap_or_default() }
+    }
+
+    /// The square of an offset's length.
+    pub fn square(&self, offset: Vector3<f64>) -> f64 {
+        (self.whitening * offset).norm_squared()
+    }
+
+    /// The same for its part along the cells, which have `dimension`.
+    pub fn tangential_square(&self, offset: Vector3<f64>, dimension: usize) -> f64 {
+        if dimension == 3 {
+            return self.square(offset);
+        }
+        let (eigen, mut axes) = (self.extent.symmetric_eigen(), [0, 1, 2]);
+        axes.sort_by(|&a, &b| eigen.eigenvalues[b].total_cmp(&eigen.eigenvalues[a]));
+        axes[..dimension]
+            .iter()
+            .map(|&k| eigen.eigenvectors.column(k).dot(&offset).powi(2) / eigen.eigenvalues[k])
+            .sum()
+    }
+
+    /// Solves `spread` β = `offset` in the directions in which the spread of some data, relative to the
+    /// cells' extent, exceeds `least`. The data show no slope in the others.
+    pub fn solve(&self, spread: Matrix3<f64>, offset: Vector3<f64>, least: f64) -> Vector3<f64> {
+        let (spread, offset) = (self.whitening * spread * self.whitening.transpose(), self.whitening * offset);
+        let solution = solve_quickly(spread, offset, least).unwrap_or_else(|| solve_by_axes(spread, offset, least));
+        self.whitening.tr_mul(&solution)
+    }
+}
+
+fn solve_by_axes(spread: Matrix3<f64>, offset: Vector3<f64>, least: f64) -> Vector3<f64> {
+    let eigen = spread.symmetric_eigen();
+    let along = eigen.eigenvectors.tr_mul(&offset);
+    eigen.eigenvectors
+        * along.zip_map(&eigen.eigenvalues, |along, spread| if spread > least { along / spread } else { 0.0 })
+}
+
+/// The fast twin of [`solve_by_axes`], for data that spreads enough in all directions, or in all of a plane.
+fn solve_quickly(mut spread: Matrix3<f64>, mut offset: Vector3<f64>, least: f64) -> Option<Vector3<f64>> {
+    let spreads_enough = |spread: Matrix3<f64>| (spread - Matrix3::from_diagonal_element(least)).cholesky().is_some();
+    if !spreads_enough(spread) {
+        let normals = [[0, 1], [1, 2], [2, 0]].map(|[a, b]| spread.column(a).cross(&spread.column(b)));
+        let normal =
+            normals.into_iter().max_by(|a, b| a.norm_squared().total_cmp(&b.norm_squared()))?.try_normalize(0.0)?;
+        let is_plane = (spread * normal).norm() < NO_SPREAD;
+        spread += normal * normal.transpose();
+        offset -= normal * normal.dot(&offset);
+        if !(is_plane && spreads_enough(spread)) {
+            return None;
+        }
+    }
+    Some(spread.cholesky()?.solve(&offset))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{assert_close, noise};
+
+    #[test]
+    fn the_quick_solve_equals_the_one_by_axes() {
+        for (seed, rank) in (0..40).map(|seed| (seed, 2 + seed as usize % 2)) {
+            let numbers = noise(12, seed);
+            let vectors = numbers.as_chunks::<3>().0;
+            let (spread, offset) = (vectors[..rank].iter().map(|&v| matrix(outer(v))).sum(), vectors[3].into());
+            let (quick, plain) = (solve_quickly(spread, offset, 1e-7).unwrap(), solve_by_axes(spread, offset, 1e-7));
+            assert_close(quick.as_slice(), plain.as_slice(), 1e-9 * plain.norm());
+        }
+    }
+
+    #[test]
+    fn a_thin_direction_counts_if_the_cells_are_as_thin() {
+        let diagonal = |x: f64, y: f64| Matrix3::from_diagonal(&Vector3::new(x, y, 0.0));
+        let solve = |extent| {
+            Metric::new(extent, [0.0; 3], 0.0).solve(diagonal(1.0, 1e-18), Vector3::new(2.0, 1e-18, 0.0), 0.05)
+        };
+        assert_close(solve(diagonal(1.0, 1e-18)).as_slice(), &[2.0, 1.0, 0.0], 1e-14);
+        assert_close(solve(diagonal(1.0, 1.0)).as_slice(), &[2.0, 0.0, 0.0], 1e-14);
+    }
+}

@@ -1,0 +1,133 @@
+//! The reconstruction where the mass cannot be lumped, or the input already varies inside each cell:
+//! the projection, bounded only where the data is rough.
+
+use std::ops::Range;
+
+use super::smoothness::{roughness, smoothness};
+use crate::error::Result;
+use crate::interval::Interval;
+use crate::linalg::vector;
+use crate::method::hard_bounds::hard_bounds;
+use crate::method::limiting::{Limiting, greatest_at_nodes};
+use crate::method::patch::AllStencils;
+use crate::method::problem::Problem;
+use crate::method::projection::Projection;
+use crate::method::recovery::{Recovery, Scratch};
+use crate::parallel::Context;
+use crate::solve::{SolveInfo, Summary};
+use crate::source::{Representation, SourceField, largest_differences};
+
+/// The input is evaluated for all its components at once. Up to so many, they are also smoothed at once.
+const EVALUATED_ONCE: usize = 27;
+
+#[derive(Default)]
+pub struct Projected {
+    /// Linear fits around each node, for cell values.
+    slopes: Option<AllStencils>,
+    limiting: Limiting,
+}
+
+/// How far a projection is from its input, as [block][slot].
+type Misfits = Vec<Vec<f64>>;
+
+impl Projected {
+    /// Collective. Tells whether all components must come at once.
+    pub fn prepare(&mut self, problem: &Problem, context: &Context) -> Result<bool> {
+        let input = problem.request.input;
+        let is_cell_data = matches!(input.representation, Representation::Cell);
+        if is_cell_data && self.slopes.is_none() {
+            context.begin("Fitting slopes", 0.0, 0.0)?;
+            self.slopes = Some(AllStencils::linear(input, problem.space(), problem.request.merged, context)?);
+        }
+        Ok(problem.has_constant_sum(context)? || !is_cell_data && input.outputs() <= EVALUATED_ONCE)
+    }
+
+    /// Collective.
+    pub fn smooth(
+        &mut self,
+        problem: &Problem,
+        components: Range<usize>,
+        solutions: &mut [&mut [f64]],
+        scratch: &mut Scratch,
+        context: &Context,
+    ) -> Result<Vec<SolveInfo>> {
+        let (input, space) = (problem.request.input, problem.space());
+        let (infos, misfits): (Vec<SolveInfo>, Vec<Misfits>) = match &mut self.slopes {
+            Some(slopes) if matches!(input.representation, Representation::Cell) => {
+                let each = components.clone().zip(&mut *solutions);
+                each.map(|(component, x)| project_with_slopes(slopes, problem, component, x, scratch, context))
+                    .collect::<Result<_>>()?
+            }
+            _ => {
+                let infos = Projection.smooth(problem, components.clone(), solutions, scratch, context)?;
+                (infos, largest_differences(input, space, components.start, solutions, &context.threads))
+            }
+        };
+
+        let limits = self.limiting.on(problem, &problem.solver(context)?.mass.inverse_diagonal, context);
+        let mut roughest = vec![0.0; space.dofs.count];
+        limits.apply(components, solutions, &mut scratch.workspace.doubles, |k, bounds, x| {
+            let of_cell = |index: usize, slot: usize| {
+                let block = &space.dofs.blocks[index];
+                let around = block.nodes_of(slot).iter().map(|&local| bounds.at(block.node(local)));
+                roughness(misfits[k][index][slot], Interval::hull(around))
+            };
+            greatest_at_nodes(&space.dofs, of_cell, &mut roughest, context)?;
+            let hard = hard_bounds(bounds.whole);
+            let relaxed: Vec<f64> = context.threads.collect(x.len(), |node| {
+                let inside = bounds.nearest(node, x[node]);
+                let outside = inside + smoothness(roughest[node]) * (x[node] - inside);
+                outside.max(hard.low).min(hard.high)
+            });
+            bounds.widen(|node| relaxed[node], context)
+        })?;
+        Ok(infos)
+    }
+}
+
+/// Collective: projects cell values, each with the slope of a guess g that is exact for linear fields.
+/// That is g, plus the projection of what the means of g lack.
+fn project_with_slopes(
+    slopes: &mut AllStencils,
+    problem: &Problem,
+    component: usize,
+    x: &mut [f64],
+    scratch: &mut Scratch,
+    context: &Context,
+) -> Result<(SolveInfo, Misfits)> {
+    let (input, space, weights) = (problem.request.input, problem.space(), problem.node_weights(context)?);
+    let mut guess = vec![0.0; x.len()];
+    slopes.apply(input, &[], component, &mut guess, context)?;
+    context.check()?;
+    space.dofs.distribute(context, &mut guess)?;
+
+    // An input cell can be several elements, which then share one defect.
+    let (mut defects, mut measures) = (vec![0.0; input.domain.input_cells], vec![0.0; input.domain.input_cells]);
+    for (block, weights) in space.dofs.blocks.iter().zip(weights) {
+        for (slot, &cell) in block.cells.iter().enumerate() {
+            let source = input.domain.source.source(cell as usize);
+            let value = input.get(source, component);
+            for (place, &local) in block.nodes_of(slot).iter().enumerate() {
+                defects[source] += weights.get(block, slot, place) * (value - guess[block.node(local)]);
+                measures[source] += weights.get(block, slot, place);
+            }
+        }
+    }
+    defects
+        .iter_mut()
+        .zip(measures)
+        .filter(|(_, measure)| *measure > 0.0)
+        .for_each(|(defect, measure)| *defect /= measure);
+
+    let defects = SourceField { values: defects[..].into(), width: 1, ..input };
+    let info = Projection.smooth(&problem.with_input(defects), 0..1, &mut [&mut *x], scratch, context)?[0];
+    let misfits = largest_differences(defects, space, 0, &[&mut *x], &context.threads).remove(0);
+    vector::update(x, &guess, |x, guess| *x += guess);
+
+    let load = problem.load(component..component + 1, &mut scratch.gathered, context)?.remove(0);
+    let summary = Summary { integral: load.integral(space, weights, context)?, range: load.range }.checked()?;
+    // The solver's bound is relative to the range of the defects.
+    let share =
+        if summary.range.width() > 0.0 { (info.input.range.width() / summary.range.width()).min(1.0) } else { 0.0 };
+    Ok((SolveInfo { input: summary, error_bound: share * info.error_bound, ..info }, misfits))
+}

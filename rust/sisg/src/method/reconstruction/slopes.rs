@@ -1,0 +1,92 @@
+//! The slope in one cell, and its limiter.
+//!
+//! The slope is the guess less its mean over the cell, so adding any multiple of it keeps the cell's
+//! integral. It is held by its value at each node.
+
+use super::cells::{Cell, Tally};
+use super::guess::Surroundings;
+use super::smoothness::{roughness, smoothness};
+use crate::interval::Interval;
+
+/// A slope below this share of the cell's value is the rounding of the guess.
+pub const ROUNDING: f64 = 1e-13;
+
+/// A cell's slope at one node.
+#[derive(Clone, Copy, Default)]
+pub struct Slope {
+    pub wanted: f64,
+    /// As much of that as the node's bounds allow.
+    pub allowed: f64,
+}
+
+/// Fills `slopes`, one for each place of a cell with this `value`.
+///
+/// In rough data each node stays within the values of its cells, and in any data within `hard_bounds`.
+#[inline(always)]
+pub fn find_slopes(cell: Cell, value: f64, nodes: &[Surroundings], hard_bounds: Interval, slopes: &mut [Slope]) {
+    let clamp = |slope: f64, bounds: Interval| greater(lesser(slope, bounds.high - value), bounds.low - value);
+    let mean = cell.mean(|node| nodes[node].guess);
+    let mut is_cut = false;
+    for (place, slope) in cell.places().zip(&mut *slopes) {
+        let node = &nodes[cell.node(place)];
+        slope.wanted = node.guess - mean;
+        slope.allowed = clamp(slope.wanted, node.range);
+        is_cut |= slope.allowed != slope.wanted;
+    }
+    if is_cut {
+        let smoothness = smoothness(roughness_around(cell, nodes));
+        for slope in slopes {
+            slope.allowed = clamp(slope.allowed + smoothness * (slope.wanted - slope.allowed), hard_bounds);
+        }
+    }
+}
+
+#[inline(always)]
+fn roughness_around(cell: Cell, nodes: &[Surroundings]) -> f64 {
+    let (mut range, mut defects, mut of_neighbours, mut is_on_boundary) =
+        (Interval::EMPTY, Interval::EMPTY, 0.0, false);
+    for node in cell.places().map(|place| &nodes[cell.node(place)]) {
+        range = range.and(node.range);
+        defects = defects.and(node.defects);
+        of_neighbours = greater(of_neighbours, node.roughness);
+        is_on_boundary |= node.is_one_sided;
+    }
+    if is_on_boundary { of_neighbours } else { roughness(defects.width(), range) }
+}
+
+/// Makes the mean of the allowed slope zero again, by scaling back the side that outweighs the other.
+///
+/// Unlike one factor for the whole slope, this changes only a little when the data does.
+#[inline(always)]
+pub fn balance(cell: Cell, slopes: &mut [Slope]) {
+    let (mut above, mut below) = (0.0, 0.0);
+    for (place, slope) in cell.places().zip(&*slopes) {
+        let share = cell.weight(place) * slope.allowed;
+        above += greater(share, 0.0);
+        below -= lesser(share, 0.0);
+    }
+    let factor = lesser(above, below) / greater(greater(above, below), f64::MIN_POSITIVE);
+    for (place, slope) in cell.places().zip(slopes) {
+        let outweighs = (cell.weight(place) * slope.allowed > 0.0) == (above > below);
+        slope.allowed *= if outweighs { factor } else { 1.0 };
+    }
+}
+
+/// The largest share of the wanted slope that every node allows, but for rounding.
+#[inline(always)]
+pub fn allowed_share(value: f64, slopes: &[Slope]) -> f64 {
+    let share = |slope: &Slope| (slope.allowed.abs() + ROUNDING * value.abs()) / slope.wanted.abs();
+    // `min` passes over the NaN of a slope that is zero.
+    slopes.iter().map(share).fold(1.0, f64::min)
+}
+
+/// Comparisons are quicker than `min` and `max`, and no value here is NaN.
+#[inline(always)]
+fn lesser(a: f64, b: f64) -> f64 {
+    if a < b { a } else { b }
+}
+
+#[inline(always)]
+fn greater(a: f64, b: f64) -> f64 {
+    if a > b { a } else { b }
+}

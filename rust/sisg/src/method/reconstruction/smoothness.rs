@@ -1,0 +1,51 @@
+//! Tells smooth data, which may leave the range of the cells around a node, from rough data, which may not.
+//!
+//! A cell's *defect* is its value less the mean of the guess over it. It is zero for a linear field, and
+//! nearly the same in neighbouring cells of a curved one. Across a jump it changes by half the jump.
+
+use bytemuck::{Pod, Zeroable};
+
+use super::cells::Tally;
+use crate::interval::Interval;
+
+/// Data is smooth below the first roughness and rough above the second. In between it is some of each,
+/// so that an animation does not flicker. A jump shows more than 0.1 even beside cells of a third the size.
+const SMOOTH: f64 = 0.05;
+const ROUGH: f64 = 0.1;
+
+/// How far the data around a cell is from being explained, given that `misfit` and the data's own `range` there.
+#[inline(always)]
+pub fn roughness(misfit: f64, range: Interval) -> f64 {
+    if misfit < ROUGH * range.width() { misfit / range.width() } else { ROUGH }
+}
+
+/// From 0 for rough data to 1 for smooth data.
+#[inline(always)]
+pub fn smoothness(roughness: f64) -> f64 {
+    ((ROUGH - roughness) / (ROUGH - SMOOTH)).min(1.0)
+}
+
+impl Tally for Interval {
+    const NOTHING: Self = Self::EMPTY;
+
+    #[inline(always)]
+    fn and(self, other: Self) -> Self {
+        // Comparisons are quicker than `min` and `max`.
+        let low = if other.low < self.low { other.low } else { self.low };
+        Self { low, high: if other.high > self.high { other.high } else { self.high } }
+    }
+}
+
+/// The greatest roughness of a node's cells.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(transparent)]
+pub struct Roughest(pub f64);
+
+impl Tally for Roughest {
+    const NOTHING: Self = Self(0.0);
+
+    #[inline(always)]
+    fn and(self, other: Self) -> Self {
+        Self(self.0.max(other.0))
+    }
+}
