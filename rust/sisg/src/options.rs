@@ -109,6 +109,10 @@ pub struct Options {
     /// cells. Only the discontinuous space has a degree 0.
     #[cfg_attr(test, schemars(range(min = 0, max = MAX_DEGREE)))]
     pub degree: Option<u8>,
+    /// Let faces on the boundary that carry a cell array, such as patches and side sets, fix the values at their nodes,
+    /// so that a no-slip wall is at rest. A block of faces that only repeat the cells behind them fixes nothing. The
+    /// integral changes, and the report says by how much.
+    pub boundary_values: bool,
     /// Smooth each block on its own. When off, the blocks are one mesh and no seam shows between them.
     pub separate_blocks: bool,
     /// Treat coincident points as one node. Turn this off to keep a crack or a slit open.
@@ -140,6 +144,7 @@ impl Default for Options {
             method: Method::Projection,
             space: Space::Lagrange,
             degree: None,
+            boundary_values: false,
             separate_blocks: false,
             merge_points: true,
             patch_degree: None,
@@ -209,6 +214,15 @@ impl Options {
                 self.space
             );
         }
+        if self.boundary_values && self.space != Space::Lagrange {
+            fail!(Options, "boundary_values sets shared nodal values, so it does not fit the {:?} space", self.space);
+        }
+        if self.boundary_values && self.method == Method::Patch && self.operation != Operation::Value {
+            fail!(
+                Options,
+                "the patch method takes derivatives from the cells alone, so boundary_values cannot act on them"
+            );
+        }
         let (lowest, highest) = match self.space {
             Space::Lagrange => (1, MAX_DEGREE),
             Space::Discontinuous => (0, MAX_DEGREE),
@@ -226,7 +240,7 @@ impl Options {
 
     /// Whether a projector built with `self` also serves `other`.
     pub(crate) fn same_space(&self, other: &Self) -> bool {
-        let key = |o: &Self| (o.space, o.degree, o.separate_blocks, o.merge_points);
+        let key = |o: &Self| (o.space, o.degree, o.boundary_values, o.separate_blocks, o.merge_points);
         key(self) == key(other)
     }
 

@@ -62,6 +62,8 @@ pub struct Domain {
     pub empty_cells: usize,
     /// Each piece's first input cell.
     first_cells: Vec<usize>,
+    /// Each piece's block number.
+    blocks: Vec<u64>,
     /// What messages call each piece.
     labels: Vec<String>,
     /// One for each piece, unless the result lives on the input's own points.
@@ -129,6 +131,7 @@ impl Domain {
         self.empty_cells += count_empty_cells(&cells, input_cells);
         join(&mut self.source, cells, self.input_cells)?;
         self.first_cells.push(self.input_cells);
+        self.blocks.push(mesh.block);
         self.labels.push(label);
         self.input_points += input_points;
         self.input_cells += input_cells;
@@ -165,10 +168,19 @@ impl Domain {
         if self.is_elevated() { cell } else { self.source.source(cell) }
     }
 
+    /// The block number of a cell's piece.
+    pub fn block_of(&self, cell: usize) -> u64 {
+        self.blocks[self.piece_of(self.source.source(cell))]
+    }
+
+    fn piece_of(&self, input_cell: usize) -> usize {
+        self.first_cells.partition_point(|&first| first <= input_cell) - 1
+    }
+
     /// Names a cell as the caller knows it.
     pub fn name_cell(&self, cell: usize) -> String {
         let cell = self.source.source(cell);
-        match self.first_cells.partition_point(|&first| first <= cell) - 1 {
+        match self.piece_of(cell) {
             _ if self.first_cells.len() == 1 => format!("cell {cell}"),
             piece => format!("cell {} of {}", cell - self.first_cells[piece], self.labels[piece]),
         }

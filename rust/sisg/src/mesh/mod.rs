@@ -107,7 +107,8 @@ pub struct Mesh<'a> {
     pub global_ids: Option<Integers<'a>>,
     /// One for each cell. Nothing is smoothed across different values.
     pub regions: Option<Integers<'a>>,
-    /// Pieces with different numbers stay apart under [`Options::separate_blocks`](crate::Options).
+    /// Pieces with one number, on any rank, form a block. A block with no cells of the mesh's highest dimension
+    /// keeps its own values. Under [`Options::separate_blocks`](crate::Options), every block does.
     pub block: u64,
     /// What messages call this piece if there are several, in place of "piece 3".
     pub label: Option<&'a str>,

@@ -1,6 +1,6 @@
 //! Carries values of any type between ranks, for set-up and for errors.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -77,6 +77,14 @@ impl Context<'_> {
             .into_iter()
             .flat_map(|(rank, parcel)| parcel.into_iter().map(move |value| FromRank { rank, value }))
             .collect())
+    }
+
+    /// The distinct `values` of all ranks, in rising order.
+    pub fn union(&self, values: Vec<u64>) -> Result<Vec<u64>> {
+        let distinct = |values: Vec<u64>| values.into_iter().collect::<BTreeSet<_>>().into_iter();
+        let all = self.post(distinct(values).map(|value| (0, value)))?.into_iter().map(|item| item.value).collect();
+        let all: Vec<u64> = distinct(all).collect();
+        Ok(self.first((self.rank == 0).then_some(all))?.map(|all| all.value).unwrap_or_default())
     }
 
     /// Posts questions, and returns the answers of the ranks that were asked.

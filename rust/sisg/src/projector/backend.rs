@@ -58,7 +58,7 @@ impl Backend {
     pub fn counts(&self) -> Counts {
         match self {
             Self::General(general) => {
-                let domain = &general.domain;
+                let domain = general.domain();
                 Counts {
                     input_cells: domain.input_cells,
                     input_points: domain.input_points,

@@ -1,14 +1,14 @@
 //! Puts what set-up and smoothing found into words.
 
-use super::levels::SolversByDimension;
+use super::levels::{SolversByDimension, Topology};
 use super::report::{FieldReport, MeshReport};
 use crate::error::Result;
-use crate::mesh::{Cells, Domain};
-use crate::method::NOTICEABLE_OVERSHOOT;
-use crate::options::Options;
+use crate::interval::Interval;
+use crate::mesh::Cells;
+use crate::method::{NOTICEABLE_OVERSHOOT, hard_bounds};
+use crate::options::{Method, Operation, Options, Space};
 use crate::parallel::{Context, FromRank};
 use crate::point::Point;
-use crate::topology::Merged;
 
 /// An excess below this share of the field's largest value is rounding. A component that is
 /// constant but for rounding would otherwise seem to overshoot.
@@ -28,12 +28,14 @@ fn place([x, y, z]: Point) -> String {
 
 /// Collective.
 pub fn describe_mesh(
-    domain: &Domain,
-    merged: &Merged,
-    solvers: &SolversByDimension,
+    topology: &Topology,
+    body: &SolversByDimension,
+    below: &SolversByDimension,
     context: &Context,
 ) -> Result<MeshReport> {
-    let (cells, operators) = (domain.target(), solvers.levels.first().map(|level| &level.operators));
+    let Topology { domain, merged, .. } = topology;
+    let (cells, operators) =
+        (domain.target(), body.levels.iter().chain(&below.levels).next().map(|level| &level.operators));
     let top = operators.map(|operators| &operators.space);
     let dimension = top.map_or(0, |space| space.dimension);
     let mixed = cells.kinds.iter().any(|kind| kind.dimension < dimension);
@@ -49,13 +51,13 @@ pub fn describe_mesh(
         hanging_nodes: top.map_or(0, |space| space.dofs.hanging_count),
         unmatched_faces: unmatched.map_or(0, |unmatched| unmatched.count),
         ghost_cells: context.count(count_input_cells(cells, &cells.hidden))?,
-        zero_size_cells: context.count(count_input_cells(cells, &solvers.left_out) + domain.empty_cells)?,
+        zero_size_cells: context.count(count_input_cells(cells, &below.left_out) + domain.empty_cells)?,
         repeated_cells: merged.repeated_cells,
         lower_dimension_cells: context.count(count_input_cells(cells, &lower))?,
         ..MeshReport::default()
     };
 
-    let tangled = || solvers.levels.iter().flat_map(|level| &level.operators.space.tangled);
+    let tangled = || body.spaces().chain(below.spaces()).flat_map(|space| &space.tangled);
     let tangled_count = context.count(tangled().count())?;
     if let Some(FromRank { rank, value: cell }) =
         context.first(tangled().min().map(|&cell| domain.name_cell(cell as usize)))?
@@ -99,18 +101,29 @@ pub fn describe_mesh(
 
 pub fn remark_on_field(report: &mut FieldReport, options: &Options) {
     let size = report.range_before.iter().flatten().fold(0.0, |size: f64, end| size.max(end.abs()));
-    for (before, after) in report.range_before.iter().zip(&report.range_after) {
-        let excess = (before[0] - after[0]).max(after[1] - before[1]);
-        if excess > ROUNDING * size {
-            report.overshoot = report.overshoot.max(excess / (before[1] - before[0]));
+    for (&[low, high], &[least, greatest]) in report.range_before.iter().zip(&report.range_after) {
+        let excess_over = |bounds: Interval| (bounds.low - least).max(greatest - bounds.high);
+        let before = Interval { low, high };
+        if excess_over(before) > ROUNDING * size {
+            report.overshoot = report.overshoot.max(excess_over(before) / before.width());
+            let solvers_error = options.tolerance * before.width() + ROUNDING * size;
+            report.unphysical |=
+                options.operation == Operation::Value && excess_over(hard_bounds(before)) > solvers_error;
         }
     }
-    if report.overshoot > NOTICEABLE_OVERSHOOT {
+    // The reconstruction leaves the range only where the field itself does, as on the way to a wall.
+    let is_ringing = report.overshoot > NOTICEABLE_OVERSHOOT && options.method != Method::Reconstruction;
+    if is_ringing || report.unphysical {
         let percent = 100.0 * report.overshoot;
-        let remedy = if options.space.is_smooth() { "" } else { "; method \"bounded\" stays within it" };
+        let harm = if report.unphysical { ", and changes sign or leaves [0, 1]" } else { "" };
+        let remedy = match options.space {
+            Space::Lagrange => "; the methods \"reconstruction\" and \"bounded\" do not ring",
+            Space::Discontinuous => "; the method \"bounded\" does not ring",
+            Space::Hermite | Space::Argyris => "",
+        };
         report.note(
             "overshoot",
-            format!("the result is out of the input's range by {percent:.1}% of that range{remedy}"),
+            format!("the result is out of the input's range by {percent:.1}% of that range{harm}{remedy}"),
         );
     }
     if report.lowered_nodes > 0 {

@@ -1,8 +1,9 @@
 //! Takes a field on any mesh through its chain of stages: smooth, differentiate, smooth again.
 
+use super::boundary::BoundaryFaces;
 use super::findings;
 use super::indicator::ErrorIndicator;
-use super::levels::SolversByDimension;
+use super::levels::{SolversByDimension, Topology};
 use super::masks::SolverCache;
 use super::output::RealsMut;
 use super::report::{FieldReport, MeshReport};
@@ -16,7 +17,7 @@ use crate::method::{Request, implementation};
 use crate::options::Options;
 use crate::parallel::Context;
 use crate::source::{Derivative, GaussData, Representation, SourceField};
-use crate::topology::Merged;
+use crate::topology::{LowerBlocks, Merged};
 
 /// A derivative enlarges errors, so the stage before it is solved more tightly by this factor.
 const INTERMEDIATE_FACTOR: f64 = 1e-4;
@@ -26,14 +27,16 @@ const INTERMEDIATE_FLOOR: f64 = 1e-12;
 const WRITERS_ROUNDING: f64 = 1e-13;
 
 pub struct GeneralProjector {
-    pub domain: Domain,
-    merged: Merged,
+    topology: Topology,
+    boundary: Option<BoundaryFaces>,
     state: State,
 }
 
 /// What changes from one field to the next.
 struct State {
-    solvers: SolverCache,
+    /// A patch often lacks an array, and the body's solvers need not change for that.
+    body: SolverCache,
+    lower: SolverCache,
     buffers: Buffers,
     /// Of the last field, if it was asked for.
     indicator: Option<ErrorIndicator>,
@@ -46,12 +49,21 @@ impl GeneralProjector {
         let domain = Domain::new(pieces, options, context)?;
         context.begin("Merging points", 0.2, 0.4)?;
         let merged = Merged::new(domain.target(), options, context)?;
+        let lower_blocks = LowerBlocks::find(&domain, &merged, context)?;
+        let boundary = if options.boundary_values { BoundaryFaces::find(&domain, &merged, context)? } else { None };
+        let topology = Topology { domain, merged, lower_blocks };
         let has_mass_matrix = implementation(options.method).needs().mass_matrix;
         context.begin(if has_mass_matrix { "Building the mass matrix" } else { "Measuring the cells" }, 0.4, 1.0)?;
-        let whole = SolversByDimension::new(&domain, &merged, Vec::new(), options, context)?;
-        let report = findings::describe_mesh(&domain, &merged, &whole, context)?;
-        let state = State { solvers: SolverCache::new(whole), buffers: Buffers::default(), indicator: None };
-        Ok((Self { domain, merged, state }, report))
+        let body = SolversByDimension::of_body(&topology, Vec::new(), options, context)?;
+        let lower = SolversByDimension::below(&body, &topology, body.left_out.clone(), options, context)?;
+        let report = findings::describe_mesh(&topology, &body, &lower, context)?;
+        let (body, lower) = (SolverCache::new(body), SolverCache::new(lower));
+        let state = State { body, lower, buffers: Buffers::default(), indicator: None };
+        Ok((Self { topology, boundary, state }, report))
+    }
+
+    pub fn domain(&self) -> &Domain {
+        &self.topology.domain
     }
 
     /// By output cell.
@@ -65,7 +77,7 @@ impl GeneralProjector {
 
     #[cfg(test)]
     pub fn has_mass_matrix(&self) -> bool {
-        self.state.solvers.whole.levels.iter().any(|level| level.operators.has_mass_matrix())
+        self.state.body.whole.levels.iter().any(|level| level.operators.has_mass_matrix())
     }
 
     /// Collective.
@@ -76,7 +88,7 @@ impl GeneralProjector {
         output: &mut RealsMut,
         context: &Context,
     ) -> Result<FieldReport> {
-        let (domain, width) = (&self.domain, field.components);
+        let (domain, width) = (&self.topology.domain, field.components);
         let derivatives = Derivative::steps(options.operation, width)?;
         let (nodal, gauss);
         let mut input = SourceField { domain, representation: Representation::Cell, values: field.values, width };
@@ -96,10 +108,18 @@ impl GeneralProjector {
             }
         }
 
-        let (merged, tolerance) = (&self.merged, options.tolerance);
+        let boundary = self.boundary.as_ref().filter(|_| matches!(field.location, Location::Cells));
+        let fixed = boundary.map(|boundary| boundary.fixing(input, context)).transpose()?;
+        let (topology, merged, tolerance) = (&self.topology, &self.topology.merged, options.tolerance);
         let request = Request { input, merged, options, tolerance, derivatives: &[], is_comparable: true };
-        let whole =
-            Stage { method: options.method, request, is_last: true, progress: Interval { low: 0.0, high: 1.0 } };
+        let whole = Stage {
+            method: options.method,
+            topology,
+            fixed: fixed.as_ref(),
+            request,
+            is_last: true,
+            progress: Interval { low: 0.0, high: 1.0 },
+        };
         let Some(before_derivatives) = implementation(options.method).needs().before_derivatives else {
             if options.error_indicator && !later.is_empty() {
                 let method = format!("{:?}", options.method).to_lowercase();
@@ -122,7 +142,9 @@ impl GeneralProjector {
                 }
             };
             let [low, high] = [index, index + 1].map(|done| done as f64 / (later.len() + 1) as f64);
-            let stage = Stage { request: Request { input, ..request }, progress: Interval { low, high }, ..whole };
+            let fixed = whole.fixed.filter(|_| index == 0);
+            let stage =
+                Stage { request: Request { input, ..request }, fixed, progress: Interval { low, high }, ..whole };
             if index == later.len() {
                 reports.push(self.state.run(&stage, output, context)?);
                 break;
@@ -136,17 +158,18 @@ impl GeneralProjector {
             reports.push(self.state.run(&stage, &mut RealsMut::F64(&mut values), context)?);
             earlier = values;
         }
-        let invalid_cells = reports[0].invalid_cells;
+        let FieldReport { invalid_cells, boundary_nodes, .. } = reports[0];
         let iterations = reports.iter().map(|report| report.iterations).sum();
-        Ok(FieldReport { invalid_cells, iterations, ..reports.pop().unwrap_or_default() })
+        Ok(FieldReport { invalid_cells, boundary_nodes, iterations, ..reports.pop().unwrap_or_default() })
     }
 
     /// Collective: whether point data differs, by more than rounding, between points that were merged.
     pub fn jumps(&self, field: &Field, context: &Context) -> Result<bool> {
-        if self.merged.merged_points == 0 {
+        let Topology { domain, merged, .. } = &self.topology;
+        if merged.merged_points == 0 {
             return Ok(false);
         }
-        let (carried, width) = (self.domain.carry(field.values, field.components), field.components);
+        let (carried, width) = (domain.carry(field.values, field.components), field.components);
         let values = carried.as_deref().map_or(field.values, Into::into);
         let finite = (0..values.len()).map(|k| values.get(k)).filter(|value| value.is_finite());
         let size = context.hull(Interval::of(finite))?.magnitude();
@@ -154,7 +177,7 @@ impl GeneralProjector {
         let threshold = context.max(if values.len() > 0 { rounding } else { 0.0 })?;
         for component in 0..width {
             let value = |point: usize| values.get(point * width + component);
-            if self.merged.differs(self.domain.target(), value, threshold, context)? {
+            if merged.differs(domain.target(), value, threshold, context)? {
                 return Ok(true);
             }
         }
@@ -165,16 +188,27 @@ impl GeneralProjector {
 impl State {
     /// Collective: runs a stage on the cells where its input has values.
     fn run(&mut self, stage: &Stage, output: &mut RealsMut, context: &Context) -> Result<FieldReport> {
-        let Request { input, merged, options, .. } = stage.request;
-        let invalid = input.invalid_cells(&context.threads);
-        let invalid_cells = context.count(findings::count_input_cells(&input.domain.source, &invalid))?;
-        let solvers = match invalid_cells {
-            0 => &mut self.solvers.whole,
-            _ => self.solvers.without(invalid, input.domain, merged, options, context)?,
+        let (Request { input, options, .. }, topology) = (stage.request, stage.topology);
+        let (cells, invalid) = (topology.domain.target(), input.invalid_cells(&context.threads));
+        let those = |test: &dyn Fn(usize) -> bool| -> Vec<bool> {
+            (0..invalid.len()).map(|cell| invalid[cell] && test(cell)).collect()
         };
-        let mut report =
-            FieldReport { invalid_cells, points_without_value: solvers.unreached, ..FieldReport::default() };
-        self.indicator = stage.run(solvers, &mut self.buffers, output, &mut report, context)?;
+        let in_body = those(&|cell| cells.kind(cell).dimension == topology.merged.dimension);
+        // A lower block without values takes the body's, so nothing is lost there.
+        let lost = those(&|cell| topology.in_lower_block().get(cells.nodes(cell)[0] as usize) != Some(&true));
+        let invalid_cells = context.count(findings::count_input_cells(cells, &lost))?;
+
+        let in_body = if in_body.contains(&true) { in_body } else { Vec::new() };
+        let body = self.body.without(
+            in_body,
+            |left_out| SolversByDimension::of_body(topology, left_out, options, context),
+            context,
+        )?;
+        let below = |left_out| SolversByDimension::below(body, topology, left_out, options, context);
+        let lower = self.lower.without(invalid, below, context)?;
+        let mut report = FieldReport { invalid_cells, points_without_value: lower.unreached, ..FieldReport::default() };
+        let levels = body.levels.iter_mut().chain(&mut lower.levels);
+        self.indicator = stage.run(levels, &mut self.buffers, output, &mut report, context)?;
         report.error_indicator = self.indicator.as_ref().map(|indicator| indicator.total);
         Ok(report)
     }

@@ -39,7 +39,8 @@ impl Projector {
     }
 
     /// Changes the options. Returns `false`, and changes nothing, if they need a new projector:
-    /// that is, if `space`, `degree`, `separate_blocks` or `merge_points` differ. Not collective.
+    /// that is, if `space`, `degree`, `boundary_values`, `separate_blocks` or `merge_points` differ.
+    /// Not collective.
     pub fn configure(&mut self, options: &Options) -> Result<bool> {
         options.validate()?;
         let fits = self.options.same_space(options);
@@ -61,7 +62,7 @@ impl Projector {
 
     /// The mesh of each piece that results live on; `None` if that is the input's own.
     pub fn output_meshes(&self) -> Option<&[OutputMesh]> {
-        self.backend.general()?.domain.output.as_deref()
+        self.backend.general()?.domain().output.as_deref()
     }
 
     /// The tuples in a result: the output's points in all pieces.
@@ -116,7 +117,7 @@ impl Projector {
         Context::run(&Host::default(), self.options.threads, |context| {
             expect_point_data(field)?;
             check_sizes(self.backend.counts(), field, &output, Ok(width))?;
-            let carried = self.backend.general().and_then(|general| general.domain.carry(field.values, width));
+            let carried = self.backend.general().and_then(|general| general.domain().carry(field.values, width));
             let values = carried.as_deref().map_or(field.values, Into::into);
             (0..width).for_each(|c| {
                 output.set_components(c, width, &context.threads, &[|point| values.get(point * width + c)])

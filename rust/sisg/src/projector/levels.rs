@@ -1,13 +1,36 @@
-//! A function space for each dimension of cells. A point takes its value from the highest that reaches it.
+//! A function space for each dimension of cells. A point takes its value from the highest that reaches it,
+//! unless it is in a block of lower cells.
 
-use crate::cell_loop::Attempt;
+use crate::cell_loop::{Attempt, FunctionSpace};
 use crate::error::Result;
 use crate::mesh::Domain;
 use crate::method::{Operators, Recovery, implementation};
 use crate::options::{Method, Options};
 use crate::parallel::Context;
 use crate::space::NONE;
-use crate::topology::{Merged, Selection};
+use crate::topology::{LowerBlocks, Merged, Selection};
+
+/// The mesh with what touches what in it.
+pub struct Topology {
+    pub domain: Domain,
+    pub merged: Merged,
+    pub lower_blocks: Option<LowerBlocks>,
+}
+
+impl Topology {
+    /// How the points of the cells of `dimension` are joined.
+    pub fn merged_for(&self, dimension: usize) -> &Merged {
+        self.lower_blocks
+            .as_ref()
+            .filter(|_| dimension < self.merged.dimension)
+            .map_or(&self.merged, |lower| &lower.merged)
+    }
+
+    /// By point: whether it is in a block of lower cells. Empty if none is.
+    pub fn in_lower_block(&self) -> &[bool] {
+        self.lower_blocks.as_ref().map_or(&[], |lower| &lower.has_point)
+    }
+}
 
 /// The cells of one dimension.
 pub struct Level {
@@ -29,56 +52,77 @@ impl Methods {
     }
 }
 
+/// The levels of the *body*, which is the cells of the highest dimension, or those of all other cells.
 pub struct SolversByDimension {
     /// From the highest dimension down. Dimensions that would serve no point are missing.
     pub levels: Vec<Level>,
     /// The cells asked to be left out, and those of no size. Empty if there are none.
     pub left_out: Vec<bool>,
-    /// The points that no level reaches, on all ranks.
+    /// On all ranks: the points that neither these levels nor those of the body reach.
     pub unreached: u64,
 }
 
 impl SolversByDimension {
     /// Collective.
-    pub fn new(
-        domain: &Domain,
-        merged: &Merged,
+    pub fn of_body(topology: &Topology, left_out: Vec<bool>, options: &Options, context: &Context) -> Result<Self> {
+        let mut body = Self { levels: Vec::new(), left_out, unreached: 0 };
+        body.add_level(topology, topology.merged.dimension, true, |_, _| true, options, context)?;
+        Ok(body)
+    }
+
+    /// Collective.
+    pub fn below(
+        body: &Self,
+        topology: &Topology,
         left_out: Vec<bool>,
         options: &Options,
         context: &Context,
     ) -> Result<Self> {
-        let mut solvers = Self { levels: Vec::new(), left_out, unreached: 0 };
-        for dimension in (0..=3).rev() {
-            solvers.add_level(domain, merged, dimension, options, context)?;
+        let mut lower = Self { levels: Vec::new(), left_out, unreached: 0 };
+        for dimension in (0..topology.merged.dimension).rev() {
+            let gives_boundary_values = options.boundary_values && dimension + 1 == topology.merged.dimension;
+            let needs_value = |lower: &Self, point: usize| {
+                let keeps_own = topology.in_lower_block().get(point) == Some(&true);
+                gives_boundary_values || !lower.reaches(point) && (keeps_own || !body.reaches(point))
+            };
+            let is_first = body.levels.is_empty() && lower.levels.is_empty();
+            lower.add_level(topology, dimension, is_first, needs_value, options, context)?;
         }
-        let points = 0..domain.target().points.len();
-        solvers.unreached = context.count(points.filter(|&point| !solvers.reaches(point)).count())?;
-        Ok(solvers)
+        let points = 0..topology.domain.target().points.len();
+        lower.unreached =
+            context.count(points.filter(|&point| !body.reaches(point) && !lower.reaches(point)).count())?;
+        Ok(lower)
+    }
+
+    pub fn spaces(&self) -> impl Iterator<Item = &FunctionSpace> {
+        self.levels.iter().map(|level| &*level.operators.space)
     }
 
     fn reaches(&self, point: usize) -> bool {
-        self.levels.iter().any(|level| level.operators.space.dofs.of_point[point] != NONE)
+        self.spaces().any(|space| space.dofs.of_point[point] != NONE)
     }
 
-    /// Collective. Nothing is added unless these cells have a point that no higher level reaches.
+    /// Collective. Nothing is added unless these cells have a point that `needs_value`.
     fn add_level(
         &mut self,
-        domain: &Domain,
-        merged: &Merged,
+        topology: &Topology,
         dimension: usize,
+        is_first: bool,
+        needs_value: impl Fn(&Self, usize) -> bool,
         options: &Options,
         context: &Context,
     ) -> Result<()> {
-        let (cells, needs) = (domain.target(), implementation(options.method).needs());
-        let subspace = Some(options.space).filter(|space| space.is_smooth() && self.levels.is_empty() && dimension > 0);
+        let (cells, needs) = (topology.domain.target(), implementation(options.method).needs());
+        let subspace = Some(options.space).filter(|space| space.is_smooth() && is_first && dimension > 0);
         loop {
             let selection = Selection { cells, dimension, left_out: &self.left_out };
-            let serves = |cell: usize| cells.nodes(cell).iter().any(|&point| !self.reaches(point as usize));
+            let serves = |cell: usize| cells.nodes(cell).iter().any(|&point| needs_value(self, point as usize));
             let has_cells = cells.kinds.iter().any(|kind| kind.dimension == dimension);
             if !context.any(has_cells && selection.iter().any(serves))? {
                 return Ok(());
             }
-            match Operators::new(domain, selection, merged, needs, subspace, context)? {
+            match Operators::new(&topology.domain, selection, topology.merged_for(dimension), needs, subspace, context)?
+            {
                 Attempt::Built(operators) => {
                     self.levels.push(Level { operators, methods: Methods::default() });
                     return Ok(());

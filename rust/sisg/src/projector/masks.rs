@@ -3,10 +3,7 @@
 use super::levels::SolversByDimension;
 use crate::error::Result;
 use crate::hash::{mix_pair, mix_set};
-use crate::mesh::Domain;
-use crate::options::Options;
 use crate::parallel::Context;
-use crate::topology::Merged;
 
 /// Each set costs as much memory as the whole mesh's, so only this many are kept.
 const KEPT_MASKS: usize = 4;
@@ -31,15 +28,17 @@ impl SolverCache {
         Self { whole, masked: Vec::new() }
     }
 
-    /// Collective: the solvers that leave out the `invalid` cells. That list is empty on a rank with none.
+    /// Collective: the solvers that leave out the `invalid` cells. That list may be empty if there are none.
+    /// If they are not known, `build` makes them from the cells to leave out.
     pub fn without(
         &mut self,
         mut invalid: Vec<bool>,
-        domain: &Domain,
-        merged: &Merged,
-        options: &Options,
+        build: impl FnOnce(Vec<bool>) -> Result<SolversByDimension>,
         context: &Context,
     ) -> Result<&mut SolversByDimension> {
+        if !context.any(invalid.contains(&true))? {
+            return Ok(&mut self.whole);
+        }
         let name = name_of(&invalid, context)?;
         let entry = match self.masked.iter().position(|known| known.name == name) {
             Some(index) => self.masked.remove(index),
@@ -47,7 +46,7 @@ impl SolverCache {
                 self.masked.drain(..self.masked.len().saturating_sub(KEPT_MASKS - 1));
                 invalid.resize(invalid.len().max(self.whole.left_out.len()), false);
                 invalid.iter_mut().zip(&self.whole.left_out).for_each(|(invalid, flat)| *invalid |= flat);
-                let solvers = SolversByDimension::new(domain, merged, invalid, options, context)?;
+                let solvers = build(invalid)?;
                 context.check()?;
                 Masked { name, solvers }
             }

@@ -1,6 +1,7 @@
 //! The public handle, the chain of stages behind it, and what goes back to the caller.
 
 mod backend;
+mod boundary;
 mod findings;
 mod general;
 mod handle;

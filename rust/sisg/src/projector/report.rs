@@ -57,6 +57,12 @@ pub struct FieldReport {
     pub range_after: Vec<[f64; 2]>,
     /// How far the result leaves `range_before`, relative to that range.
     pub overshoot: f64,
+    /// Whether the data has one sign or lies between 0 and 1, and the result does not.
+    pub unphysical: bool,
+    /// Unknowns that took their values from faces on the boundary.
+    pub boundary_nodes: u64,
+    /// How much those changed the integral. Empty for a derivative, and where there are no such faces.
+    pub boundary_change: Vec<f64>,
     /// Cells that were left out for holding NaN or infinity.
     pub invalid_cells: u64,
     /// Points that no valid cell reaches. They hold NaN.

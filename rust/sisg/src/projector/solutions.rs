@@ -31,17 +31,27 @@ impl Solutions {
         self.0[..components].iter_mut().map(|levels| &mut levels[level][..]).collect()
     }
 
+    /// A component's vector on each level.
+    pub fn of_component(&mut self, component: usize) -> &mut [Vec<f64>] {
+        &mut self.0[component]
+    }
+
     /// A component's value at each point, from the highest level that reaches it; NaN if none does.
+    /// For the points that are marked in `prefers_lower`, the first level comes last.
     pub fn at_points<'a>(
         &'a self,
         component: usize,
         spaces: &[&'a FunctionSpace],
+        prefers_lower: &'a [bool],
     ) -> impl Fn(usize) -> f64 + Sync + 'a {
         let level = |(space, x): (&&'a FunctionSpace, &'a Vec<f64>)| LevelValues { of_point: &space.dofs.of_point, x };
         let mut levels = spaces.iter().zip(&self.0[component]).map(level);
         let (top, lower) = (levels.next().unwrap_or_default(), levels.collect::<Vec<_>>());
         #[inline(always)]
-        move |point| top.at(point).or_else(|| lower.iter().find_map(|level| level.at(point))).unwrap_or(f64::NAN)
+        move |point| match top.at(point) {
+            Some(value) if prefers_lower.get(point) != Some(&true) => value,
+            on_top => lower.iter().find_map(|level| level.at(point)).or(on_top).unwrap_or(f64::NAN),
+        }
     }
 }
 

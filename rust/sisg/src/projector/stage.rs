@@ -2,8 +2,9 @@
 
 use std::ops::Range;
 
+use super::boundary::{FixedValues, OnLevel};
 use super::indicator::{ErrorIndicator, error_indicator};
-use super::levels::{Level, SolversByDimension};
+use super::levels::{Level, Topology};
 use super::output::RealsMut;
 use super::report::FieldReport;
 use super::solutions::Solutions;
@@ -15,7 +16,7 @@ use crate::memory;
 use crate::method::{Problem, Recovery, Request, Scratch};
 use crate::options::Method;
 use crate::parallel::{CHUNK, Context};
-use crate::solve::Summary;
+use crate::solve::{SolveInfo, Summary};
 use crate::source::Representation;
 
 /// On linear cells, so many components of cell data are read, solved and written together.
@@ -25,7 +26,11 @@ const OTHER_DATA_GROUP: usize = 4;
 
 pub struct Stage<'a> {
     pub method: Method,
+    pub topology: &'a Topology,
+    /// What is asked of the method on the body.
     pub request: Request<'a>,
+    /// The faces that fix the result on the body's boundary.
+    pub fixed: Option<&'a FixedValues<'a>>,
     /// Whether the caller gets the result. If not, the next stage differentiates it.
     pub is_last: bool,
     /// Its part of the progress bar.
@@ -55,7 +60,7 @@ impl<'a> Stage<'a> {
     /// Collective: writes the result to `output`, and its figures to `report`.
     pub fn run(
         &self,
-        solvers: &'a mut SolversByDimension,
+        levels: impl Iterator<Item = &'a mut Level>,
         buffers: &mut Buffers,
         output: &mut RealsMut,
         report: &mut FieldReport,
@@ -67,21 +72,29 @@ impl<'a> Stage<'a> {
         let to_control = domain.to_control_values().filter(|_| self.is_last);
         let gain = context.max(to_control.as_ref().map_or(1.0, |map| map.gain))?;
         let request = Request { tolerance: self.request.tolerance / gain, ..self.request };
-        let mut jobs = self.prepare(request, &mut solvers.levels, report, context)?;
+        let mut jobs = self.prepare(request, levels, report, context)?;
         let spaces: Vec<&FunctionSpace> = jobs.iter().map(|job| job.problem.space()).collect();
 
         let indicates = self.is_last && request.options.error_indicator;
         memory::require(8.0 * (usize::from(indicates) * points * width) as f64, "the error indicator")?;
         let mut for_indicator = Vec::new();
+        let has_body = spaces.first().is_some_and(|space| space.dimension == self.topology.merged.dimension);
+        let prefers_lower = if has_body { self.topology.in_lower_block() } else { &[] };
         let group = self.group_size(&jobs);
         buffers.solutions.make_room(group, &spaces)?;
         for first in (0..width).step_by(group) {
             let components = first..width.min(first + group);
             let progress = |done: usize| self.progress.low + self.progress.width() * done as f64 / width as f64;
             context.begin("Smoothing", progress(components.start), progress(components.end))?;
-            smooth_group(&mut jobs, components.clone(), buffers, report, context)?;
+            let infos = smooth_group(&mut jobs, components.clone(), buffers, context)?;
+            for (k, component) in components.clone().enumerate() {
+                let solutions = buffers.solutions.of_component(k);
+                self.fix_boundary(&spaces, solutions, report, context)?;
+                summarise(&jobs, component, infos.iter().map(|level| &level[k]), solutions, report, context)?;
+            }
 
-            let columns: Vec<_> = (0..components.len()).map(|k| buffers.solutions.at_points(k, &spaces)).collect();
+            let columns: Vec<_> =
+                (0..components.len()).map(|k| buffers.solutions.at_points(k, &spaces, prefers_lower)).collect();
             match &to_control {
                 Some(to_control) => {
                     let controls = columns.iter().map(|column| to_control.apply(&threads.collect(points, column)));
@@ -103,12 +116,13 @@ impl<'a> Stage<'a> {
     fn prepare(
         &self,
         request: Request<'a>,
-        levels: &'a mut [Level],
+        levels: impl Iterator<Item = &'a mut Level>,
         report: &mut FieldReport,
         context: &Context,
     ) -> Result<Vec<Job<'a>>> {
         let mut jobs = Vec::new();
         for Level { operators, methods } in levels {
+            let request = Request { merged: self.topology.merged_for(operators.space.dimension), ..request };
             let (method, problem) = (methods.get(self.method), Problem::new(request, operators));
             let preparation = method.prepare(&problem, context)?;
             if jobs.is_empty() {
@@ -117,6 +131,27 @@ impl<'a> Stage<'a> {
             jobs.push(Job { method, problem, needs_all_components: preparation.needs_all_components });
         }
         Ok(jobs)
+    }
+
+    /// Collective: gives the body one component's values on the boundary faces. `solutions` has those on each level.
+    fn fix_boundary(
+        &self,
+        spaces: &[&FunctionSpace],
+        solutions: &mut [Vec<f64>],
+        report: &mut FieldReport,
+        context: &Context,
+    ) -> Result<()> {
+        let top = self.topology.merged.dimension;
+        if let (Some(fixed), [body, faces, ..], [x, on_faces, ..]) = (self.fixed, spaces, solutions)
+            && body.dimension == top
+            && faces.dimension + 1 == top
+        {
+            let before = body.integral(x, context)?;
+            report.boundary_nodes =
+                fixed.apply(OnLevel { space: faces, x: on_faces }, OnLevel { space: body, x }, context)?;
+            report.boundary_change.push(body.integral(x, context)? - before);
+        }
+        Ok(())
     }
 
     fn group_size(&self, jobs: &[Job]) -> usize {
@@ -130,36 +165,47 @@ impl<'a> Stage<'a> {
     }
 }
 
-/// Collective: smooths some components on every level, and adds them to the report.
-/// Its integrals are the top level's, and its ranges cover all levels.
+/// Collective: smooths some components on every level. Returns [level][component].
 fn smooth_group(
     jobs: &mut [Job],
     components: Range<usize>,
     buffers: &mut Buffers,
+    context: &Context,
+) -> Result<Vec<Vec<SolveInfo>>> {
+    let mut infos = Vec::new();
+    for (level, Job { method, problem, .. }) in jobs.iter_mut().enumerate() {
+        let mut solutions = buffers.solutions.on_level(level, components.len());
+        infos.push(method.smooth(problem, components.clone(), &mut solutions, &mut buffers.scratch, context)?);
+        if problem.request.options.degree == Some(0) {
+            solutions.into_iter().for_each(|x| problem.space().take_cell_means(x));
+        }
+    }
+    Ok(infos)
+}
+
+/// Collective: adds one component to the report, given its solve and its solution on each level.
+/// The integrals are the first level's, and the ranges cover all levels.
+fn summarise<'a>(
+    jobs: &[Job],
+    component: usize,
+    infos: impl Iterator<Item = &'a SolveInfo>,
+    solutions: &[Vec<f64>],
     report: &mut FieldReport,
     context: &Context,
 ) -> Result<()> {
-    let nothing = vec![Summary { integral: 0.0, range: Interval::EMPTY }; components.len()];
-    let (mut before, mut after) = (nothing.clone(), nothing);
-    for (level, Job { method, problem, .. }) in jobs.iter_mut().enumerate() {
-        let (space, mut solutions) = (problem.space(), buffers.solutions.on_level(level, components.len()));
-        let infos = method.smooth(problem, components.clone(), &mut solutions, &mut buffers.scratch, context)?;
-        for (k, (x, info)) in solutions.into_iter().zip(infos).enumerate() {
-            if problem.request.options.degree == Some(0) {
-                space.take_cell_means(x);
-            }
-            report.add_solve(&info);
-            if level == 0 {
-                before[k].integral = info.input.integral;
-                after[k].integral = space.integral(x, context)?;
-            }
-            let parts = context.threads.map_ranges(space.dofs.nodes_in_blocks(), CHUNK, |part| vector::range(&x[part]));
-            let range = context.hull(Interval::hull(parts))?;
-            let input_range = problem.input_range(components.start + k, info.input.range, range, context)?;
-            before[k].range = before[k].range.union(input_range);
-            after[k].range = after[k].range.union(range);
+    let [mut before, mut after] = [Summary { integral: 0.0, range: Interval::EMPTY }; 2];
+    for (level, ((Job { problem, .. }, info), x)) in jobs.iter().zip(infos).zip(solutions).enumerate() {
+        let space = problem.space();
+        report.add_solve(info);
+        let parts = context.threads.map_ranges(space.dofs.nodes_in_blocks(), CHUNK, |part| vector::range(&x[part]));
+        let range = context.hull(Interval::hull(parts))?;
+        before.range = before.range.union(problem.input_range(component, info.input.range, range, context)?);
+        after.range = after.range.union(range);
+        if level == 0 {
+            before.integral = info.input.integral;
+            after.integral = Summary { integral: space.integral(x, context)?, range: before.range }.checked()?.integral;
         }
     }
-    before.into_iter().zip(after).for_each(|(before, after)| report.add_component(before, after));
+    report.add_component(before, after);
     Ok(())
 }

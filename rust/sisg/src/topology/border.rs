@@ -9,7 +9,7 @@ use crate::parallel::{CHUNK, Threads};
 /// Each worker needs its own array over all points, so more would cost too much memory.
 const MAX_WORKERS: usize = 4;
 
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub struct Border {
     /// By representative point: whether it is on a face that no second cell shares.
     pub open: Vec<bool>,
@@ -120,7 +120,7 @@ fn hexahedron(point: impl Fn(usize) -> usize, hashes: &[u64], sums: &mut [u64]) 
 }
 
 /// Calls `visit` for each side of a cell with its points.
-fn for_each_side(cells: &Cells, cell: usize, mut visit: impl FnMut(Side, &mut dyn Iterator<Item = u32>)) {
+pub fn for_each_side(cells: &Cells, cell: usize, mut visit: impl FnMut(Side, &mut dyn Iterator<Item = u32>)) {
     let nodes = cells.nodes(cell);
     match cells.kind(cell).element {
         Some(element) => {

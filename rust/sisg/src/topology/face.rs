@@ -92,7 +92,7 @@ pub fn describe(selection: Selection, merged: &Merged, cell: Key, side: Side, no
         } else {
             Vec::new()
         },
-        part: cells.part(nodes[0] as usize),
+        part: merged.part(cells, nodes[0]),
         centre: mean(ring.iter().copied()),
         // A flat cell has no outside.
         normal: if selected || depth > FLAT_DEPTH * diameter { normal } else { [0.0; 3] },

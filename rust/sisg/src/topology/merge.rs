@@ -2,17 +2,19 @@
 
 use std::collections::BTreeMap;
 
+use hashbrown::HashMap;
 use serde::{Deserialize, Serialize};
 
 use super::audit::Audit;
 use super::border::Border;
 use super::copies::{LoosePoint, loose_points, merge_equal, merge_near};
 use super::point_keys::PointKeys;
-use super::{Key, Selection, home, share};
+use super::{Key, Selection, home, key, share};
 use crate::error::Result;
+use crate::hash::mix_pair;
 use crate::mesh::Cells;
 use crate::options::{Options, Space};
-use crate::parallel::Context;
+use crate::parallel::{Context, FromRank};
 use crate::point::Point;
 
 pub struct Merged {
@@ -37,6 +39,17 @@ pub struct Merged {
     pub repeated_cells: u64,
     /// Where merging joined two sides of a connected mesh.
     pub closed_crack: Option<Point>,
+    /// By point, if points of different groups are kept apart. Otherwise empty.
+    groups: Vec<Option<u64>>,
+}
+
+/// A rank's copy of a shared point, as it tells the point's home.
+#[derive(Serialize, Deserialize)]
+struct GroupedCopy {
+    /// The point's key before it was split.
+    key: Key,
+    group: Option<u64>,
+    point: u32,
 }
 
 /// A value for a point of the rank that it is sent to.
@@ -132,7 +145,41 @@ impl Merged {
             merges_points: options.merge_points,
             dimension,
             border,
+            groups: Vec::new(),
         })
+    }
+
+    /// Collective: the same, but with no two points joined whose `groups` differ. It has no border.
+    pub fn split(&self, groups: Vec<Option<u64>>, context: &Context) -> Result<Self> {
+        let (mut firsts, mut representative) = (HashMap::new(), self.representative.clone());
+        for (point, first) in representative.iter_mut().enumerate() {
+            if groups[point] != groups[*first as usize] {
+                *first = *firsts.entry((*first, groups[point])).or_insert(point as u32);
+            }
+        }
+        let points = (0..representative.len() as u32).filter(|&point| representative[point as usize] == point);
+        let copies = points.filter(|&point| self.is_shared(point)).map(|point| {
+            let key = self.key(point);
+            (home(key), GroupedCopy { key, group: groups[point as usize], point })
+        });
+        let mut holders = BTreeMap::<_, Vec<Key>>::new();
+        for FromRank { rank, value: copy } in context.post(copies)? {
+            holders.entry((copy.key, copy.group)).or_default().push(key(rank, copy.point as usize));
+        }
+        // They came in the order of the ranks, so the first is the least.
+        let answers = holders
+            .values()
+            .filter(|keys| keys.len() > 1)
+            .flat_map(|keys| keys.iter().map(|&own| (home(own), (own as u32, keys[0]))));
+        let shared: BTreeMap<u32, Key> = context.post(answers)?.into_iter().map(|answer| answer.value).collect();
+        let keys = PointKeys::new(context.rank, representative.len(), &shared);
+        Ok(Self { representative, shared, keys, groups, border: Border::default(), ..*self })
+    }
+
+    /// Nothing ties points of different parts.
+    pub fn part(&self, cells: &Cells, point: u32) -> u64 {
+        let part = cells.part(point as usize);
+        self.groups.get(point as usize).copied().flatten().map_or(part, |group| mix_pair(part, group))
     }
 
     /// The name that a point and all its copies have on every rank.
