@@ -44,15 +44,49 @@ pub struct TestMesh {
 impl TestMesh {
     /// `cells` lists the points of linear cells of one shape.
     pub fn new(shape: Shape, points: Vec<Point>, cells: &[Vec<usize>]) -> Self {
-        let cell_type = [1, 3, 5, 9, 10, 12, 13, 14][shape as usize];
+        Self::of_type([1, 3, 5, 9, 10, 12, 13, 14][shape as usize], points, cells)
+    }
+
+    pub fn polygons(points: Vec<Point>, cells: &[Vec<usize>]) -> Self {
+        Self::of_type(7, points, cells)
+    }
+
+    fn of_type(cell_type: u8, points: Vec<Point>, cells: &[Vec<usize>]) -> Self {
+        let size = cells.first().map_or(0, Vec::len);
         Self {
             points,
-            offsets: (0..=cells.len()).map(|cell| (cell * shape.corners().len()) as i64).collect(),
+            offsets: (0..=cells.len()).map(|cell| (cell * size) as i64).collect(),
             connectivity: cells.iter().flatten().map(|&point| point as i64).collect(),
             types: vec![cell_type; cells.len()],
             face_stream: Vec::new(),
             face_locations: Vec::new(),
         }
+    }
+
+    fn cell(&self, cell: usize) -> impl Iterator<Item = usize> + Clone {
+        self.connectivity[self.offsets[cell] as usize..self.offsets[cell + 1] as usize]
+            .iter()
+            .map(|&point| point as usize)
+    }
+
+    /// Some of the cells with only their own points, and which points those were. Polyhedra must be hexahedra.
+    pub fn extract(&self, cells: &[usize]) -> (Self, Vec<usize>) {
+        let mut used: Vec<usize> = cells.iter().flat_map(|&cell| self.cell(cell)).collect();
+        used.sort_unstable();
+        used.dedup();
+        let renumbered =
+            |&cell: &usize| self.cell(cell).map(|point| used.partition_point(|&other| other < point)).collect();
+        let cells: Vec<Vec<usize>> = cells.iter().map(renumbered).collect();
+        let piece = Self::of_type(self.types[0], used.iter().map(|&point| self.points[point]).collect(), &cells);
+        (if self.face_stream.is_empty() { piece } else { piece.into_polyhedra(Shape::Hex) }, used)
+    }
+
+    /// One layer of hexahedra on a mesh of quads.
+    pub fn extruded(&self, height: f64) -> Self {
+        let points = [0.0, height].iter().flat_map(|&z| self.points.iter().map(move |&[x, y, _]| [x, y, z]));
+        let hexahedron =
+            |cell: usize| self.cell(cell).chain(self.cell(cell).map(|point| point + self.points.len())).collect();
+        Self::new(Shape::Hex, points.collect(), &(0..self.cell_count()).map(hexahedron).collect::<Vec<_>>())
     }
 
     /// Line cells with nodes at these x.
