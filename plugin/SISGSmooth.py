@@ -85,12 +85,15 @@ DECLARED = {
     ),
     "method": Declared(
         default="Projection",
-        values=["Projection", "Bounded", "Patch"],
+        values=["Projection", "Bounded", "Patch", "Reconstruction"],
         text="How the continuous field is found. Projection: The closest continuous field in L2."
         " It keeps the integral, and overshoots beside a jump. Bounded: The projection, "
         "brought into the range of the nearby input, for shocks and densities. It keeps the"
         " integral. Patch: A polynomial fitted around each node. It gains an order on "
-        "smooth fields, but does not keep the integral.",
+        "smooth fields, but does not keep the integral. Reconstruction: Gives each cell a "
+        "limited slope first: the choice for cell values. It keeps the integral, the sign "
+        "of the data and the range of a fraction, does not ring at a jump, and is exact for"
+        " linear fields.",
     ),
     "space": Declared(
         default="Lagrange",
@@ -105,6 +108,14 @@ DECLARED = {
         values=range(0, 11),
         text="The polynomial degree of the result. By default it keeps the mesh's own nodes; "
         "another degree gives Lagrange cells. Only the discontinuous space has a degree 0.",
+    ),
+    "boundary_values": Declared(
+        default=False,
+        values=[],
+        text="Let faces on the boundary that carry a cell array, such as patches and side sets, "
+        "fix the values at their nodes, so that a no-slip wall is at rest. A block of faces"
+        " that only repeat the cells behind them fixes nothing. The integral changes, and "
+        "the report says by how much.",
     ),
     "separate_blocks": Declared(
         default=False,

@@ -16,13 +16,18 @@ class LibraryKeywords(TypedDict, total=False):
     """What to make continuous: the field itself, under its own name, or a derivative of
     it, under a name such as `p_gradient`. On surfaces and curves the derivative is
     tangential."""
-    method: Literal["projection", "bounded", "patch"] | None
+    method: Literal["projection", "bounded", "patch", "reconstruction"] | None
     """How the continuous field is found."""
     space: Literal["lagrange", "hermite", "argyris", "discontinuous"] | None
     """The functions to project onto."""
     degree: int | None
     """The polynomial degree of the result. By default it keeps the mesh's own nodes;
     another degree gives Lagrange cells. Only the discontinuous space has a degree 0."""
+    boundary_values: bool | None
+    """Let faces on the boundary that carry a cell array, such as patches and side sets,
+    fix the values at their nodes, so that a no-slip wall is at rest. A block of faces
+    that only repeat the cells behind them fixes nothing. The integral changes, and
+    the report says by how much."""
     separate_blocks: bool | None
     """Smooth each block on its own. When off, the blocks are one mesh and no seam shows
     between them."""

@@ -83,7 +83,7 @@ impl TestMesh {
 
     /// One layer of hexahedra on a mesh of quads.
     pub fn extruded(&self, height: f64) -> Self {
-        let points = [0.0, height].iter().flat_map(|&z| self.points.iter().map(move |&[x, y, _]| [x, y, z]));
+        let points = [0.0, height].into_iter().flat_map(|z| self.points.iter().map(move |&[x, y, _]| [x, y, z]));
         let hexahedron =
             |cell: usize| self.cell(cell).chain(self.cell(cell).map(|point| point + self.points.len())).collect();
         Self::new(Shape::Hex, points.collect(), &(0..self.cell_count()).map(hexahedron).collect::<Vec<_>>())
