@@ -1,6 +1,6 @@
-"""ParaView plugin: Filters > SISG > SISG Smooth.
+"""ParaView plugin: SISG Smooth and SISG Cell Data to Point Data, under Filters > SISG.
 
-This file declares the panel, and `sisg.in_paraview` does the work. It holds only what must work
+This file declares the panels, and `sisg.in_paraview` does the work. It holds only what must work
 even on a rank where that package is missing or broken: the filter exists, states load, and all
 ranks hear of the failure.
 """
@@ -175,7 +175,8 @@ class Setting:
     """A property of the panel, and the option of `sisg.Smoother` that it stands for.
 
     Saved states hold the names and the values, so neither may ever change. A setting with
-    `shown_if` is hidden, and has no effect, unless that other setting has that value.
+    `shown_if` is hidden, and has no effect, unless that other setting has that value. One
+    that is not `passed_on` never reaches the package.
     """
 
     def __init__(
@@ -184,15 +185,19 @@ class Setting:
         kind: str,
         default: object,
         *,
+        name: str = "",
+        label: str = "",
         text: str = "",
         domain: str = "",
         hints: str = "",
         advanced: bool = False,
         shown_if: tuple[Setting, object] | None = None,
         to_option: Callable[[Any], object] = lambda value: value,
+        passed_on: bool = True,
     ) -> None:
-        self.name = name = option.title().replace("_", "")
+        self.name = name = name or option.title().replace("_", "")
         self.option = option
+        self.passed_on = passed_on
         self.default = default
         self._shown_if = shown_if
         self._to_option = to_option
@@ -205,9 +210,11 @@ class Setting:
                 number_of_elements_per_command="1" """
         else:
             command = f'command="SetValue" number_of_elements="1" default_values="{default}"'
+        # Scripts know a property by its label, without the spaces.
+        labelled = f'label="{label}"' if label else ""
         # ParaView passes `initial_string` as the command's first argument.
         self.xml = f"""
-            <{kind}VectorProperty name="{name}" initial_string="{name}" {command}
+            <{kind}VectorProperty name="{name}" {labelled} initial_string="{name}" {command}
                 panel_visibility="{"advanced" if advanced else "default"}">
               {domain} <Hints>{hints}</Hints> <Documentation>{escape(text)}</Documentation>
             </{kind}VectorProperty>"""
@@ -221,8 +228,8 @@ class Setting:
         return self._to_option(values[self.name])
 
 
-def switch(option: str, advanced: bool = False) -> Setting:
-    default = int(bool(DECLARED[option].default))
+def switch(option: str, advanced: bool = False, turned_on: bool = False) -> Setting:
+    default = int(turned_on or bool(DECLARED[option].default))
     return Setting(option, "Int", default, domain=CHECKBOX, advanced=advanced, to_option=bool)
 
 
@@ -297,16 +304,15 @@ def array_list(association: str) -> Setting:
     )
 
 
-#: It stands for no option, and only hides the lists of arrays.
-ALL_ARRAYS = Setting(
-    "process_all_arrays",
-    "Int",
-    1,
-    text="Smooth every floating-point cell array, and every floating-point point array that jumps "
-    "between repeated points. For a derivative, take every floating-point point array too. "
-    "Turn this off to choose the arrays.",
-    domain=CHECKBOX,
-    to_option=bool,
+def all_arrays(text: str) -> Setting:
+    """It stands for no option, and only hides the lists of arrays."""
+    text += " Turn this off to choose the arrays."
+    return Setting("process_all_arrays", "Int", 1, text=text, domain=CHECKBOX, passed_on=False)
+
+
+ALL_ARRAYS = all_arrays(
+    "Smooth every floating-point cell array, and every floating-point point array that jumps "
+    "between repeated points. For a derivative, take every floating-point point array too."
 )
 
 
@@ -469,16 +475,19 @@ class Filter(VTKPythonAlgorithmBase):
     def _configured_runner(self) -> Runner:
         if self._runner is None:
             load_library()
-            from sisg.in_paraview import Runner
-
-            self._runner = Runner(self._label)
+            self._runner = self._new_runner()
         options = {
             setting.option: setting.option_value(self._values)
             for setting in self._settings
-            if setting is not ALL_ARRAYS
+            if setting.passed_on
         }
         self._runner.configure({**options, **self._fixed_options})
         return self._runner
+
+    def _new_runner(self) -> Runner:
+        from sisg.in_paraview import Runner
+
+        return Runner(self._label)
 
 
 def in_menu(label: str, documentation: str, settings: Sequence[Setting]) -> Callable[[type], type]:
@@ -506,7 +515,7 @@ SMOOTH_DOCUMENTATION = """
         long_help="Turn cell data and other discontinuous fields into continuous point data.">
       Finds the continuous finite-element field that is closest to the input in the L2 norm.
       Unlike an average, it keeps the field's integral and leaves a continuous field unchanged.
-      It can overshoot beside a jump, which the Bounded method prevents.
+      It can overshoot beside a jump, which the Reconstruction and Bounded methods prevent.
     </Documentation>"""
 
 METHOD = choice("method")
@@ -522,6 +531,7 @@ SMOOTH_SETTINGS = [
     choice("space"),
     automatic_or_listed("degree"),
     cell_array("regions"),
+    switch("boundary_values"),
     switch("separate_blocks"),
     switch("error_indicator"),
     number("tolerance", advanced=True),
@@ -534,3 +544,62 @@ SMOOTH_SETTINGS = [
 class SISGSmooth(Filter):
     def __init__(self) -> None:
         super().__init__(SMOOTH_LABEL, SMOOTH_SETTINGS)
+
+
+CELL_TO_POINT_LABEL = "SISG Cell Data to Point Data"
+CELL_TO_POINT_DOCUMENTATION = """
+    <Documentation short_help="Turn cell data into point data, more accurately than by averaging."
+        long_help="Turn cell data into point data by a limited linear reconstruction.">
+      Takes the place of Cell Data to Point Data, and has its properties. It is exact for linear
+      fields on any mesh, does not ring at a jump, and keeps signs and fractions. Where the input
+      has patches or side sets, they give the boundary its values.
+    </Documentation>"""
+
+ALL_CELL_ARRAYS = all_arrays(
+    "Convert every numeric cell array, except ids that are marked as such. For a derivative, take "
+    "the floating-point ones."
+)
+#: The first four have the names and the defaults of the stock filter's properties.
+CELL_TO_POINT_SETTINGS = [
+    ALL_CELL_ARRAYS,
+    Setting(
+        "cell_arrays",
+        "String",
+        (),
+        name="CellDataArrays",
+        label="Cell Data Array to process",
+        text="The cell arrays to convert to point arrays.",
+        domain=array_domain("cell"),
+        shown_if=(ALL_CELL_ARRAYS, 0),
+        to_option=list,
+    ),
+    Setting(
+        "pass_cell_data",
+        "Int",
+        0,
+        text="Keep the input's cell arrays in the output, beside the point arrays made from them.",
+        domain=CHECKBOX,
+    ),
+    Setting(
+        "piece_invariant",
+        "Int",
+        0,
+        text="Has no effect: values always match across ranks, with or without ghost cells.",
+        domain=CHECKBOX,
+        passed_on=False,
+    ),
+    cell_array("regions"),
+    choice("operation"),
+    switch("boundary_values", advanced=True, turned_on=True),
+]
+
+
+@in_menu(CELL_TO_POINT_LABEL, CELL_TO_POINT_DOCUMENTATION, CELL_TO_POINT_SETTINGS)
+class SISGCellDatatoPointData(Filter):
+    def __init__(self) -> None:
+        super().__init__(CELL_TO_POINT_LABEL, CELL_TO_POINT_SETTINGS, method="reconstruction")
+
+    def _new_runner(self) -> Runner:
+        from sisg.in_paraview import CellToPointRunner
+
+        return CellToPointRunner(self._label)

@@ -42,7 +42,8 @@ def test_it_smooths_and_sums_up():
     printed = sisg_command("smooth", "in.vtu", "out.vtu")
     assert_values(pyvista.read("out.vtu").point_data["p"], SMOOTHED_P)
     assert "p: range [0, 6] -> [-2, 7], integral 12 -> 12\n" in printed.out
-    assert printed.err == ""
+    (warning,) = printed.err.splitlines()
+    assert warning.startswith("sisg: warning: p and q: the result changes sign")
     assert sisg_command("smooth", "in.vtu", "out.vtu", "--quiet").out == ""
 
 
@@ -55,6 +56,7 @@ FLAGS = {
         "patch_degree": 1,
         "patch_rings": 3,
     },
+    "--method reconstruction": {"method": "reconstruction"},
     "--space hermite": {"space": "hermite"},
     "--degree 2 --tolerance 0.01": {"degree": 2, "tolerance": 0.01},
     "--regions part": {"regions": "part"},
@@ -208,7 +210,9 @@ def test_a_signal_ends_it_and_leaves_nothing(folder, number, status):
 def test_a_terminal_gets_a_progress_bar():
     growing_series()
     screen, terminal = os.openpty()
-    with subprocess.Popen([*COMMAND, "smooth", "in.pvd", "out.pvd"], stderr=terminal):
+    with subprocess.Popen(
+        [*COMMAND, "smooth", "in.pvd", "out.pvd", "--method", "bounded"], stderr=terminal
+    ):
         os.close(terminal)
         shown = b""
         try:
@@ -231,7 +235,7 @@ def test_a_name_that_the_terminal_cannot_show():
 
 def test_info_gives_the_fate_of_each_array_and_writes_nothing(folder):
     grid = pyvista.read(write_lines("in.vtu", x=(0, 1, 1, 3), cells=((0, 1), (2, 3))))
-    grid.point_data.update({"jumps": [0.0, 1, 2, 3], "even": [0.0, 1, 1, 3]})
+    grid.point_data.update({"jumps": [0.0, 1, 2, 3], "even": [0.0, 1, 1, 3], "q": [0.0, 1, 2, 3]})
     grid.save("in.vtu")
     before = files_in(folder)
     said = sisg_command("info", "in.vtu").out
@@ -239,6 +243,7 @@ def test_info_gives_the_fate_of_each_array_and_writes_nothing(folder):
     assert "cell array 'p': smoothed" in said
     assert "cell array 'material': passed on: integers" in said
     assert "point array 'jumps': smoothed" in said
+    assert "point array 'q': not smoothed: the cell array of that name is the source" in said
     assert "point array 'even': passed on: it does not jump" in said
     assert "'even_gradient'" in sisg_command("info", "in.vtu", "--operation", "gradient").out
     assert files_in(folder) == before

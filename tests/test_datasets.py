@@ -13,7 +13,8 @@ import oracle
 import sisg
 from grids import add, block, get, line, points_of, smooth, with_noise
 
-pytestmark = pytest.mark.filterwarnings("error::sisg.SisgWarning")
+# The projection of noise leaves [0, 1]; any other warning is a fault.
+pytestmark = pytest.mark.filterwarnings("error::sisg.SisgWarning", "ignore::sisg.UnphysicalWarning")
 
 
 def image(shape):
@@ -188,6 +189,17 @@ def test_the_choice_of_arrays_and_their_types():
     assert get(sisg.smooth(grid, cell_arrays="count"), "count").dtype == np.float64
     derivatives = sisg.report(sisg.smooth(grid, operation="gradient"))["arrays"]
     assert list(derivatives) == ["single_gradient", "jumps_gradient", "continuous_gradient"]
+
+
+@pytest.mark.parametrize(("operation", "name"), [("value", "u"), ("gradient", "u_gradient")])
+def test_the_cell_array_is_the_source_when_a_point_array_has_its_name(operation, name):
+    grid = add(block(9, 2, separate=True), "cell", u=np.arange(4.0) + 10)
+    expected = get(smooth(grid, operation=operation), name)
+    add(grid, "point", u=np.arange(16.0) + 50)  # it jumps, as averages do between processors
+    result = smooth(grid, operation=operation)
+    assert_allclose(get(result, name), expected, rtol=0, atol=1e-12)
+    assert not any("not smoothed" in note for note in sisg.report(result)["notes"])
+    assert get(smooth(grid, point_arrays="u")).min() > 40
 
 
 def test_the_input_is_shared_and_not_changed():

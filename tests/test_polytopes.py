@@ -9,7 +9,8 @@ import oracle
 import sisg
 from grids import add, block, get, points_of, smooth, unstructured, with_noise
 
-pytestmark = pytest.mark.filterwarnings("error::sisg.SisgWarning")
+# The projection of noise leaves [0, 1]; any other warning is a fault.
+pytestmark = pytest.mark.filterwarnings("error::sisg.SisgWarning", "ignore::sisg.UnphysicalWarning")
 
 # A U whose mean lies outside it, and the square that fills its gap.
 U_POINTS = [(0, 0), (3, 0), (3, 3), (2, 3), (2, 1), (1, 1), (1, 3), (0, 3)]

@@ -23,7 +23,8 @@ MESHES = {
     "hanging cubics": lambda: grids.adaptive(70, grids.near_origin, degree=3),
 }
 meshes = pytest.mark.parametrize("make", MESHES.values(), ids=MESHES)
-pytestmark = pytest.mark.filterwarnings("error::sisg.SisgWarning")
+# The projection of noise leaves [0, 1]; any other warning is a fault.
+pytestmark = pytest.mark.filterwarnings("error::sisg.SisgWarning", "ignore::sisg.UnphysicalWarning")
 
 
 @meshes

@@ -19,7 +19,8 @@ from grids import (
     with_noise,
 )
 
-pytestmark = pytest.mark.filterwarnings("error::sisg.SisgWarning")
+# The projection of noise leaves [0, 1]; any other warning is a fault.
+pytestmark = pytest.mark.filterwarnings("error::sisg.SisgWarning", "ignore::sisg.UnphysicalWarning")
 
 
 def counts(result):

@@ -13,6 +13,7 @@ from .errors import (
     OutOfMemoryError,
     SisgError,
     SisgWarning,
+    UnphysicalWarning,
     UnsupportedError,
 )
 from .projector import Projector
@@ -33,6 +34,7 @@ __all__ = [
     "SisgError",
     "SisgWarning",
     "Smoother",
+    "UnphysicalWarning",
     "UnsupportedError",
     "__version__",
     "report",

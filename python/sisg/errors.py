@@ -32,6 +32,7 @@ __all__ = [
     "OutOfMemoryError",
     "SisgError",
     "SisgWarning",
+    "UnphysicalWarning",
     "UnsupportedError",
     "errors_about",
     "with_context",
@@ -44,6 +45,10 @@ class FileError(SisgError):
 
 class SisgWarning(UserWarning):
     """Something in the input that the user should check. The report lists these too."""
+
+
+class UnphysicalWarning(SisgWarning):
+    """The input has one sign or lies between 0 and 1, and the result does not."""
 
 
 def with_context(error: SisgError, context: object) -> SisgError:

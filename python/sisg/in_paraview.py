@@ -15,8 +15,10 @@ from vtkmodules.vtkCommonDataModel import vtkDataObject
 from vtkmodules.vtkCommonExecutionModel import vtkAlgorithm
 from vtkmodules.vtkParallelCore import vtkMultiProcessController
 
+from .cell_to_point import CellToPoint
 from .errors import CommunicationError
-from .reporting import Findings, RemarkLog
+from .remarks import Cure, RemarkLog
+from .reporting import Findings
 from .smoother import Smoother
 
 if TYPE_CHECKING:
@@ -28,10 +30,10 @@ if TYPE_CHECKING:
 class Runner:
     """Serves one filter in the pipeline. Its smoother keeps the set-up between time steps."""
 
-    def __init__(self, label: str) -> None:
-        self.smoother = Smoother()
+    def __init__(self, label: str, smoother: Smoother | None = None) -> None:
+        self.smoother = smoother or Smoother()
         self._label = label
-        self._shown = RemarkLog()
+        self.forget_remarks()
 
     def configure(self, options: Mapping[str, object]) -> None:
         """Not collective. `options` are those of `Smoother`, less the communicator."""
@@ -54,12 +56,34 @@ class Runner:
         """Shows those that no earlier time step showed."""
         for warning in self._shown.news_in(findings.warnings):
             paraview.print_warning(f"{self._label}: {warning}")
-        for note in self._shown.news_in(findings.notes):
+        for note in self._shown.news_in(findings.notes_to_show):
             # Not paraview.print_info: in 5.11 it fails midway and silences every later print().
             vtkOutputWindow.GetInstance().DisplayText(f"{self._label}: {note}\n")
 
     def forget_remarks(self) -> None:
-        self._shown = RemarkLog()
+        self._shown = RemarkLog(_as_properties)
+
+
+class CellToPointRunner(Runner):
+    """Serves the filter that stands in for ParaView's Cell Data to Point Data."""
+
+    smoother: CellToPoint
+
+    def __init__(self, label: str) -> None:
+        super().__init__(label, CellToPoint())
+
+    def configure(self, options: Mapping[str, object]) -> None:
+        """`options` also has `pass_cell_data`."""
+        others = dict(options)
+        self.smoother.pass_cell_data = bool(others.pop("pass_cell_data"))
+        super().configure(others)
+
+
+def _as_properties(cure: Cure) -> str:
+    settings = " and ".join(f"{name.title()} to {value.title()}" for name, value in cure.items())
+    if cure.get("method") == "reconstruction":
+        return f"set {settings}, or use the filter SISG Cell Data to Point Data"
+    return f"set {settings}"
 
 
 def _communicator() -> Comm | None:

@@ -62,6 +62,18 @@ class Options:
     def changes_cells(self) -> bool:
         return "degree" in self.library or self.library.get("space", "lagrange") != "lagrange"
 
+    @property
+    def cure_for_ringing(self) -> dict[str, str]:
+        """The options to change, so that a result keeps its sign and the range of a fraction."""
+        space = self.library.get("space", "lagrange")
+        if space == "discontinuous":
+            cure = {"method": "bounded"}
+        elif space == "lagrange":
+            cure = {"method": "reconstruction"}
+        else:
+            cure = {"space": "lagrange", "method": "reconstruction"}
+        return {name: value for name, value in cure.items() if self.library.get(name) != value}
+
 
 def _names(kind: str, given: object) -> list[str]:
     if given is None:

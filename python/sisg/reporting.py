@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, NamedTuple, TypedDict
+from typing import TYPE_CHECKING, TypedDict
 
 from .errors import ArgumentError
+from .remarks import Cure, Remark, some_of
 
 if TYPE_CHECKING:
     from vtkmodules.vtkCommonDataModel import vtkDataObject
 
 ARRAY_NAME = "sisg_report"
+#: The topic of the warning about results that lost a sign or the range of a fraction.
+UNPHYSICAL = "unphysical"
 
 
 class MeshCounts(TypedDict, total=False):
@@ -46,6 +48,9 @@ class ArrayReport(TypedDict):
     range_before: list[list[float | None]]
     range_after: list[list[float | None]]
     overshoot: float
+    unphysical: bool
+    boundary_nodes: int
+    boundary_change: list[float | None]
     invalid_cells: int
     points_without_value: int
     lowered_nodes: int
@@ -66,14 +71,6 @@ class Report(TypedDict):
     notes: list[str]
 
 
-class Remark(NamedTuple):
-    """A warning or a note."""
-
-    #: Tells it again at a later time step, when the numbers in its text have changed.
-    topic: str
-    text: str
-
-
 @dataclass
 class Findings:
     """What one run found: its report, and what the command and the filter need besides."""
@@ -89,9 +86,29 @@ class Findings:
         """A text with numbers that may change from step to step needs a topic."""
         self.warnings.append(Remark(topic or text, text))
 
-    def note(self, text: str, topic: str | None = None) -> None:
-        """A text with numbers that may change from step to step needs a topic."""
-        self.notes.append(Remark(topic or text, text))
+    def note(self, text: str) -> None:
+        self.notes.append(Remark(text, text))
+
+    def note_on(self, array: str, text: str, topic: str) -> None:
+        """The first array on a topic gives the text, and later ones only add their names."""
+        for index, note in enumerate(self.notes):
+            if note.topic == topic:
+                arrays = tuple(dict.fromkeys([*note.arrays, array]))
+                self.notes[index] = note._replace(arrays=arrays)
+                return
+        self.notes.append(Remark(topic, text, (array,)))
+
+    def warn_if_unphysical(self, cure: Cure) -> None:
+        """One warning for all results."""
+        if names := [name for name, result in self.arrays.items() if result["unphysical"]]:
+            text = f"{some_of(names)}: the result changes sign or leaves [0, 1], unlike the input"
+            self.warnings.append(Remark(UNPHYSICAL, text, cure=cure))
+
+    @property
+    def notes_to_show(self) -> list[Remark]:
+        """Beside the warning about unphysical results, a note on overshoot would say it twice."""
+        is_warned = any(warning.topic == UNPHYSICAL for warning in self.warnings)
+        return [note for note in self.notes if not (is_warned and note.topic == "overshoot")]
 
     def add_mesh(self, library_report: str) -> None:
         mesh = json.loads(library_report)["mesh"]
@@ -102,32 +119,16 @@ class Findings:
     def add_result(self, name: str, source: tuple[str, str], library_report: str) -> None:
         result = json.loads(library_report)["field"]
         for text, topic in zip(result.pop("notes"), result.pop("note_topics")):
-            self.note(f"{name}: {text}", f"{name}: {topic}")
+            self.note_on(name, f"{name}: {text}", topic)
         self.arrays[name], self.sources[name] = result, source
 
     def as_report(self) -> Report:
         return {
             "arrays": self.arrays,
             "mesh": self.mesh,
-            "warnings": [remark.text for remark in self.warnings],
-            "notes": [remark.text for remark in self.notes],
+            "warnings": [remark.line() for remark in self.warnings],
+            "notes": [remark.line() for remark in self.notes],
         }
-
-
-class RemarkLog:
-    """Remembers topics, so that a time series does not repeat its remarks at every step."""
-
-    def __init__(self) -> None:
-        self._topics: set[str] = set()
-
-    def news_in(self, remarks: Iterable[Remark]) -> list[str]:
-        """The text of each remark whose topic has not come up before."""
-        news = []
-        for topic, text in remarks:
-            if topic not in self._topics:
-                self._topics.add(topic)
-                news.append(text)
-        return news
 
 
 def attach(dataset: vtkDataObject, contents: Report) -> None:

@@ -9,16 +9,20 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, Callable, NamedTuple
 
 from . import _native, abi, declaration, reporting
-from .errors import OutOfMemoryError, SisgWarning, errors_about
+from .errors import OutOfMemoryError, SisgWarning, UnphysicalWarning, errors_about
 from .options import Options
 from .parallel import Ranks
+from .remarks import RemarkLog
 from .reporting import Findings
 from .signatures import takes_options
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
-    from vtkmodules.vtkCommonDataModel import vtkDataObject
+    from vtkmodules.vtkCommonDataModel import vtkDataObject, vtkDataSet
 
+    from .datasets.composite import Tree
+    from .datasets.inventory import Inventory
+    from .datasets.selection import Choice
     from .keywords import DatasetKeywords, SmootherKeywords
 
 Progress = Callable[[float, str], object]
@@ -51,7 +55,7 @@ def smooth(
     smoother = Smoother(
         cell_arrays=cell_arrays, point_arrays=point_arrays, field_arrays=field_arrays, **options
     )
-    return _with_warnings(smoother.run(dataset))
+    return _with_warnings(smoother.run(dataset), RemarkLog())
 
 
 class _ProgressBar:
@@ -83,11 +87,14 @@ class Smoother:
         self._ranks: Ranks | None = None
         self._bar = _ProgressBar()
         self._options = Options(options)
+        self._warned = RemarkLog()
 
     @takes_options(declaration.ALL)
     def configure(self, **options: Unpack[SmootherKeywords]) -> None:
         """Replaces all options. The set-up is kept if it still fits."""
         previous, self._options = self._options, Options(options)
+        if self._options.library != previous.library:
+            self._warned = RemarkLog()
         if self._options.comm != previous.comm:
             self._ranks = self._projector = None
 
@@ -99,7 +106,7 @@ class Smoother:
 
     def __call__(self, dataset: vtkDataObject, progress: Progress | None = None) -> Result:
         """Smooths a dataset. `progress` is told the fraction done and the stage."""
-        return _with_warnings(self.run(dataset, progress))
+        return _with_warnings(self.run(dataset, progress), self._warned)
 
     def run(self, dataset: vtkDataObject, progress: Progress | None = None) -> Outcome:
         """Smooths a dataset, and leaves it to the caller to show the warnings."""
@@ -108,6 +115,7 @@ class Smoother:
         self._bar.listener, self._bar.end = progress, 0.0
         try:
             result = self._smooth(dataset, self._ranks, findings)
+            findings.warn_if_unphysical(self._options.cure_for_ringing)
             reporting.attach(result, findings.as_report())
             self._bar.begin(1.0, "Smoothing")
             self._bar(1.0, "Done")
@@ -119,7 +127,7 @@ class Smoother:
         return Outcome(sys.modules["pyvista"].wrap(result) if from_pyvista else result, findings)
 
     def _smooth(self, dataset: vtkDataObject, ranks: Ranks, findings: Findings) -> vtkDataObject:
-        from .datasets import composite, fields, geometry, selection
+        from .datasets import composite, fields, geometry
         from .datasets.inventory import Inventory
         from .datasets.results import Results
 
@@ -130,12 +138,12 @@ class Smoother:
         inventory = ranks.combine(inventory, Inventory.merged)
         for warning in inventory.warnings:
             findings.warn(warning)
-        wanted = selection.candidates(inventory, options, findings)
+        wanted = self._choose(inventory, findings)
         if not wanted:
             reason = "no floating-point array to smooth" if inventory.has_points else "no points"
             findings.note(f"nothing to smooth: the dataset has {reason}")
         if not inventory.has_points or not (wanted or options.changes_cells or options.regions):
-            return tree.rebuilt(Results(tree, None).leaves)
+            return self._output(tree, Results(tree, None).leaves, findings)
 
         with ranks.together():
             pieces = [
@@ -149,9 +157,8 @@ class Smoother:
         for index, choice in enumerate(wanted):
             self._bar.begin(1 / (len(wanted) - index), f"Smoothing {choice.name}")
             if choice.output in findings.arrays:
-                findings.note(
-                    f"{choice} was not smoothed: another result is named '{choice.output}'"
-                )
+                text = f"{choice} was not smoothed: another result is named '{choice.output}'"
+                findings.note_on(choice.name, text, "name_taken")
                 continue
             if choice.only_if_it_jumps and not findings.mesh["merged_points"]:
                 continue
@@ -171,7 +178,17 @@ class Smoother:
             findings.note(
                 "nothing to smooth: there is no floating-point cell array, and no point array jumps"
             )
-        return tree.rebuilt(results.leaves)
+        return self._output(tree, results.leaves, findings)
+
+    def _choose(self, inventory: Inventory, findings: Findings) -> list[Choice]:
+        """The arrays to smooth. A subclass may choose otherwise, but alike on all ranks."""
+        from .datasets.selection import candidates
+
+        return candidates(inventory, self._options, findings)
+
+    def _output(self, tree: Tree, results: list[vtkDataSet], findings: Findings) -> vtkDataObject:
+        """Puts the results of the leaves together. A subclass may change them first."""
+        return tree.rebuilt(results)
 
     def _projector_for(self, pieces: list[abi.Mesh], ranks: Ranks) -> _native.Projector:
         settings = {"threads": ranks.threads, **self._options.library}
@@ -193,7 +210,10 @@ class Smoother:
         return self._projector
 
 
-def _with_warnings(outcome: Outcome) -> vtkDataObject:
+def _with_warnings(outcome: Outcome, warned: RemarkLog) -> vtkDataObject:
     for warning in outcome.findings.warnings:
-        warnings.warn(warning.text, SisgWarning, stacklevel=3)
+        if warning.topic != reporting.UNPHYSICAL:
+            warnings.warn(warning.line(), SisgWarning, stacklevel=3)
+        elif warned.news_in([warning]):  # it is about the method, so once serves a whole series
+            warnings.warn(warning.line(), UnphysicalWarning, stacklevel=3)
     return outcome.dataset

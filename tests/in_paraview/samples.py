@@ -7,6 +7,8 @@ import pyvista
 # 6 b = [0, 36, 36]. Averaging would give 0, 3, 6.
 SMOOTHED_P = [-2, 4, 7]
 SMOOTHED_Q = [8, 2, -1]  # q = 6 - p
+#: Both go below zero, of which the filter warns.
+SIGN_CHANGE = "WARN| SISG Smooth: p and q: the result changes sign"
 
 
 def write_lines(path, x=(0, 1, 3), cells=((0, 1), (1, 2)), **cell_data):

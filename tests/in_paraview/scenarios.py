@@ -9,7 +9,15 @@ import numpy as np
 from paraview import servermanager, simple
 from vtkmodules.util.numpy_support import numpy_to_vtk, vtk_to_numpy
 from vtkmodules.vtkCommonCore import vtkPoints
-from vtkmodules.vtkCommonDataModel import VTK_LINE, vtkMultiBlockDataSet, vtkUnstructuredGrid
+from vtkmodules.vtkCommonDataModel import (
+    VTK_LINE,
+    VTK_VERTEX,
+    vtkCellArray,
+    vtkImageData,
+    vtkMultiBlockDataSet,
+    vtkPolyData,
+    vtkUnstructuredGrid,
+)
 
 
 def add_arrays(attributes, arrays):
@@ -76,7 +84,11 @@ def with_properties(cases):
     blocks.SetBlock(0, lines((0, 1), [(0, 1)], p=[0.0]))
     blocks.SetBlock(1, lines((1, 3), [(0, 1)], p=[6.0]))
     repeated = lines((0, 1, 1, 3), [(0, 1), (2, 3)], {"p": [0.0, 0.0, 6.0, 6.0]})
-    inputs = {"lines": two_lines(), "blocks": blocks, "repeated points": repeated}
+    walled, wall = vtkMultiBlockDataSet(), lines((0,), [], p=[4.0])
+    wall.InsertNextCell(VTK_VERTEX, 1, [0])
+    walled.SetBlock(0, lines(p=[10.0, 10.0]))
+    walled.SetBlock(1, wall)
+    inputs = {"lines": two_lines(), "blocks": blocks, "repeated points": repeated, "wall": walled}
     return {
         case: output_of(smooth(source_of(inputs[name]), **properties))
         for case, (name, properties) in cases.items()
@@ -158,6 +170,82 @@ def both_filters():
     return output_of(simple.SISGSharp(Input=source_of(two_lines()), Degree=0)), defaults()
 
 
+def stock_and_ours(source, **properties):
+    kinds = simple.CellDatatoPointData, simple.SISGCellDatatoPointData
+    return [kind(Input=source, **properties) for kind in kinds]
+
+
+def properties_of_both():
+    """For each filter, the default and the place of each property, by its name in scripts."""
+    return [
+        {
+            name: {"values": elements(found), "panel": found.GetPanelVisibility()}
+            for name in proxy.ListProperties()
+            if name != "Input"
+            for found in [proxy.GetProperty(name).SMProperty]
+        }
+        for proxy in stock_and_ours(source_of(two_lines()))
+    ]
+
+
+def with_every_kind_of_array(dataset):
+    """On two cells. Each cell array is constant, so that any method gives the same values."""
+    constants = {"p": 3.0, "single": np.float32(2), "count": 7, "ids": 5, "v": [1.0, 2, 3]}
+    cells = {name: [value] * 2 for name, value in constants.items()}
+    add_arrays(dataset.GetCellData(), {**cells, "vtkGhostType": np.zeros(2, np.uint8)})
+    add_arrays(dataset.GetPointData(), {"x": [0.0, 1, 3], "p": [9.0] * 3, "w": np.eye(3)})
+    dataset.GetCellData().SetActiveGlobalIds("ids")
+    return dataset
+
+
+def layout_of(dataset):
+    """What a filter downstream sees."""
+    if dataset.IsA("vtkMultiBlockDataSet"):
+        return [layout_of(dataset.GetBlock(index)) for index in range(dataset.GetNumberOfBlocks())]
+    points, found = dataset.GetPointData(), describe(dataset)
+    found["arrays"] = {name: np.round(v, 9).tolist() for name, v in found["arrays"].items()}
+    roles = map(points.GetAbstractAttribute, range(points.NUM_ATTRIBUTES))
+    return {**found, "roles": [None if array is None else array.GetName() for array in roles]}
+
+
+def beside_stock(cases):
+    """The outputs of both filters on named inputs: {case: [input, properties]}."""
+    image, polydata, blocks = vtkImageData(), vtkPolyData(), vtkMultiBlockDataSet()
+    image.SetDimensions(3, 1, 1)
+    polydata.SetPoints(lines().GetPoints())
+    polydata.SetLines(vtkCellArray())
+    polydata.GetLines().DeepCopy(lines().GetCells())
+    inputs = {"grid": lines(), "active": lines(), "image": image, "polydata": polydata}
+    inputs = {name: with_every_kind_of_array(dataset) for name, dataset in inputs.items()}
+    inputs["active"].GetCellData().SetActiveScalars("single")
+    inputs["active"].GetCellData().SetActiveVectors("v")
+    inputs["active"].GetPointData().SetActiveScalars("x")
+    blocks.SetBlock(0, inputs["active"])
+    inputs["blocks"], found = blocks, {}
+    for case, (name, properties) in cases.items():
+        found[case] = []
+        for proxy in stock_and_ours(source_of(inputs[name]), **properties):
+            proxy.UpdatePipeline()
+            found[case].append(layout_of(proxy.GetClientSideObject().GetOutputDataObject(0)))
+    return found
+
+
+def contours_of_both():
+    """Where p = 2, from the cell means of p = x on unequal cells."""
+    cells = [(k, k + 1) for k in range(4)]
+    grid = lines((0, 1, 3, 7, 15), cells, p=[0.5, 2, 5, 11])
+    grid.GetCellData().SetActiveScalars("p")
+    proxies = stock_and_ours(source_of(grid))
+    for proxy in proxies:
+        proxy.UpdatePipeline()
+    return [output_of(simple.Contour(Input=proxy, Isosurfaces=[2]))["x"] for proxy in proxies]
+
+
+def cell_to_point(*cases):
+    source = source_of(two_lines())
+    return [output_of(simple.SISGCellDatatoPointData(Input=source, **case)) for case in cases]
+
+
 def bad_input(fault):
     """The output on faulty input, and that of the same filter once the fault is mended."""
     faulty = {
@@ -214,12 +302,14 @@ def filters_in_state(state, names):
     }
 
 
-def save_catalyst_state(data, script, properties):
+def save_catalyst_state(data, script, properties, name="SISGSmooth"):
     """As File > Save Catalyst State does, after the reader is renamed for the channel."""
     from paraview import catalyst
     from paraview.detail import catalyst_export
 
-    proxy = smooth(simple.OpenDataFile(data, registrationName="grid"), **properties)
+    proxy = getattr(simple, name)(
+        Input=simple.OpenDataFile(data, registrationName="grid"), **properties
+    )
     proxy.UpdatePipeline()
     simple.CreateExtractor("VTPD", proxy).Writer.FileName = "grid_{timestep:06d}.vtpd"
     options = catalyst.Options()

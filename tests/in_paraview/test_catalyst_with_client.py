@@ -28,6 +28,16 @@ def test_an_exported_script_runs_unchanged_with_the_plugin_path_set(user, advect
         assert_smoothed_as_in_serial(extract, "density", method="bounded")
 
 
+def test_the_written_script_takes_the_method_and_boundary_values(user, advection, tmp_path):
+    script, flags = tmp_path / "smooth.py", ["--method", "reconstruction", "--boundary-values"]
+    assert "BoundaryValues" not in user.sisg("catalyst-script", "grid")
+    user.sisg("catalyst-script", "grid", *flags, "-o", script)
+    assert "'Method': 'Reconstruction', 'BoundaryValues': 1}" in script.read_text()
+    launch(user, *mpiexec(2), "--wdir", tmp_path, advection, script, 1, 16, **PRELOADED)
+    extract = pyvista.read(tmp_path / "extracts/grid_000001.vtpd")
+    assert_smoothed_as_in_serial(extract, "density", method="reconstruction")
+
+
 def test_live_shows_the_result(user, advection, tmp_path):
     port, script, shown = 22222, tmp_path / "live.py", tmp_path / "shown.vtpd"
     user.sisg("catalyst-script", "grid", "--live", f"127.0.0.1:{port}", "-o", script)

@@ -5,7 +5,7 @@ import pytest
 
 from sisg import declaration
 
-from .samples import SMOOTHED_P, SMOOTHED_Q, assert_values, write_lines
+from .samples import SIGN_CHANGE, SMOOTHED_P, SMOOTHED_Q, assert_values, write_lines
 
 CHOSEN = {"ProcessAllArrays": 0}
 CASES = {
@@ -24,6 +24,8 @@ CASES = {
     "advanced": ["lines", {"Tolerance": 1e-12, "Threads": 1}],
     "blocks": ["blocks", {}],
     "separate blocks": ["blocks", {"SeparateBlocks": 1}],
+    "wall": ["wall", {}],
+    "boundary values": ["wall", {"BoundaryValues": 1}],
     "merged": ["repeated points", {}],
     "not merged": ["repeated points", {**CHOSEN, "PointArrays": ["p"], "MergePoints": 0}],
 }
@@ -135,6 +137,12 @@ def test_blocks(outputs, case, expected):
     assert_values([block["arrays"]["p"] for block in outputs[case]["blocks"]], expected)
 
 
+@pytest.mark.parametrize(("case", "at_wall"), [("wall", 10), ("boundary values", 4)])
+def test_boundary_values_are_off_at_first(outputs, case, at_wall):
+    body, wall = (block["arrays"]["p"] for block in outputs[case]["blocks"])
+    assert_values(body + wall, [at_wall, 10, 10, 4])
+
+
 def test_a_changed_list_takes_effect(played):
     outputs = played["change_properties"].result
     assert [sorted(output["arrays"]) for output in outputs] == [["p", "x"], ["q", "x"], ["x"]]
@@ -150,7 +158,7 @@ def test_an_image_keeps_its_integral_and_its_class_follows_the_options(played):
 
 def test_hyper_tree_grids_and_amr_are_one_mesh_with_hanging_nodes(played):
     outcome = played["refined_grids"]
-    assert outcome.problems() == []
+    assert outcome.problems() == outcome.messages("the result changes sign")
     assert [name for name, *_ in outcome.result] == ["vtkUnstructuredGrid", "vtkOverlappingAMR"]
     for _, mesh, array in outcome.result:
         assert mesh["hanging_nodes"] > 0 and mesh["unmatched_faces"] == 0
@@ -166,6 +174,12 @@ def test_a_warning_is_shown_once_in_a_time_series(played):
     outcome = played["cells apart"]
     assert_values([output["arrays"]["p"][-1] for output in outcome.result], [1, 2, 3])
     assert len(outcome.messages("WARN")) == len(outcome.output.splitlines()) == 1
+
+
+def test_unphysical_results_are_one_line_in_a_time_series_that_names_the_cure(played):
+    (line,) = played["moving mesh"].output.splitlines()
+    assert "WARN| SISG Smooth: p: the result changes sign" in line
+    assert "set Method to Reconstruction, or use the filter SISG Cell Data to Point Data" in line
 
 
 def test_progress_is_reported_with_a_text(played):
@@ -192,8 +206,8 @@ def test_every_option_is_in_the_panel(played):
 def test_bad_input_is_one_message_and_paraview_lives_on(played, fault, named):
     outcome = played[fault]
     failed, mended = outcome.result
-    (problem,) = outcome.problems()
-    assert "ERR| SISG Smooth:" in problem
+    problem, about_the_mended = outcome.problems()
+    assert "ERR| SISG Smooth:" in problem and SIGN_CHANGE in about_the_mended
     assert named in problem
     assert failed["x"] == []
     assert_values(mended["arrays"]["p"], SMOOTHED_P)

@@ -93,8 +93,8 @@ def test_a_mistake_in_a_script_is_one_message_and_the_rest_runs(outcome):
     assert len(outcome.messages("ERR")) == 3
 
 
-def test_a_note_is_not_repeated_by_ranks_or_steps(outcome):
-    assert len(outcome.messages("velocity: the result is out of the input's range")) == 1
+def test_a_warning_is_not_repeated_by_ranks_or_steps(outcome):
+    assert len(outcome.messages("velocity: the result")) == 1
 
 
 def test_memory_is_flat_over_a_long_run(outcome, folder):

@@ -14,7 +14,7 @@ import pytest
 
 from programs import require
 
-from .samples import SMOOTHED_P, assert_values, write_lines
+from .samples import SIGN_CHANGE, SMOOTHED_P, assert_values, write_lines
 
 CHECKOUT = Path(__file__).resolve().parents[2]
 PIP = [sys.executable, "-m", "pip", "--quiet"]
@@ -74,7 +74,8 @@ def test_the_wheel_on_the_plugin_path(user, site):
     assert plugin == site / "sisg/plugin/SISGSmooth.py"
     assert [file for file in plugin.parent.iterdir() if file.is_file()] == [plugin]
     outcome = user.play("defaults", PV_PLUGIN_PATH=str(plugin.parent))
-    assert outcome.problems() == []
+    (problem,) = outcome.problems()
+    assert SIGN_CHANGE in problem
     assert_values(outcome.result["arrays"]["p"], SMOOTHED_P)
 
 
@@ -85,7 +86,8 @@ def test_the_zip_needs_only_paraview(new_user, unzipped):
     assert f"Added {plugin}" in new_user.run(*command, "install")
     assert "the plugin works" in new_user.run(*command, "doctor", "--paraview", "paraview")
     outcome = new_user.play("library_folder", plugin=plugin)
-    assert outcome.problems() == []
+    (problem,) = outcome.problems()
+    assert SIGN_CHANGE in problem
     found, output = outcome.result
     assert found == str(unzipped / "sisg")
     assert_values(output["arrays"]["p"], SMOOTHED_P)

@@ -29,6 +29,7 @@ CASES = {
     "ghosts": ("tets.pvtu", {}, ["u"]),
     "bounded": ("tets.pvtu", {"Method": "Bounded", "Regions": "material"}, ["u"]),
     "patch": ("tets.pvtu", {"Method": "Patch", "Operation": "Gradient"}, ["u_gradient"]),
+    "reconstruction": ("tets.pvtu", {"Method": "Reconstruction"}, ["u"]),
     "one_piece": ("tets.vtu", {}, ["u"]),
     "hanging_blocks": ("hanging.vtm", {}, ["u"]),
     "image": ("image.vti", {}, ["u"]),
@@ -154,7 +155,8 @@ def test_a_fault_on_one_rank_is_one_message_and_the_run_goes_on(run, inputs):
     assert_same(run.result("mended"), serial(inputs[1]["tets"], {"Method": "Bounded"}), "u", 1e-9)
 
 
-def test_a_note_is_shown_by_one_rank(run, inputs):
+def test_a_remark_is_shown_by_one_rank(run, inputs):
+    """The note on overshoot stands for its warning too, since only one of the two is shown."""
     notes = [
         note
         for file, properties, _ in CASES.values()

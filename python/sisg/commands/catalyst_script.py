@@ -16,7 +16,11 @@ TEMPLATE = Path(__file__).parents[1] / "templates" / "catalyst.py"
 #: The options that have a flag here.
 OPTIONS = (
     *declaration.ARRAYS.values(),
-    *(option for option in declaration.LIBRARY if option.name in ("operation", "method")),
+    *(
+        option
+        for option in declaration.LIBRARY
+        if option.name in ("operation", "method", "boundary_values")
+    ),
 )
 
 
@@ -80,6 +84,9 @@ def _properties(arguments: argparse.Namespace) -> dict[str, object]:
     except SisgError as error:
         raise UsageError(error) from None
     for option in OPTIONS:
-        if (value := given[option.name]) is not None:
+        value = given[option.name]
+        if value is True:
+            properties[option.property_name] = 1
+        elif value:
             properties[option.property_name] = value.title() if option.values else value
     return properties

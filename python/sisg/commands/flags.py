@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, cast
 from .. import declaration
 from ..declaration import Option
 from ..errors import FileError, SisgError, UnsupportedError
+from ..remarks import Cure
 from ..smoother import Smoother
 
 if TYPE_CHECKING:
@@ -70,6 +71,10 @@ def _help_of(option: Option) -> str:
         sentences.append(f"(default: {option.default})")
     # argparse takes a percent sign for the start of a placeholder.
     return " ".join(sentences).replace("`", "").replace("%", "%%")
+
+
+def as_flags(cure: Cure) -> str:
+    return "use " + " ".join(f"--{option} {value}" for option, value in cure.items())
 
 
 def options_in(arguments: argparse.Namespace) -> SmootherKeywords:

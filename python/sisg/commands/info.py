@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 from ..options import Options
 from ..reporting import Findings
-from . import flags
+from . import flags, summary
 from .smooth import smooth_step
 
 
@@ -44,7 +44,9 @@ def run(arguments: argparse.Namespace) -> Iterator[str]:
         choice = chosen.get((kind, name))
         if choice is None and kind == "field":
             continue  # titles and the like; a warning names damaged Gauss-point data
-        if choice is None:
+        if choice is None and kind == "point" and ("cell", name) in chosen:
+            fate = "not smoothed: the cell array of that name is the source"
+        elif choice is None:
             reason = entry.fault or ("not chosen" if entry.is_float else "integers, and not named")
             fate = f"passed on: {reason}"
         elif choice.output not in findings.arrays:
@@ -55,5 +57,5 @@ def run(arguments: argparse.Namespace) -> Iterator[str]:
             fate = f"smoothed to the point array '{choice.output}'"
         size = f" ({entry.components} components)" if entry.components > 1 else ""
         yield f"  {kind} array '{name}'{size}: {fate}"
-    yield from (f"Warning: {warning.text}" for warning in findings.warnings)
-    yield from (f"Note: {note.text}" for note in findings.notes)
+    yield from (f"Warning: {warning}" for warning in summary.warnings([findings]))
+    yield from (f"Note: {note}" for note in summary.notes([findings]))

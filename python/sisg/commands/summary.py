@@ -4,17 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 
-from ..reporting import Findings, RemarkLog
+from ..remarks import RemarkLog
+from ..reporting import Findings
+from .flags import as_flags
 
 
 def warnings(steps: list[Findings]) -> list[str]:
     """The first on each topic."""
-    return RemarkLog().news_in(warning for step in steps for warning in step.warnings)
+    return RemarkLog(as_flags).news_in(warning for step in steps for warning in step.warnings)
 
 
 def notes(steps: list[Findings]) -> list[str]:
     """The first on each topic."""
-    return RemarkLog().news_in(note for step in steps for note in step.notes)
+    return RemarkLog().news_in(note for step in steps for note in step.notes_to_show)
 
 
 def array_lines(steps: list[Findings]) -> Iterator[str]:
@@ -28,9 +30,17 @@ def array_lines(steps: list[Findings]) -> Iterator[str]:
         last = "last " if len(steps) > 1 else ""
         if len(before) == 1 and None not in before + after:
             line += f", {last}integral {before[0]:.8g} -> {after[0]:.8g}"
+        if reports[-1]["boundary_nodes"] and reports[-1]["boundary_change"]:
+            change = _numbers(reports[-1]["boundary_change"])
+            line += f", boundary values changed the {last}integral by {change}"
         if reports[-1]["error_indicator"] is not None:
             line += f", {last}error indicator {reports[-1]['error_indicator']:.3g}"
         yield line
+
+
+def _numbers(components: list[float | None]) -> str:
+    listed = ", ".join("none" if value is None else f"{value:.4g}" for value in components)
+    return listed if len(components) == 1 else f"({listed})"
 
 
 def _hull(ranges: Iterable[list[float | None]]) -> str:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from ..errors import FieldError, OptionsError
 from ..options import Options
+from ..remarks import some_of
 from ..reporting import Findings
 from .inventory import Entry, Inventory
 
@@ -33,41 +34,68 @@ def candidates(inventory: Inventory, options: Options, findings: Findings) -> li
     """The arrays to smooth; of two with one name the first wins. Adds remarks to `findings`."""
     if not inventory.has_points:
         return []
+    _check_regions(inventory, options)
+    if options.named is not None:
+        return _named(inventory, options.named, options.operation)
+
+    choices = [
+        Choice(
+            kind, name, entry, options.operation, kind == "point" and options.operation == "value"
+        )
+        for (kind, name), entry in inventory.entries.items()
+        if entry.is_float and not entry.is_bookkeeping and (kind, name) != ("cell", options.regions)
+    ]
+    usable = _usable(choices, findings)
+    # A point array with a cell array's name is a reader's average of it, which says less.
+    on_cells = {choice.name for choice in usable if choice.kind == "cell"}
+    chosen = (choice for choice in usable if choice.kind != "point" or choice.name not in on_cells)
+    return sorted(chosen, key=lambda choice: ("cell", "point", "field").index(choice.kind))
+
+
+def cell_arrays(inventory: Inventory, options: Options, findings: Findings) -> list[Choice]:
+    """Those that ParaView's stock filter takes: integers too, and a wrong name only warns."""
+    if not inventory.has_points:
+        return []
+    _check_regions(inventory, options)
+    entries = {name: entry for (kind, name), entry in inventory.entries.items() if kind == "cell"}
+    if options.named is None:
+        names = [
+            name
+            for name, entry in entries.items()
+            if not entry.is_bookkeeping and (entry.is_float or options.operation == "value")
+        ]
+    else:
+        names = [name for _, name in options.named if name in entries]
+        if missing := [f"'{name}'" for _, name in options.named if name not in entries]:
+            findings.warn(f"the input has no cell array {some_of(missing)}", "missing_arrays")
+    choices = [Choice("cell", name, entries[name], options.operation) for name in names]
+    return _usable(choices, findings)
+
+
+def _check_regions(inventory: Inventory, options: Options) -> None:
     if options.regions is not None:
         entry = inventory.find("cell", options.regions)
         if entry.fault or entry.components != 1:
             raise FieldError(
                 f"regions needs one integer for each cell, which '{options.regions}' does not hold"
             )
-    if options.named is not None:
-        return _named(inventory, options.named, options.operation)
 
-    chosen = []
-    for (kind, name), entry in inventory.entries.items():
-        if not entry.is_float or entry.is_bookkeeping or (kind, name) == ("cell", options.regions):
-            continue
-        choice = Choice(
-            kind, name, entry, options.operation, kind == "point" and options.operation == "value"
-        )
+
+def _usable(choices: list[Choice], findings: Findings) -> list[Choice]:
+    """Those that are sound fields and fit their operation."""
+    usable = []
+    for choice in choices:
+        entry, operation = choice.entry, choice.operation
         if entry.is_damaged:
             findings.warn(f"{choice} was not smoothed: {entry.fault}", f"{choice} is damaged")
         elif entry.fault:
             continue
-        elif entry.components in _FITTING_COMPONENTS.get(options.operation, (entry.components,)):
-            chosen.append(choice)
+        elif entry.components in _FITTING_COMPONENTS.get(operation, (entry.components,)):
+            usable.append(choice)
         else:
-            findings.note(
-                f"{choice} has no {options.operation}: it has {entry.components} components"
-            )
-    # Cell arrays lead, but a point array of the same name says more about the field.
-    on_cells = {choice.name for choice in chosen if choice.kind == "cell"}
-    order = {"cell": 1, "point": 2, "field": 3}
-    return sorted(
-        chosen,
-        key=lambda choice: (
-            0 if choice.kind == "point" and choice.name in on_cells else order[choice.kind]
-        ),
-    )
+            text = f"{choice} has no {operation}: it has {entry.components} components"
+            findings.note_on(choice.name, text, "unfit_for_operation")
+    return usable
 
 
 def _named(inventory: Inventory, named: list[tuple[str, str]], operation: str) -> list[Choice]:
