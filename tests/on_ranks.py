@@ -11,6 +11,7 @@ from vtkmodules.vtkCommonDataModel import vtkUnstructuredGrid
 
 import grids
 import oracle
+import patches
 import sisg
 from grids import adaptive, add, block, get, near_origin, points_of, smooth, with_noise
 from sisg.parallel import Ranks
@@ -181,6 +182,26 @@ def seam(comm):
             assert_allclose(get(result), xs, rtol=0, atol=1e-10)
 
 
+def patches_elsewhere(comm):
+    """The last rank has the patches, and the others the cells behind them."""
+    body, is_last = with_noise(patches.cube()), comm.rank == comm.size - 1
+    blocks = [body, patches.side(0, [2, 3, 4, 5]), patches.side(1), patches.side(2, 7)]
+    cells = np.arange(comm.rank, 8, comm.size - 1)
+    mine = [None, *blocks[1:]] if is_last else [grids.extract(body, cells), None, None, None]
+    for method in ("projection", "reconstruction"):
+        for boundary_values in (False, True):
+            options = {"method": method, "boundary_values": boundary_values}
+            serial = smooth(grids.multiblock(*blocks), **options)
+            result = smooth(grids.multiblock(*mine), comm=comm, **options)
+            for index in (1, 2, 3) if is_last else (0,):
+                piece = result.GetBlock(index)
+                expected = grids.values_at(serial.GetBlock(index), points_of(piece))
+                assert_allclose(get(piece), expected, rtol=0, atol=1e-9, err_msg=str(options))
+            ours, theirs = (sisg.report(found)["arrays"]["u"] for found in (result, serial))
+            assert ours["boundary_nodes"] == theirs["boundary_nodes"] == 15 * boundary_values
+            assert_allclose(ours["boundary_change"], theirs["boundary_change"], rtol=1e-9)
+
+
 def overlap(comm):
     grid = with_noise(block(9, 6))
     x = grids.centres_of(grid)[:, 0]
@@ -243,7 +264,8 @@ def main():
                 print(name, how, flush=True)
             matches_serial(name, WORLD, how)
     matches_serial("hanging hexes", WORLD.Split(WORLD.rank % 2), "scattered")
-    for check in (large, seam, overlap, failures, binding) if WORLD.size > 1 else ():
+    checks = (large, seam, patches_elsewhere, overlap, failures, binding)
+    for check in checks if WORLD.size > 1 else ():
         check(WORLD)
     if WORLD.gather(True):
         print("all ranks agree")
