@@ -105,7 +105,7 @@ def test_c_example_is_clean_under_valgrind(built):
     np.testing.assert_allclose(table(output), STEP, rtol=0, atol=1e-9)
 
 
-@pytest.mark.parametrize("program", ["bad_input_c", "api_cpp", "api_f90"])
+@pytest.mark.parametrize("program", ["bad_input_c", "patches_c", "api_cpp", "api_f90"])
 def test_program_passes_its_checks_under_valgrind(programs, program):
     under_valgrind(programs / program)
 

@@ -11,6 +11,7 @@ function(add_program source)
 endfunction()
 
 add_program(bad_input.c SISG::C m)
+add_program(patches.c SISG::C m)
 add_program(ranks.c SISG::MPI m)
 add_program(api.cpp SISG::CXX)
 add_program(ranks.cpp SISG::CXX SISG::MPI)

@@ -187,11 +187,25 @@ void progress() {
   CHECK(near(smooth(), smooth_step));
 }
 
+void boundary_values() {
+  const int one_vertex[] = {0, 1};
+  const double values[] = {10, 10, 4};
+  Mesh end = lines(unequal, 0);
+  end.cell_type = 1;
+  end.offsets = one_vertex;
+  end.connectivity = {connectivity, 1};
+  end.block = 1;
+  Projector projector({lines(unequal, 2), end}, R"({"method": "reconstruction", "boundary_values": true})");
+  CHECK(near(projector.smooth({Location::cells, values}), {4, 10, 10, 4}));
+  CHECK(projector.report().find(R"("boundary_nodes":1)") != std::string::npos);
+}
+
 int main() {
   layouts();
   polyhedra();
   gauss_points();
   pieces();
+  boundary_values();
   ghosts();
   new_meshes();
   error_indicator();

@@ -22,6 +22,7 @@ program api
   call sisg_projector_destroy(projector)
   call sisg_projector_destroy(projector)
   call new_mesh()
+  call boundary_values()
 
 contains
 
@@ -104,6 +105,25 @@ contains
     call check(sisg_projector_interpolate(projector, SisgField(location=SISG_POINTS, values=sisg_array(x)), out) &
                == SISG_OK, "interpolate")
     call check(all(abs(out - new_points(1, :)) < 1e-12), "interpolated values")
+    call sisg_projector_destroy(projector)
+  end subroutine
+
+  subroutine boundary_values()
+    integer(c_int64_t), target :: one_vertex(2)
+    real(c_double), target :: values(3)
+    real(c_double) :: out(4)
+    character(:), allocatable :: json
+    type(SisgMesh) :: wall
+    one_vertex = [0, 1]
+    values = [10, 10, 4]
+    wall = SisgMesh(points=sisg_array(points(:, 1)), offsets=sisg_array(one_vertex), &
+                    connectivity=sisg_array(one_vertex(1:1)), cell_type=1, block=1)
+    call check(sisg_projector_create([mesh, wall], projector, &
+                                     '{"method": "reconstruction", "boundary_values": true}') == SISG_OK, "with a wall")
+    call check(sisg_projector_smooth(projector, SisgField(values=sisg_array(values)), out) == SISG_OK, "to the wall")
+    call check(all(abs(out - [4, 10, 10, 4]) < 1e-12), "the wall's value")
+    call check(sisg_projector_report(projector, json) == SISG_OK, "the wall's report")
+    call check(index(json, '"boundary_nodes":1') > 0, "the wall's nodes")
     call sisg_projector_destroy(projector)
   end subroutine
 end program

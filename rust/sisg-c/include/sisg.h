@@ -216,7 +216,8 @@ typedef struct SisgMesh {
    */
   struct SisgArray regions;
   /**
-   * Pieces with different numbers stay apart under the option separate_blocks.
+   * Pieces with one number, on any rank, form a block. A block with no cells of the highest
+   * dimension keeps its own values. Under the option separate_blocks, every block does.
    */
   uint64_t block;
   /**
@@ -395,7 +396,7 @@ void sisg_projector_destroy(struct SisgProjector *projector);
 
 /**
  * Replaces the options. *fits is false, and nothing changes, if they need a new projector: that
- * is, if space, degree, separate_blocks or merge_points differ. Not collective.
+ * is, if space, degree, boundary_values, separate_blocks or merge_points differ. Not collective.
  */
 int32_t sisg_projector_configure(struct SisgProjector *projector, const char *options, bool *fits);
 

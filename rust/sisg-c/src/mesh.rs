@@ -56,7 +56,8 @@ pub struct SisgMesh {
     pub global_ids: SisgArray,
     /// One integer for each cell. Nothing is smoothed across different values.
     pub regions: SisgArray,
-    /// Pieces with different numbers stay apart under the option separate_blocks.
+    /// Pieces with one number, on any rank, form a block. A block with no cells of the highest
+    /// dimension keeps its own values. Under the option separate_blocks, every block does.
     pub block: u64,
     /// SISG_UINT8 text in UTF-8, with no closing zero: what messages call this piece if there are
     /// several. If it is absent, they give the piece's number.

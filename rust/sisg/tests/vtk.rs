@@ -4,7 +4,7 @@
 
 use sisg::vtk::vtkio::model::*;
 use sisg::vtk::{Selection, smooth};
-use sisg::{ErrorKind, Options};
+use sisg::{ErrorKind, Method, Options};
 
 fn array(name: &str, values: impl Into<IOBuffer>) -> Attribute {
     Attribute::generic(name, 1).with_data(values)
@@ -71,6 +71,42 @@ fn regions_split_points_and_named_integers_are_smoothed() {
     let [low, high] = report.arrays["stress"].range_after[0];
     assert_eq!(report.mesh.unknowns, 6);
     assert!((low - 1.0).abs() < 1e-5 && (high - 10.0).abs() < 1e-5);
+}
+
+#[test]
+fn a_block_of_faces_keeps_its_values_and_gives_them_to_the_body_on_request() {
+    let mut wall = lines(&[0.0], vec![array("u", vec![4.0])], vec![]);
+    let cell_verts = VertexNumbers::Legacy { num_cells: 1, vertices: vec![1, 0] };
+    wall.cells = Cells { cell_verts, types: vec![CellType::Vertex] };
+    let input = dataset([lines(&[0.0, 1.0, 2.0], vec![array("u", vec![10.0, 10.0])], vec![]), wall]);
+    let (mut selection, mut options) = (Selection::default(), Options::default());
+    options.method = Method::Reconstruction;
+    assert_point_values(&smooth(&input, &selection, &options).unwrap().0, "u", &[10.0; 4]);
+
+    selection.blocks = vec![0, 1];
+    assert_point_values(&smooth(&input, &selection, &options).unwrap().0, "u", &[10.0, 10.0, 10.0, 4.0]);
+
+    options.boundary_values = true;
+    let (output, report) = smooth(&input, &selection, &options).unwrap();
+    assert_point_values(&output, "u", &[4.0, 10.0, 10.0, 4.0]);
+    assert!(report.arrays["u"].boundary_nodes == 1 && (report.arrays["u"].boundary_change[0] + 3.0).abs() < 1e-12);
+
+    selection.blocks.pop();
+    assert!(smooth(&input, &selection, &options).unwrap_err().to_string().contains("has 2 pieces"));
+}
+
+#[test]
+fn faces_in_the_block_of_the_body_give_boundary_values_too() {
+    let mut piece = lines(&[0.0, 1.0, 2.0], vec![array("u", vec![10.0, 10.0, 4.0])], vec![]);
+    piece.cells.cell_verts = VertexNumbers::Legacy { num_cells: 3, vertices: vec![2, 0, 1, 2, 1, 2, 1, 0] };
+    piece.cells.types.push(CellType::Vertex);
+    let mut options = Options::default();
+    options.boundary_values = true;
+    assert_point_values(
+        &smooth(&dataset([piece]), &Selection::default(), &options).unwrap().0,
+        "u",
+        &[4.0, 10.0, 10.0],
+    );
 }
 
 #[test]

@@ -25,6 +25,8 @@ pub struct Selection {
     pub point_arrays: Vec<String>,
     /// An integer cell array. Nothing is smoothed across different values.
     pub regions: Option<String>,
+    /// The [block](crate::Mesh::block) of each piece. If empty, all pieces form one block.
+    pub blocks: Vec<u64>,
 }
 
 /// What [`smooth`] did.
@@ -50,7 +52,11 @@ pub fn smooth(input: &Vtk, selection: &Selection, options: &Options) -> Result<(
         arrays::ungroup(&mut attributes.cell);
     }
     let pieces = Piece::read_all(&output.data, selection.regions.as_deref())?;
-    let meshes: Vec<_> = pieces.iter().map(Piece::mesh).collect();
+    let mut meshes: Vec<_> = pieces.iter().map(Piece::mesh).collect();
+    if !selection.blocks.is_empty() && selection.blocks.len() != pieces.len() {
+        fail!(Options, "blocks has {} numbers, but the dataset has {} pieces", selection.blocks.len(), pieces.len());
+    }
+    meshes.iter_mut().zip(&selection.blocks).for_each(|(mesh, &block)| mesh.block = block);
     let mut projector = Projector::with_host(&meshes, options, Default::default())?;
     let mut report = Report { mesh: projector.report().clone(), arrays: BTreeMap::new() };
 
