@@ -1,7 +1,10 @@
 """The real GUI under Xvfb, driven by ParaView's own player of recorded events."""
 
 import json
+import re
 from xml.sax.saxutils import quoteattr
+
+import numpy as np
 
 from programs import with_display
 
@@ -10,6 +13,7 @@ from .user import copy_package
 
 NO_WELCOME = "[General]\nGeneralSettings.ShowWelcomeDialog=false\n"  # it would wait for a click
 APPLY = ("propertiesDock/propertiesPanel/Accept", "activate", "")
+DOWN, RETURN = 0x01000015, 0x01000004  # Qt's key codes
 CHOOSE_FILTER = [
     ("menubar", "activate", "menuFilters"),
     ("menubar/menuFilters/SISG", "activate", "SISGSmooth"),
@@ -33,6 +37,26 @@ def run_script(path):
             "executeCommand",
             f"exec(open('{path}').read())",
         ),
+    ]
+
+
+def search_and_take_second(words, version):
+    """Opens the quick launch from the Filters menu. ParaView 5.12 replaced its dialog."""
+    if version < (5, 12):
+        field = "QuickLaunchDialog"
+        typing = [(field, "keyEvent", f"6:{ord(key.upper())}:0:{key}:0:1") for key in words]
+        # This dialog also lists Point Data to Cell Data, greyed out, between the two.
+        second = (f"{field}/options", "setCurrent", "2.0")
+    else:
+        field = "QuickLaunchDialogExtended/Request"
+        typing = [(field, "set_string", words)]
+        second = (field, "keyEvent", f"6:{DOWN}:0::0:1")
+    return [
+        ("menubar", "activate", "menuFilters"),
+        ("menubar/menuFilters", "activate", "Search...\tCtrl+Space"),
+        *typing,
+        second,
+        (field, "keyEvent", f"6:{RETURN}:0::0:1"),
     ]
 
 
@@ -65,3 +89,18 @@ def test_the_filter_is_in_the_menu_from_install_to_uninstall(new_user, tmp_path)
     new_user.sisg("uninstall")
     assert "SISGSmooth.py" not in settings.read_text()
     assert "SISG" in play_in_gui(new_user, [APPLY, *CHOOSE_FILTER], status=1)
+
+
+def test_a_search_for_the_stock_filter_offers_ours_next_to_it(new_user):
+    new_user.sisg("install")
+    (settings,) = new_user.home.glob(".config/ParaView/ParaView*.ini")
+    settings.write_text(settings.read_text() + NO_WELCOME)
+    version = re.search(r"version (\d+)\.(\d+)", new_user.run("pvpython", "--version")).groups()
+    search = search_and_take_second("Cell Data to Point Data", tuple(map(int, version)))
+
+    (new_user.home / "save.py").write_text(SAVE_WHAT_IS_SHOWN)
+    said = play_in_gui(new_user, [APPLY, *search, APPLY, *run_script("save.py")])
+    _, values = json.loads((new_user.home / "shown.json").read_text())
+    # Averaging would give an integral of 10.5, and the projection a negative value.
+    assert_values(np.dot(values, [0.5, 1.5, 1]), 12)
+    assert min(values) >= 0 and "SISG Cell Data to Point Data:" not in said
