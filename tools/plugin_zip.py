@@ -11,7 +11,7 @@ SISG Smooth, a ParaView filter that makes discontinuous fields continuous.
 1. Keep this folder whole, anywhere you like.
 2. In ParaView choose Tools > Manage Plugins > Load New, and pick SISGSmooth.py.
    Tick Auto Load to have it at every start.
-3. Open a file, choose Filters > SISG > SISG Smooth, and press Apply.
+3. Open a file, choose a filter under Filters > SISG, and press Apply.
 
 It needs a ParaView with Python and NumPy. If loading fails, run this here to see why:
 
