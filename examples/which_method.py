@@ -1,4 +1,4 @@
-"""Averaging beside the three methods, on a smooth field, a shock and the singular problem."""
+"""Averaging beside the four methods, on a smooth field, a shock and the singular problem."""
 
 from dataclasses import dataclass
 from typing import Callable
@@ -15,7 +15,7 @@ from singular.singular_problem import exact_gradient, solve_adaptively
 
 import sisg
 
-METHODS = ("averaging", "projection", "bounded", "patch")
+METHODS = ("averaging", "reconstruction", "projection", "bounded", "patch")
 # High, since the shock cuts through cells.
 QUADRATURE_DEGREE = 19
 
@@ -97,7 +97,7 @@ def print_tables(cases):
 
 def draw_grid(path):
     """Coarse meshes, so that the differences can be seen."""
-    figure = Figure(figsize=(8.6, 6.1), layout="constrained")
+    figure = Figure(figsize=(10.4, 6.1), layout="constrained")
     # The case, whether to draw the error rather than the result, and the colour bands.
     rows = [
         (smooth_field(21), True, np.linspace(-0.055, 0.055, 12), "RdBu_r"),

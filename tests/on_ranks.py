@@ -23,6 +23,12 @@ def materials(grid):
     return add(grid, "cell", material=(grids.centres_of(grid)[:, 1] < 0.3).astype(int))
 
 
+def with_wave(grid):
+    """Smooth in one part and with a jump in another, so that a limiter has to tell them apart."""
+    x, y, z = grids.centres_of(grid).T
+    return add(grid, "cell", u=np.sin(x + 2 * y - z) + (x + y > 1.3))
+
+
 def with_holes(grid):
     get(grid, kind="cell")[np.linalg.norm(grids.centres_of(grid) - 0.3, axis=1) < 0.38] = np.nan
     return grid
@@ -80,6 +86,19 @@ CASES = {
         with_noise(block(9, 7, jitter=0.2), "point"),
         {"point_arrays": ["u"], "method": "patch", "degree": 2},
     ),
+    "reconstruction": (
+        materials(with_wave(block(10, 4, jitter=0.2))),
+        {"method": "reconstruction", "regions": "material"},
+    ),
+    "reconstruction hanging": (
+        with_wave(adaptive(12, steep, 3)),
+        {"method": "reconstruction", "operation": "gradient"},
+    ),
+    "reconstruction with holes": (
+        with_holes(with_wave(block(9, 12, jitter=0.2))),
+        {"method": "reconstruction"},
+    ),
+    "reconstruction of quadratics": (with_wave(block(22, 8)), {"method": "reconstruction"}),
 }
 
 

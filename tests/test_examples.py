@@ -112,7 +112,11 @@ def test_each_material_keeps_its_integral(example):
 
 @pytest.mark.parametrize(
     ("script", "pictures", "datasets"),
-    [*((script, 1, 2) for script, *_ in APPLICATIONS), ("versus_averaging", 2, 0)],
+    [
+        *((script, 1, 2) for script, *_ in APPLICATIONS),
+        ("versus_averaging", 2, 0),
+        ("shock_and_wall", 1, 0),
+    ],
 )
 def test_each_script_writes_its_files(script, pictures, datasets, tmp_path):
     subprocess.run([sys.executable, EXAMPLES / f"{script}.py", "--output", tmp_path], check=True)

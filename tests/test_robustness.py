@@ -39,7 +39,7 @@ def fan(size, count=100_000):
 
 @pytest.mark.parametrize("size", TYPES)
 @pytest.mark.parametrize("repeated", [False, True])
-@pytest.mark.parametrize("method", ["projection", "bounded"])
+@pytest.mark.parametrize("method", ["projection", "bounded", "reconstruction"])
 def test_a_point_shared_by_100_000_cells(size, repeated, method):
     points, cells = fan(size)
     linear = points[cells] @ [1.0, 2, 3]

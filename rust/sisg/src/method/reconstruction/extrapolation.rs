@@ -72,8 +72,7 @@ impl Extrapolation {
             extrapolation.rounds.push(Differences::new(&terms, count));
             for (node, own) in moves.iter().enumerate().filter_map(|(node, own)| Some((node, (*own)?))) {
                 let metric = shortfall.metric(node);
-                extrapolation.is_one_sided[node] |=
-                    metric.tangential_square(own.shift.into(), nodes.dimension) > ONE_SIDED;
+                extrapolation.is_one_sided[node] |= metric.tangential_square(own.shift.into()) > ONE_SIDED;
                 shortfall.remainders[node] = sub(shortfall.remainders[node], own.shift);
                 is_open[node] = metric.square(shortfall.remainders[node].into()) > ARRIVED;
             }

@@ -41,7 +41,7 @@ impl Shortfall<'_> {
 }
 
 fn metric(extent: Symmetric, node: usize, nodes: Nodes) -> Metric {
-    Metric::new(matrix(extent), nodes.positions[node], if nodes.dimension < 3 { nodes.epsilon } else { 0.0 })
+    Metric::new(matrix(extent), nodes.positions[node], nodes.dimension, nodes.epsilon)
 }
 
 /// One node's fit. A cell's weight is `constant` + `slope`·d, with d the offset to its centroid.

@@ -6,7 +6,7 @@ use super::cells::{CellSet, Nodes, Tally};
 use super::extrapolation::Extrapolation;
 use super::fit::Fit;
 use super::layers::Layers;
-use super::smoothness::{Roughest, roughness};
+use super::smoothness::{Roughest, roughness_of_means};
 use crate::error::Result;
 use crate::interval::Interval;
 use crate::parallel::{Context, Halo};
@@ -44,6 +44,8 @@ impl Tally for FirstRing {
 /// One component: its values by cell, and the rest by node.
 pub struct Component {
     pub values: Vec<f64>,
+    /// The range of the values on all ranks.
+    pub whole: Interval,
     pub guess: Vec<f64>,
     first_rings: Vec<FirstRing>,
     defects: Vec<Interval>,
@@ -70,6 +72,7 @@ impl Component {
     pub fn new(cells: usize, nodes: usize) -> Self {
         Self {
             values: vec![0.0; cells],
+            whole: Interval::EMPTY,
             guess: vec![0.0; nodes],
             first_rings: bytemuck::zeroed_vec(nodes),
             defects: bytemuck::zeroed_vec(nodes),
@@ -167,7 +170,7 @@ impl Guesser {
         halo: &Halo,
         context: &Context,
     ) -> Result<()> {
-        let Component { values, guess, first_rings, defects, on_rim } = component;
+        let Component { values, whole, guess, first_rings, defects, on_rim } = component;
         cells.tally(defects, halo, context, |_, block, ranges| {
             let guess = block.gather(|node| guess[node]);
             block.for_each(
@@ -189,7 +192,7 @@ impl Guesser {
                     let hull = |of: &[Interval]| {
                         cell.places().fold(Interval::EMPTY, |all, place| all.and(of[cell.node(place)]))
                     };
-                    let own = Roughest(roughness(hull(&defects).width(), hull(&ranges)));
+                    let own = Roughest(roughness_of_means(hull(&defects), hull(&ranges), *whole));
                     cell.places().for_each(|place| roughest[cell.node(place)] = roughest[cell.node(place)].and(own));
                 },
             );

@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use super::cells::{Cell, CellSet, Nodes, Tally};
 use super::guess::{Component, Guesser};
-use super::slopes::{ROUNDING, Slope, allowed_share, balance, find_slopes};
+use super::slopes::{Limits, ROUNDING, Slope, allowed_share, balance, find_slopes};
 use crate::cell_loop::FunctionSpace;
 use crate::error::Result;
 use crate::interval::Interval;
@@ -105,19 +105,20 @@ impl Lumped {
         let Self { cells, guesser, mass, .. } = &*self;
         for (first, solutions) in components.clone().step_by(together).zip(solutions.chunks_mut(together)) {
             context.advance((first - components.start) as f64 / components.len() as f64)?;
-            let (group, known) = (&mut all[..solutions.len()], inputs.len());
+            let group = &mut all[..solutions.len()];
             for (index, component) in (first..).zip(&mut *group) {
-                inputs.push(read_values(problem, index, &mut component.values, context)?);
+                let input = read_values(problem, index, &mut component.values, context)?;
+                component.whole = input.range;
+                inputs.push(input);
                 guesser.guess(cells, component, mass, pool.take(dofs.count), &dofs.halo, context)?;
             }
             if has_constant_sum {
                 match_sum(group, &inputs, problem.space().measure);
             }
             group.iter_mut().try_for_each(|component| guesser.find_defects(cells, component, &dofs.halo, context))?;
-            let bounds: Vec<Interval> = inputs[known..].iter().map(|input| hard_bounds(input.range)).collect();
-            let shares = has_constant_sum.then(|| self.common_shares(group, &bounds, context));
-            for ((component, x), &bounds) in group.iter().zip(solutions).zip(&bounds) {
-                self.mix(component, bounds, shares.as_deref(), x, &dofs.halo, context)?;
+            let shares = has_constant_sum.then(|| self.common_shares(group, context));
+            for (component, x) in group.iter().zip(solutions) {
+                self.mix(component, shares.as_deref(), x, &dofs.halo, context)?;
                 dofs.constraints.distribute(x);
             }
         }
@@ -142,15 +143,16 @@ impl Lumped {
     }
 
     /// By cell: the share of their slopes that all components allow. With one share for all, their sum is kept.
-    fn common_shares(&self, group: &[Component], bounds: &[Interval], context: &Context) -> Vec<f64> {
+    fn common_shares(&self, group: &[Component], context: &Context) -> Vec<f64> {
         let mut shares = vec![1.0_f64; group[0].values.len()];
-        for (component, &bounds) in group.iter().zip(bounds) {
+        for component in group {
+            let limits = Limits::new(component.whole);
             let cuts = context.threads.map(self.cells.blocks.iter(), |block| {
                 let nodes = block.gather(|node| self.guesser.surroundings(component, node));
                 let (mut cuts, mut room) = (Vec::new(), Vec::new());
                 block.for_each(|cell| {
                     let (value, slopes) = (component.values[cell.index], slopes_for(cell, &mut room));
-                    find_slopes(cell, value, &nodes, bounds, slopes);
+                    find_slopes(cell, value, &nodes, limits, slopes);
                     cuts.extend(Some((cell.index, allowed_share(value, slopes))).filter(|&(_, share)| share < 1.0));
                 });
                 cuts
@@ -164,12 +166,12 @@ impl Lumped {
     fn mix(
         &self,
         component: &Component,
-        bounds: Interval,
         common_shares: Option<&[f64]>,
         x: &mut [f64],
         halo: &Halo,
         context: &Context,
     ) -> Result<()> {
+        let limits = Limits::new(component.whole);
         self.cells.tally(x, halo, context, |_, block, sums| {
             let (nodes, mut room) = (block.gather(|node| self.guesser.surroundings(component, node)), Vec::new());
             block.for_each(
@@ -177,7 +179,7 @@ impl Lumped {
                 |cell| {
                     let (value, mut on_stack) = (component.values[cell.index], [Slope::default(); 8]);
                     let slopes = on_stack.get_mut(..cell.nodes.len()).unwrap_or_else(|| slopes_for(cell, &mut room));
-                    find_slopes(cell, value, &nodes, bounds, slopes);
+                    find_slopes(cell, value, &nodes, limits, slopes);
                     match common_shares {
                         Some(shares) => {
                             slopes.iter_mut().for_each(|slope| slope.allowed = shares[cell.index] * slope.wanted)
@@ -197,7 +199,7 @@ impl Lumped {
                 let (mixed, range) = (*x / self.mass[node], component.range(node));
                 let inside = mixed.max(range.low).min(range.high);
                 let snapped = if (mixed - inside).abs() <= 2.0 * ROUNDING * range.magnitude() { inside } else { mixed };
-                *x = if is_convex { snapped.clamp(bounds.low, bounds.high) } else { snapped };
+                *x = if is_convex { snapped.clamp(limits.hard.low, limits.hard.high) } else { snapped };
             }
         });
         Ok(())

@@ -31,19 +31,22 @@ pub struct Metric {
     extent: Matrix3<f64>,
     /// Takes an offset to those coordinates.
     whitening: Matrix3<f64>,
+    /// That of the cells.
+    dimension: usize,
 }
 
 impl Metric {
     /// `extent` is the mean second moment of the cells' nodes about their centroids, at a node at `position`.
-    /// `rounding` is the relative error by which the cells may stray from a plane or a line.
-    pub fn new(mut extent: Matrix3<f64>, position: Point, rounding: f64) -> Self {
+    /// `epsilon` is the relative rounding error of the coordinates.
+    pub fn new(mut extent: Matrix3<f64>, position: Point, dimension: usize, epsilon: f64) -> Self {
+        let rounding = if dimension < 3 { epsilon } else { 0.0 };
         let least = NO_EXTENT * extent.trace() + f64::MIN_POSITIVE;
         for k in 0..3 {
             extent[(k, k)] +=
                 MOMENT_ROUNDING * extent[(k, k)] + (COORDINATE_ROUNDING * rounding * position[k]).powi(2) + least;
         }
         let whitening = extent.cholesky().and_then(|factor| factor.l().solve_lower_triangular(&Matrix3::identity()));
-        Self { extent, whitening: whitening.unwrap_or_default() }
+        Self { extent, whitening: whitening.unwrap_or_default(), dimension }
     }
 
     /// The square of an offset's length.
@@ -51,33 +54,54 @@ impl Metric {
         (self.whitening * offset).norm_squared()
     }
 
-    /// The same for its part along the cells, which have `dimension`.
-    pub fn tangential_square(&self, offset: Vector3<f64>, dimension: usize) -> f64 {
-        if dimension == 3 {
-            return self.square(offset);
-        }
-        let (eigen, mut axes) = (self.extent.symmetric_eigen(), [0, 1, 2]);
+    /// The same for its part along the cells.
+    pub fn tangential_square(&self, offset: Vector3<f64>) -> f64 {
+        if self.dimension == 3 { self.square(offset) } else { (self.main_axes(self.dimension) * offset).norm_squared() }
+    }
+
+    /// A whitening that keeps only the `count` axes along which the cells extend farthest.
+    fn main_axes(&self, count: usize) -> Matrix3<f64> {
+        let (eigen, mut axes, mut whitening) = (self.extent.symmetric_eigen(), [0, 1, 2], Matrix3::zeros());
         axes.sort_by(|&a, &b| eigen.eigenvalues[b].total_cmp(&eigen.eigenvalues[a]));
-        axes[..dimension]
-            .iter()
-            .map(|&k| eigen.eigenvectors.column(k).dot(&offset).powi(2) / eigen.eigenvalues[k])
-            .sum()
+        for &k in axes[..count].iter().filter(|&&k| eigen.eigenvalues[k] > 0.0) {
+            whitening.set_row(k, &(eigen.eigenvectors.column(k).transpose() / eigen.eigenvalues[k].sqrt()));
+        }
+        whitening
     }
 
     /// Solves `spread` β = `offset` in the directions in which the spread of some data, relative to the
     /// cells' extent, exceeds `least`. The data show no slope in the others.
+    ///
+    /// On a curve or a surface, what is left of the offset must lie across the cells, where it is short.
+    /// So the thinnest axes are given up whole.
     pub fn solve(&self, spread: Matrix3<f64>, offset: Vector3<f64>, least: f64) -> Vector3<f64> {
-        let (spread, offset) = (self.whitening * spread * self.whitening.transpose(), self.whitening * offset);
-        let solution = solve_quickly(spread, offset, least).unwrap_or_else(|| solve_by_axes(spread, offset, least));
-        self.whitening.tr_mul(&solution)
+        let whitened = |whitening: Matrix3<f64>| (whitening * spread * whitening.transpose(), whitening * offset);
+        let (white_spread, white_offset) = whitened(self.whitening);
+        let is_enough = |solution: &Vector3<f64>| {
+            self.dimension == 3 || (white_offset - white_spread * solution).norm_squared() < NO_SPREAD
+        };
+        if let Some(solution) = solve_quickly(white_spread, white_offset, least).filter(is_enough) {
+            return self.whitening.tr_mul(&solution);
+        }
+        let mut axes = self.dimension.max(2);
+        loop {
+            let whitening = if axes == 3 { self.whitening } else { self.main_axes(axes) };
+            let (white_spread, white_offset) = whitened(whitening);
+            let (solution, rank) = solve_by_axes(white_spread, white_offset, least);
+            if rank >= axes || axes <= self.dimension {
+                return whitening.tr_mul(&solution);
+            }
+            axes -= 1;
+        }
     }
 }
 
-fn solve_by_axes(spread: Matrix3<f64>, offset: Vector3<f64>, least: f64) -> Vector3<f64> {
+/// The solution, and the number of directions in which the spread exceeds `least`.
+fn solve_by_axes(spread: Matrix3<f64>, offset: Vector3<f64>, least: f64) -> (Vector3<f64>, usize) {
     let eigen = spread.symmetric_eigen();
     let along = eigen.eigenvectors.tr_mul(&offset);
-    eigen.eigenvectors
-        * along.zip_map(&eigen.eigenvalues, |along, spread| if spread > least { along / spread } else { 0.0 })
+    let solved = along.zip_map(&eigen.eigenvalues, |along, spread| if spread > least { along / spread } else { 0.0 });
+    (eigen.eigenvectors * solved, eigen.eigenvalues.iter().filter(|&&spread| spread > least).count())
 }
 
 /// The fast twin of [`solve_by_axes`], for data that spreads enough in all directions, or in all of a plane.
@@ -108,7 +132,7 @@ mod tests {
             let numbers = noise(12, seed);
             let vectors = numbers.as_chunks::<3>().0;
             let (spread, offset) = (vectors[..rank].iter().map(|&v| matrix(outer(v))).sum(), vectors[3].into());
-            let (quick, plain) = (solve_quickly(spread, offset, 1e-7).unwrap(), solve_by_axes(spread, offset, 1e-7));
+            let (quick, plain) = (solve_quickly(spread, offset, 1e-7).unwrap(), solve_by_axes(spread, offset, 1e-7).0);
             assert_close(quick.as_slice(), plain.as_slice(), 1e-9 * plain.norm());
         }
     }
@@ -117,7 +141,7 @@ mod tests {
     fn a_thin_direction_counts_if_the_cells_are_as_thin() {
         let diagonal = |x: f64, y: f64| Matrix3::from_diagonal(&Vector3::new(x, y, 0.0));
         let solve = |extent| {
-            Metric::new(extent, [0.0; 3], 0.0).solve(diagonal(1.0, 1e-18), Vector3::new(2.0, 1e-18, 0.0), 0.05)
+            Metric::new(extent, [0.0; 3], 2, 0.0).solve(diagonal(1.0, 1e-18), Vector3::new(2.0, 1e-18, 0.0), 0.05)
         };
         assert_close(solve(diagonal(1.0, 1e-18)).as_slice(), &[2.0, 1.0, 0.0], 1e-14);
         assert_close(solve(diagonal(1.0, 1.0)).as_slice(), &[2.0, 0.0, 0.0], 1e-14);

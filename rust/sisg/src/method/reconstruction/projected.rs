@@ -3,12 +3,12 @@
 
 use std::ops::Range;
 
-use super::smoothness::{roughness, smoothness};
+use super::smoothness::{roughness, roughness_of_means, smoothness};
 use crate::error::Result;
 use crate::interval::Interval;
 use crate::linalg::vector;
 use crate::method::hard_bounds::hard_bounds;
-use crate::method::limiting::{Limiting, greatest_at_nodes};
+use crate::method::limiting::{Bounds, Limiting, greatest_at_nodes};
 use crate::method::patch::AllStencils;
 use crate::method::problem::Problem;
 use crate::method::projection::Projection;
@@ -27,8 +27,13 @@ pub struct Projected {
     limiting: Limiting,
 }
 
-/// How far a projection is from its input, as [block][slot].
-type Misfits = Vec<Vec<f64>>;
+/// What tells one component's rough cells.
+enum Evidence {
+    /// How far the projection is from the input, as [block][slot].
+    Misfits(Vec<Vec<f64>>),
+    /// For cell values: the range of the defects of each node's cells.
+    Defects(Vec<Interval>),
+}
 
 impl Projected {
     /// Collective. Tells whether all components must come at once.
@@ -52,7 +57,7 @@ impl Projected {
         context: &Context,
     ) -> Result<Vec<SolveInfo>> {
         let (input, space) = (problem.request.input, problem.space());
-        let (infos, misfits): (Vec<SolveInfo>, Vec<Misfits>) = match &mut self.slopes {
+        let (infos, evidence): (Vec<SolveInfo>, Vec<Evidence>) = match &mut self.slopes {
             Some(slopes) if matches!(input.representation, Representation::Cell) => {
                 let each = components.clone().zip(&mut *solutions);
                 each.map(|(component, x)| project_with_slopes(slopes, problem, component, x, scratch, context))
@@ -60,7 +65,8 @@ impl Projected {
             }
             _ => {
                 let infos = Projection.smooth(problem, components.clone(), solutions, scratch, context)?;
-                (infos, largest_differences(input, space, components.start, solutions, &context.threads))
+                let misfits = largest_differences(input, space, components.start, solutions, &context.threads);
+                (infos, misfits.into_iter().map(Evidence::Misfits).collect())
             }
         };
 
@@ -69,8 +75,14 @@ impl Projected {
         limits.apply(components, solutions, &mut scratch.workspace.doubles, |k, bounds, x| {
             let of_cell = |index: usize, slot: usize| {
                 let block = &space.dofs.blocks[index];
-                let around = block.nodes_of(slot).iter().map(|&local| bounds.at(block.node(local)));
-                roughness(misfits[k][index][slot], Interval::hull(around))
+                let nodes = || block.nodes_of(slot).iter().map(|&local| block.node(local));
+                let range = Interval::hull(nodes().map(|node| bounds.at(node)));
+                match &evidence[k] {
+                    Evidence::Misfits(misfits) => roughness(misfits[index][slot], range),
+                    Evidence::Defects(defects) => {
+                        roughness_of_means(Interval::hull(nodes().map(|node| defects[node])), range, bounds.whole)
+                    }
+                }
             };
             greatest_at_nodes(&space.dofs, of_cell, &mut roughest, context)?;
             let hard = hard_bounds(bounds.whole);
@@ -94,7 +106,7 @@ fn project_with_slopes(
     x: &mut [f64],
     scratch: &mut Scratch,
     context: &Context,
-) -> Result<(SolveInfo, Misfits)> {
+) -> Result<(SolveInfo, Evidence)> {
     let (input, space, weights) = (problem.request.input, problem.space(), problem.node_weights(context)?);
     let mut guess = vec![0.0; x.len()];
     slopes.apply(input, &[], component, &mut guess, context)?;
@@ -119,15 +131,18 @@ fn project_with_slopes(
         .filter(|(_, measure)| *measure > 0.0)
         .for_each(|(defect, measure)| *defect /= measure);
 
-    let defects = SourceField { values: defects[..].into(), width: 1, ..input };
-    let info = Projection.smooth(&problem.with_input(defects), 0..1, &mut [&mut *x], scratch, context)?[0];
-    let misfits = largest_differences(defects, space, 0, &[&mut *x], &context.threads).remove(0);
+    let of_defects = problem.with_input(SourceField { values: defects[..].into(), width: 1, ..input });
+    let info = Projection.smooth(&of_defects, 0..1, &mut [&mut *x], scratch, context)?[0];
     vector::update(x, &guess, |x, guess| *x += guess);
+
+    let [low, high] = scratch.workspace.doubles.take(x.len());
+    let around = Bounds::new(&space.dofs, of_defects.cell_ranges(context)?, 0, low, high, context)?;
+    let evidence = Evidence::Defects((0..x.len()).map(|node| around.at(node)).collect());
 
     let load = problem.load(component..component + 1, &mut scratch.gathered, context)?.remove(0);
     let summary = Summary { integral: load.integral(space, weights, context)?, range: load.range }.checked()?;
     // The solver's bound is relative to the range of the defects.
     let share =
         if summary.range.width() > 0.0 { (info.input.range.width() / summary.range.width()).min(1.0) } else { 0.0 };
-    Ok((SolveInfo { input: summary, error_bound: share * info.error_bound, ..info }, misfits))
+    Ok((SolveInfo { input: summary, error_bound: share * info.error_bound, ..info }, evidence))
 }

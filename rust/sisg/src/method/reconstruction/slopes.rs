@@ -5,11 +5,26 @@
 
 use super::cells::{Cell, Tally};
 use super::guess::Surroundings;
-use super::smoothness::{roughness, smoothness};
+use super::smoothness::{roughness_of_means, smoothness};
 use crate::interval::Interval;
+use crate::method::hard_bounds::hard_bounds;
 
 /// A slope below this share of the cell's value is the rounding of the guess.
 pub const ROUNDING: f64 = 1e-13;
+
+/// What the limiter knows of a whole component.
+#[derive(Clone, Copy)]
+pub struct Limits {
+    /// The range of its values.
+    whole: Interval,
+    pub hard: Interval,
+}
+
+impl Limits {
+    pub fn new(whole: Interval) -> Self {
+        Self { whole, hard: hard_bounds(whole) }
+    }
+}
 
 /// A cell's slope at one node.
 #[derive(Clone, Copy, Default)]
@@ -21,9 +36,9 @@ pub struct Slope {
 
 /// Fills `slopes`, one for each place of a cell with this `value`.
 ///
-/// In rough data each node stays within the values of its cells, and in any data within `hard_bounds`.
+/// In rough data each node stays within the values of its cells, and in any data within the hard bounds.
 #[inline(always)]
-pub fn find_slopes(cell: Cell, value: f64, nodes: &[Surroundings], hard_bounds: Interval, slopes: &mut [Slope]) {
+pub fn find_slopes(cell: Cell, value: f64, nodes: &[Surroundings], limits: Limits, slopes: &mut [Slope]) {
     let clamp = |slope: f64, bounds: Interval| greater(lesser(slope, bounds.high - value), bounds.low - value);
     let mean = cell.mean(|node| nodes[node].guess);
     let mut is_cut = false;
@@ -34,15 +49,15 @@ pub fn find_slopes(cell: Cell, value: f64, nodes: &[Surroundings], hard_bounds: 
         is_cut |= slope.allowed != slope.wanted;
     }
     if is_cut {
-        let smoothness = smoothness(roughness_around(cell, nodes));
+        let smoothness = smoothness(roughness_around(cell, nodes, limits.whole));
         for slope in slopes {
-            slope.allowed = clamp(slope.allowed + smoothness * (slope.wanted - slope.allowed), hard_bounds);
+            slope.allowed = clamp(slope.allowed + smoothness * (slope.wanted - slope.allowed), limits.hard);
         }
     }
 }
 
 #[inline(always)]
-fn roughness_around(cell: Cell, nodes: &[Surroundings]) -> f64 {
+fn roughness_around(cell: Cell, nodes: &[Surroundings], whole: Interval) -> f64 {
     let (mut range, mut defects, mut of_neighbours, mut is_on_boundary) =
         (Interval::EMPTY, Interval::EMPTY, 0.0, false);
     for node in cell.places().map(|place| &nodes[cell.node(place)]) {
@@ -51,7 +66,7 @@ fn roughness_around(cell: Cell, nodes: &[Surroundings]) -> f64 {
         of_neighbours = greater(of_neighbours, node.roughness);
         is_on_boundary |= node.is_one_sided;
     }
-    if is_on_boundary { of_neighbours } else { roughness(defects.width(), range) }
+    if is_on_boundary { of_neighbours } else { roughness_of_means(defects, range, whole) }
 }
 
 /// Makes the mean of the allowed slope zero again, by scaling back the side that outweighs the other.

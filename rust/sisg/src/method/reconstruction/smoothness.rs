@@ -13,6 +13,16 @@ use crate::interval::Interval;
 const SMOOTH: f64 = 0.05;
 const ROUGH: f64 = 0.1;
 
+/// A peak that is a few cells wide has even defects too, but they are large. They count with this
+/// weight against the range of the whole field.
+const UNRESOLVED: f64 = 1.5;
+
+/// The roughness of cell values, given the `defects` and the `range` around a cell, and the field's `whole` range.
+#[inline(always)]
+pub fn roughness_of_means(defects: Interval, range: Interval, whole: Interval) -> f64 {
+    roughness(defects.width(), range).max(roughness(UNRESOLVED * defects.magnitude(), whole))
+}
+
 /// How far the data around a cell is from being explained, given that `misfit` and the data's own `range` there.
 #[inline(always)]
 pub fn roughness(misfit: f64, range: Interval) -> f64 {

@@ -103,6 +103,21 @@ fn linear_fields_are_exact_on_high_order_cells() {
 }
 
 #[test]
+fn a_curve_in_space_errs_only_by_its_twist() {
+    // Two neighbours show no slope out of their plane, which a helix leaves with the cube of the step.
+    let helix = TestMesh::cube(Shape::Line, 100, 0.3).moved(|[x, ..]| [(3.0 * x).cos(), (3.0 * x).sin(), x]);
+    assert_close(&helix.smooth(&at(&centroids(&helix), linear), &options()).0, &at(&helix.points, linear), 1e-4);
+}
+
+#[test]
+fn a_jet_that_is_three_cells_wide_is_not_taken_for_a_parabola() {
+    let (values, _) =
+        TestMesh::cube(Shape::Line, 8, 0.0).smooth(&[0.7, 7.1, 8.1, 4.4, 0.5, -0.5, -1.0, -1.0], &options());
+    assert_eq!(values[0], 0.7);
+    assert!(values.iter().all(|&value| value <= 8.1));
+}
+
+#[test]
 fn a_mesh_that_is_one_cell_thick_is_exact_in_its_plane() {
     let plane = TestMesh::cube(Shape::Quad, 6, 0.2);
     let turn = |[x, y, z]: Point| [0.6 * x + 0.8 * z, y, 0.6 * z - 0.8 * x];
