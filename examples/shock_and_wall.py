@@ -42,7 +42,7 @@ def shock(side=19):
 
 
 def wall(layers=8):
-    """Cell means of the velocity on quads that grow away from the wall, with the wall as a patch."""
+    """Cell means of the velocity on quads that grow away from the wall, which is a patch."""
     heights = np.r_[0, np.cumsum(1.3 ** np.arange(layers))]
     heights /= heights[-1]
     channel = pyvista.RectilinearGrid(np.linspace(0, 1, 5), heights, [0.0])
