@@ -135,7 +135,8 @@ def test_blocks_with_different_arrays_are_not_joined_at_a_loss():
 def test_text_as_editors_save_it(suffix, encoding, newline):
     path = Path(f"IN.{suffix.upper()}")
     path.write_bytes(TEXTS[suffix].replace("\n", newline).encode(encoding))
-    assert sisg_command("smooth", path, "out.vtu").err == ""
+    (warning,) = sisg_command("smooth", path, "out.vtu").err.splitlines()
+    assert warning.startswith("sisg: warning: é: the result changes sign")
     assert_values(pyvista.read("out.vtu").point_data["é"], SMOOTHED_P)
 
 
