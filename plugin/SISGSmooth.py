@@ -117,6 +117,12 @@ DECLARED = {
         " that only repeat the cells behind them fixes nothing. The integral changes, and "
         "the report says by how much.",
     ),
+    "fill_value": Declared(
+        default=None,
+        values=[],
+        text="A number that stands for no value, such as 1e20 on land in an ocean model. Cells "
+        "that hold it, in the array's own precision, are left out as those with NaN are.",
+    ),
     "separate_blocks": Declared(
         default=False,
         values=[],
@@ -132,8 +138,8 @@ DECLARED = {
         default=None,
         values=range(0, 9),
         text="The degree of the polynomial that the patch method fits around each node. By "
-        "default it is one above the data's degree, and at least 2. It is lowered where "
-        "there is too little data.",
+        "default it is one above the data's degree, at least 2, and at most 4 in solids and"
+        " 6 elsewhere. It is lowered where there is too little data.",
     ),
     "patch_rings": Declared(
         default=None,
@@ -242,6 +248,18 @@ def choice(option: str) -> Setting:
 
 def number(option: str, advanced: bool = False) -> Setting:
     return Setting(option, "Double", DECLARED[option].default, advanced=advanced)
+
+
+def optional_number(option: str) -> Setting:
+    """A number, typed as text so that the box can be empty. The package refuses other text."""
+
+    def to_option(text: str) -> object:
+        try:
+            return float(text)
+        except ValueError:
+            return text.strip() or None
+
+    return Setting(option, "String", "", advanced=True, to_option=to_option)
 
 
 def automatic_or_listed(option: str, shown_if: tuple[Setting, object] | None = None) -> Setting:
@@ -534,6 +552,7 @@ SMOOTH_SETTINGS = [
     switch("boundary_values"),
     switch("separate_blocks"),
     switch("error_indicator"),
+    optional_number("fill_value"),
     number("tolerance", advanced=True),
     zero_or_count("threads", advanced=True),
     switch("merge_points", advanced=True),
@@ -591,6 +610,7 @@ CELL_TO_POINT_SETTINGS = [
     cell_array("regions"),
     choice("operation"),
     switch("boundary_values", advanced=True, turned_on=True),
+    optional_number("fill_value"),
 ]
 
 

@@ -28,6 +28,9 @@ class LibraryKeywords(TypedDict, total=False):
     fix the values at their nodes, so that a no-slip wall is at rest. A block of faces
     that only repeat the cells behind them fixes nothing. The integral changes, and
     the report says by how much."""
+    fill_value: float | None
+    """A number that stands for no value, such as 1e20 on land in an ocean model. Cells
+    that hold it, in the array's own precision, are left out as those with NaN are."""
     separate_blocks: bool | None
     """Smooth each block on its own. When off, the blocks are one mesh and no seam shows
     between them."""
@@ -35,8 +38,8 @@ class LibraryKeywords(TypedDict, total=False):
     """Treat coincident points as one node. Turn this off to keep a crack or a slit open."""
     patch_degree: int | None
     """The degree of the polynomial that the patch method fits around each node. By
-    default it is one above the data's degree, and at least 2. It is lowered where
-    there is too little data."""
+    default it is one above the data's degree, at least 2, and at most 4 in solids and
+    6 elsewhere. It is lowered where there is too little data."""
     patch_rings: int | None
     """The rings of cells around each node that the patch method fits to. More rings
     smooth more. By default it takes as many as the degree needs; a patch short of

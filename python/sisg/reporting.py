@@ -62,6 +62,8 @@ class FieldReport(ArrayReport):
 
     notes: list[str]
     note_topics: list[str]
+    warnings: list[str]
+    warning_topics: list[str]
 
 
 class Report(TypedDict):
@@ -90,13 +92,7 @@ class Findings:
         self.notes.append(Remark(text, text))
 
     def note_on(self, array: str, text: str, topic: str) -> None:
-        """The first array on a topic gives the text, and later ones only add their names."""
-        for index, note in enumerate(self.notes):
-            if note.topic == topic:
-                arrays = tuple(dict.fromkeys([*note.arrays, array]))
-                self.notes[index] = note._replace(arrays=arrays)
-                return
-        self.notes.append(Remark(topic, text, (array,)))
+        add_for_array(self.notes, Remark(topic, text, (array,)))
 
     def warn_if_unphysical(self, cure: Cure) -> None:
         """One warning for all results."""
@@ -120,6 +116,8 @@ class Findings:
         result = json.loads(library_report)["field"]
         for text, topic in zip(result.pop("notes"), result.pop("note_topics")):
             self.note_on(name, f"{name}: {text}", topic)
+        for text, topic in zip(result.pop("warnings"), result.pop("warning_topics")):
+            add_for_array(self.warnings, Remark(topic, f"{name}: {text}", (name,)))
         self.arrays[name], self.sources[name] = result, source
 
     def as_report(self) -> Report:
@@ -129,6 +127,16 @@ class Findings:
             "warnings": [remark.line() for remark in self.warnings],
             "notes": [remark.line() for remark in self.notes],
         }
+
+
+def add_for_array(remarks: list[Remark], new: Remark) -> None:
+    """The first array on a topic gives the text, and later ones only add their names."""
+    for index, known in enumerate(remarks):
+        if known.topic == new.topic:
+            arrays = tuple(dict.fromkeys([*known.arrays, *new.arrays]))
+            remarks[index] = known._replace(arrays=arrays)
+            return
+    remarks.append(new)
 
 
 def attach(dataset: vtkDataObject, contents: Report) -> None:

@@ -1,5 +1,8 @@
 //! Refuses a step that would not fit in memory, since a failed allocation ends the host process.
 
+use std::fs;
+use std::path::Path;
+
 use crate::error::{Result, fail};
 
 /// Requests of fewer bytes are not worth the system calls.
@@ -25,21 +28,68 @@ pub fn require(bytes: f64, purpose: &str) -> Result<()> {
     Ok(())
 }
 
-/// Free memory within the machine's and the container's limits, where Linux tells it.
+/// Free memory within the limits of the machine and of the process's control groups, where Linux tells it.
 fn free_bytes() -> Option<f64> {
-    let entry = |path: &str, name: &str| -> Option<f64> {
-        let text = std::fs::read_to_string(path).ok()?;
-        let rest = text.lines().find_map(|line| line.strip_prefix(name))?;
-        rest.split_whitespace().next()?.parse().ok()
-    };
-    let machine_kib = entry("/proc/meminfo", "MemAvailable:")? + entry("/proc/meminfo", "SwapFree:")?;
-    let container = || Some(entry("/sys/fs/cgroup/memory.max", "")? - entry("/sys/fs/cgroup/memory.stat", "anon ")?);
-    Some((1024.0 * machine_kib).min(container().unwrap_or(f64::MAX)))
+    let meminfo = Path::new("/proc/meminfo");
+    let machine_kib = entry(meminfo, "MemAvailable:")? + entry(meminfo, "SwapFree:")?;
+    let membership = fs::read_to_string("/proc/self/cgroup").unwrap_or_default();
+    Some((1024.0 * machine_kib).min(free_in_groups(Path::new("/sys/fs/cgroup"), &membership)))
+}
+
+/// The number after `name` at the start of a line of a file. An unlimited group has a word there.
+fn entry(file: &Path, name: &str) -> Option<f64> {
+    let text = fs::read_to_string(file).ok()?;
+    let rest = text.lines().find_map(|line| line.strip_prefix(name))?;
+    rest.split_whitespace().next()?.parse().ok()
+}
+
+/// The least room in any control group around the process. Slurm limits the job, some levels above its tasks.
+/// `membership` has lines of the form `number:controllers:path`, where version 2 names no controllers.
+fn free_in_groups(mount: &Path, membership: &str) -> f64 {
+    let mut least = f64::INFINITY;
+    for line in membership.lines() {
+        // Cached files count against a limit too, but they give way.
+        let (root, limit, used, group) = match line.splitn(3, ':').collect::<Vec<_>>()[..] {
+            [_, "", group] => (mount.to_path_buf(), "memory.max", "anon ", group),
+            [_, controllers, group] if controllers.split(',').any(|name| name == "memory") => {
+                (mount.join("memory"), "memory.limit_in_bytes", "total_rss ", group)
+            }
+            _ => continue,
+        };
+        // In a container only the last levels may be mounted, as the root.
+        for folder in Path::new(group.trim_start_matches('/')).ancestors().map(|level| root.join(level)) {
+            if let Some(limit) = entry(&folder.join(limit), "") {
+                least = least.min(limit - entry(&folder.join("memory.stat"), used).unwrap_or(0.0));
+            }
+        }
+    }
+    least
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn the_tightest_group_above_the_process_counts_in_either_version() {
+        let mount = std::env::temp_dir().join(format!("sisg-cgroup-{}", std::process::id()));
+        for (file, text) in [
+            ("job/memory.max", "1000\n"),
+            ("job/memory.stat", "anon 300\nfile 500\n"),
+            ("job/task/memory.max", "max\n"),
+            ("other/memory.max", "5\n"),
+            ("memory/job/memory.limit_in_bytes", "2000\n"),
+            ("memory/job/memory.stat", "rss 1\ntotal_rss 400\n"),
+            ("memory/job/task/memory.limit_in_bytes", "9223372036854771712\n"),
+        ] {
+            fs::create_dir_all(mount.join(file).parent().unwrap()).unwrap();
+            fs::write(mount.join(file), text).unwrap();
+        }
+        let memberships = ["0::/job/task\n", "5:cpu:/other\n4:memory:/job/task\n0::/\n", "0::/\n"];
+        let free = memberships.map(|membership| free_in_groups(&mount, membership));
+        fs::remove_dir_all(mount).unwrap();
+        assert_eq!(free, [700.0, 1600.0, f64::INFINITY]);
+    }
 
     #[test]
     fn a_request_beyond_any_machine_is_refused_by_name() {

@@ -113,12 +113,15 @@ pub struct Options {
     /// so that a no-slip wall is at rest. A block of faces that only repeat the cells behind them fixes nothing. The
     /// integral changes, and the report says by how much.
     pub boundary_values: bool,
+    /// A number that stands for no value, such as 1e20 on land in an ocean model. Cells that hold it, in the array's own
+    /// precision, are left out as those with NaN are.
+    pub fill_value: Option<f64>,
     /// Smooth each block on its own. When off, the blocks are one mesh and no seam shows between them.
     pub separate_blocks: bool,
     /// Treat coincident points as one node. Turn this off to keep a crack or a slit open.
     pub merge_points: bool,
     /// The degree of the polynomial that the patch method fits around each node. By default it is one above the data's
-    /// degree, and at least 2. It is lowered where there is too little data.
+    /// degree, at least 2, and at most 4 in solids and 6 elsewhere. It is lowered where there is too little data.
     #[cfg_attr(test, schemars(range(min = 0, max = MAX_PATCH_DEGREE)))]
     pub patch_degree: Option<u8>,
     /// The rings of cells around each node that the patch method fits to. More rings smooth more. By default it takes
@@ -145,6 +148,7 @@ impl Default for Options {
             space: Space::Lagrange,
             degree: None,
             boundary_values: false,
+            fill_value: None,
             separate_blocks: false,
             merge_points: true,
             patch_degree: None,

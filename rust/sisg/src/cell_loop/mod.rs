@@ -16,3 +16,5 @@ pub use function_space::{Attempt, BlockIntegrals, FunctionSpace, build_once};
 pub use gather_scatter::{BlockVector, cell_fold, cell_loop};
 pub use geometry::Geometry;
 pub use survey::{Survey, total};
+
+pub use validity::faulty_cells;

@@ -2,9 +2,12 @@
 
 use super::batch::Batch;
 use super::geometry::Geometry;
+use crate::error::Result;
 use crate::interval::Interval;
 use crate::linalg::vector::Extremes;
-use crate::point::{Point, cross, dot, mean, norm, unit};
+use crate::mesh::Cells;
+use crate::parallel::Context;
+use crate::point::{Point, cross, dot, mean, norm, sub, unit};
 use crate::simd::LANES;
 
 /// A cell thinner than this, relative to its length, is flat but for rounding.
@@ -12,6 +15,8 @@ const FLAT: f64 = 4e-15;
 /// Collapsed corners have a Jacobian of zero, give or take the file's rounding. So the other sign
 /// must reach this share of the largest.
 const CLEAR_SIGN: f64 = 1e-3;
+/// The halves of a quad whose normals have a lower cosine are folded onto each other, and not only warped.
+const FOLDED_COSINE: f64 = -0.5;
 
 #[inline(always)]
 pub fn is_flat(tangents: [Point; 3], dimension: usize, measure: f64) -> bool {
@@ -49,4 +54,38 @@ pub fn tangled_lanes(samples: [&Geometry; 2], batch: &Batch) -> impl Iterator<It
     }
     let changes = |Interval { low, high }| high.min(-low) > CLEAR_SIGN * high.max(-low);
     (0..batch.count).filter(move |&lane| changes(signs.lane(lane)))
+}
+
+/// Collective: those of the `tangled` cells that are worth a warning. Finite-volume meshers make straight cells with a
+/// dent as a matter of course, and their solvers take them. So outside plane meshes those are sound, unless a face crosses itself.
+pub fn faulty_cells(cells: &Cells, mut tangled: Vec<u32>, context: &Context) -> Result<Vec<u32>> {
+    if !context.any(!tangled.is_empty())? {
+        return Ok(tangled);
+    }
+    let mut is_plane = false;
+    for axis in 0..3 {
+        is_plane |= context.hull(Interval::of(cells.points.iter().map(|point| point[axis])))?.width() == 0.0;
+    }
+    let is_faulty = |cell: usize| {
+        let corners = cells.corner_positions(cell);
+        match (cells.kind(cell).element, cells.kind(cell).dimension) {
+            (Some(element), _) if element.degree > 1 => true,
+            (Some(element), 3) => element
+                .shape
+                .sides()
+                .iter()
+                .any(|side| crosses_itself(&side.iter().map(|&k| corners[k]).collect::<Vec<_>>())),
+            (Some(_), _) => crosses_itself(&corners),
+            // A polyhedron has no node order, and a polygon is tangled only if it cuts itself.
+            (None, dimension) => dimension == 2,
+        }
+    };
+    tangled.retain(|&cell| is_plane || is_faulty(cell as usize));
+    Ok(tangled)
+}
+
+/// Whether a quad is a bow tie: it then folds over along both diagonals, while one with a dent does along one.
+fn crosses_itself(ring: &[Point]) -> bool {
+    let normal = |k: usize| unit(cross(sub(ring[(k + 1) % 4], ring[k]), sub(ring[(k + 3) % 4], ring[k])));
+    ring.len() == 4 && dot(normal(0), normal(2)) < FOLDED_COSINE && dot(normal(1), normal(3)) < FOLDED_COSINE
 }

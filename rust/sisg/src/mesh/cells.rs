@@ -80,6 +80,17 @@ impl Cells {
         self.nodes(cell).iter().map(|&point| self.points[point as usize])
     }
 
+    /// The points at an element's corners, in its shape's order, or all points of a polytope.
+    pub fn corners(&self, cell: usize) -> impl Iterator<Item = u32> {
+        let (nodes, element) = (self.nodes(cell), self.kind(cell).element);
+        (0..element.map_or(nodes.len(), |element| element.corners.len()))
+            .map(move |corner| nodes[element.map_or(corner, |element| element.corners[corner])])
+    }
+
+    pub fn corner_positions(&self, cell: usize) -> Vec<Point> {
+        self.corners(cell).map(|point| self.points[point as usize]).collect()
+    }
+
     #[inline(always)]
     pub fn kind(&self, cell: usize) -> &Kind {
         &self.kinds[usize::from(self.kind_of[cell])]

@@ -1,5 +1,8 @@
 //! All pieces as one mesh: the cells that the input lives on and the cells that carry the result.
 
+use std::collections::BTreeMap;
+use std::ops::Range;
+
 use super::cells::{Lengths, append_optional};
 use super::elevate::Elevated;
 use super::layout::{Layout, require_room};
@@ -171,6 +174,46 @@ impl Domain {
     /// The block number of a cell's piece.
     pub fn block_of(&self, cell: usize) -> u64 {
         self.blocks[self.piece_of(self.source.source(cell))]
+    }
+
+    /// The block number and the cells of each piece.
+    pub fn pieces(&self) -> impl Iterator<Item = (u64, Range<usize>)> {
+        let start = |piece: usize| match self.first_cells.get(piece) {
+            None => self.source.len(),
+            Some(&first) if self.source.sources.is_empty() => first.min(self.source.len()),
+            Some(&first) => self.source.sources.partition_point(|&source| (source as usize) < first),
+        };
+        self.blocks.iter().enumerate().map(move |(piece, &block)| (block, start(piece)..start(piece + 1)))
+    }
+
+    fn source_and_elevated(&mut self) -> impl Iterator<Item = &mut Cells> {
+        std::iter::once(&mut self.source).chain(&mut self.elevated)
+    }
+
+    /// Lets positions alone decide which points are one.
+    pub fn forget_ids(&mut self) {
+        self.source_and_elevated().for_each(|cells| cells.ids = Vec::new());
+    }
+
+    /// Keeps blocks of different `layers` apart. A block that is not listed is in a layer with all other such.
+    pub fn separate_layers(&mut self, layers: &BTreeMap<u64, u64>) {
+        let pieces: Vec<_> = self.pieces().filter_map(|(block, range)| Some((*layers.get(&block)?, range))).collect();
+        for cells in self.source_and_elevated().filter(|_| !layers.is_empty()) {
+            let mut parts: Vec<u64> = (0..cells.points.len()).map(|point| cells.part(point)).collect();
+            for (layer, range) in &pieces {
+                for point in range.clone().flat_map(|cell| cells.nodes(cell)).map(|&point| point as usize) {
+                    parts[point] = mix_pair(cells.part(point), *layer);
+                }
+            }
+            cells.parts = parts;
+        }
+    }
+
+    /// Gives these points of the target, which has no ids, each an id of its own, so that nothing merges with them.
+    pub fn keep_apart(&mut self, points: &[u32], rank: usize) {
+        let target = self.elevated.as_mut().unwrap_or(&mut self.source);
+        target.ids = vec![0; target.points.len()];
+        points.iter().for_each(|&point| target.ids[point as usize] = mix_pair(point.into(), rank as u64) | 1);
     }
 
     fn piece_of(&self, input_cell: usize) -> usize {

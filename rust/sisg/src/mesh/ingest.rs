@@ -42,10 +42,31 @@ pub fn ingest(mesh: &Mesh, mut layout: Layout) -> Result<Cells> {
         cells.hidden = cells.sources.iter().filter_map(|&source| hidden.get(source as usize).copied()).collect();
     }
     cells.points = layout.points;
+    unfold_padded_tets(&mut cells);
     cells.ids =
         mesh.global_ids.map(|ids| (0..ids.len()).map(|point| ids.get(point) as u64).collect()).unwrap_or_default();
     cells.weights = rational_weights(mesh, &cells)?;
     Ok(cells)
+}
+
+/// LS-DYNA and others write a tetrahedron as the hexahedron a b c d d d d d. Its bottom face is then a saddle through
+/// all four points, which cuts off half of the cell. As a b c c d d d d it is the whole tetrahedron.
+fn unfold_padded_tets(cells: &mut Cells) {
+    let is_hexahedron =
+        |kind: &Kind| kind.element.is_some_and(|element| std::ptr::eq(element, Element::linear(Shape::Hex)));
+    if !cells.kinds.iter().any(is_hexahedron) {
+        return;
+    }
+    for cell in 0..cells.len() {
+        // In the element's order the bottom is a b d c.
+        let &[_, _, d, c, ref top @ ..] = cells.nodes(cell) else { continue };
+        if top.len() == 4
+            && top.iter().all(|&point| cells.points[point as usize] == cells.points[d as usize])
+            && is_hexahedron(cells.kind(cell))
+        {
+            cells.connectivity[cells.offsets[cell] as usize + 2] = c;
+        }
+    }
 }
 
 fn check_lengths(mesh: &Mesh, layout: &Layout) -> Result<()> {

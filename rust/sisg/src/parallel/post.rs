@@ -79,6 +79,12 @@ impl Context<'_> {
             .collect())
     }
 
+    /// The `values` of all ranks, in the ranks' order.
+    pub fn gather<T: Serialize + DeserializeOwned + Clone>(&self, values: Vec<T>) -> Result<Vec<T>> {
+        let to_all = (0..self.size).flat_map(|rank| values.iter().map(move |value| (rank, value.clone())));
+        Ok(self.post(to_all)?.into_iter().map(|from| from.value).collect())
+    }
+
     /// The distinct `values` of all ranks, in rising order.
     pub fn union(&self, values: Vec<u64>) -> Result<Vec<u64>> {
         let distinct = |values: Vec<u64>| values.into_iter().collect::<BTreeSet<_>>().into_iter();

@@ -9,7 +9,7 @@ use crate::error::Result;
 use crate::mesh::{Cells, Domain};
 use crate::options::Options;
 use crate::parallel::{Context, Halo, Reduction, RemoteEntry};
-use crate::point::{Point, distance, norm, ring_normal};
+use crate::point::{distance, norm, ring_normal};
 use crate::source::SourceField;
 use crate::topology::{Merged, Selection, find_backings};
 
@@ -157,11 +157,7 @@ fn add_copies(home: usize, slots: Range<usize>, count: &mut usize, copies: &mut 
 }
 
 fn area_per_corner(cells: &Cells, face: usize) -> f64 {
-    let positions: Vec<Point> = cells.positions(face).collect();
-    let corners: Vec<Point> = match cells.kind(face).element {
-        Some(element) => element.corners.iter().map(|&node| positions[node]).collect(),
-        None => positions,
-    };
+    let corners = cells.corner_positions(face);
     match corners[..] {
         [_] => 1.0,
         [start, end] => 0.5 * distance(start, end),

@@ -2,6 +2,7 @@
 
 use super::levels::{SolversByDimension, Topology};
 use super::report::{FieldReport, MeshReport};
+use crate::cell_loop::faulty_cells;
 use crate::error::Result;
 use crate::interval::Interval;
 use crate::mesh::Cells;
@@ -13,6 +14,9 @@ use crate::point::Point;
 /// An excess below this share of the field's largest value is rounding. A component that is
 /// constant but for rounding would otherwise seem to overshoot.
 const ROUNDING: f64 = 1e-9;
+
+/// A component below this share of the field's largest value is the solver's noise, and has no sign to keep.
+const NEGLIGIBLE: f64 = 1e-5;
 
 /// The input cells that have a marked element.
 pub fn count_input_cells(cells: &Cells, marked: &[bool]) -> usize {
@@ -57,7 +61,9 @@ pub fn describe_mesh(
         ..MeshReport::default()
     };
 
-    let tangled = || body.spaces().chain(below.spaces()).flat_map(|space| &space.tangled);
+    let tangled = body.spaces().chain(below.spaces()).flat_map(|space| &space.tangled);
+    let tangled = faulty_cells(cells, tangled.copied().collect(), context)?;
+    let tangled = || tangled.iter();
     let tangled_count = context.count(tangled().count())?;
     if let Some(FromRank { rank, value: cell }) =
         context.first(tangled().min().map(|&cell| domain.name_cell(cell as usize)))?
@@ -68,6 +74,13 @@ pub fn describe_mesh(
         );
         report.warn("tangled_cells", text);
     }
+    if topology.overset_blocks > 0 {
+        let text = format!(
+            "blocks lie inside others ({} in all), as in an overset mesh, so they are not stitched and the overlap counts twice; hide the covered cells, or turn separate_blocks on",
+            topology.overset_blocks
+        );
+        report.warn("overset_blocks", text);
+    }
     if let Some(at) = merged.closed_crack {
         let text = format!(
             "merging coincident points closed what looks like a crack near {}; turn merge_points off to keep it open",
@@ -77,7 +90,7 @@ pub fn describe_mesh(
     }
     if let Some(unmatched) = unmatched {
         let text = format!(
-            "unmatched interface near {}: {} faces nearly meet a neighbour but do not fit it, so the result may jump there",
+            "unmatched interface near {}: {} faces nearly meet a neighbour but do not fit it, so they are not tied and the result may jump there; if that is meant, set regions or separate_blocks",
             place(unmatched.example),
             unmatched.count
         );
@@ -99,13 +112,24 @@ pub fn describe_mesh(
     Ok(report)
 }
 
+pub fn warn_of_overruled(report: &mut FieldReport, cells: u64) {
+    if cells > 0 {
+        let text = format!(
+            "{cells} cells of a lower dimension have other values than the cells whose points they share, and those decide; set regions to keep both"
+        );
+        report.warn("overruled_cells", text);
+    }
+}
+
 pub fn remark_on_field(report: &mut FieldReport, options: &Options) {
     let size = report.range_before.iter().flatten().fold(0.0, |size: f64, end| size.max(end.abs()));
+    // A component that is nearly zero, as across a plane flow, is no measure of anything.
+    let widest = report.range_before.iter().fold(0.0, |widest: f64, [low, high]| widest.max(high - low));
     for (&[low, high], &[least, greatest]) in report.range_before.iter().zip(&report.range_after) {
         let excess_over = |bounds: Interval| (bounds.low - least).max(greatest - bounds.high);
         let before = Interval { low, high };
-        if excess_over(before) > ROUNDING * size {
-            report.overshoot = report.overshoot.max(excess_over(before) / before.width());
+        if excess_over(before) > ROUNDING * size && before.magnitude() >= NEGLIGIBLE * size {
+            report.overshoot = report.overshoot.max(excess_over(before) / widest);
             let solvers_error = options.tolerance * before.width() + ROUNDING * size;
             report.unphysical |=
                 options.operation == Operation::Value && excess_over(hard_bounds(before)) > solvers_error;
@@ -132,13 +156,17 @@ pub fn remark_on_field(report: &mut FieldReport, options: &Options) {
             format!("the patches of {} nodes had too little data for the full degree", report.lowered_nodes),
         );
     }
+    if report.bent_nodes > 0 {
+        let text = format!(
+            "at {} nodes the cells curve by more than their thickness, so a patch cannot tell their layers apart; use the method \"reconstruction\" or \"projection\"",
+            report.bent_nodes
+        );
+        report.warn("bent_patches", text);
+    }
     if report.invalid_cells > 0 {
         report.note("invalid_cells", format!("{} cells without finite values were left out", report.invalid_cells));
     }
-    if report.points_without_value > 0 {
-        report.note(
-            "points_without_value",
-            format!("{} points have no valid cell and hold NaN", report.points_without_value),
-        );
+    if report.points_lost > 0 {
+        report.note("points_without_value", format!("{} points have no valid cell and hold NaN", report.points_lost));
     }
 }

@@ -6,6 +6,7 @@ use super::indicator::ErrorIndicator;
 use super::levels::{SolversByDimension, Topology};
 use super::masks::SolverCache;
 use super::output::RealsMut;
+use super::overruled::OverruledCells;
 use super::report::{FieldReport, MeshReport};
 use super::stage::{Buffers, Stage};
 use crate::error::{Result, fail};
@@ -17,7 +18,7 @@ use crate::method::{Request, implementation};
 use crate::options::Options;
 use crate::parallel::Context;
 use crate::source::{Derivative, GaussData, Representation, SourceField};
-use crate::topology::{LowerBlocks, Merged};
+use crate::topology::{Joined, LowerBlocks, join};
 
 /// A derivative enlarges errors, so the stage before it is solved more tightly by this factor.
 const INTERMEDIATE_FACTOR: f64 = 1e-4;
@@ -29,6 +30,7 @@ const WRITERS_ROUNDING: f64 = 1e-13;
 pub struct GeneralProjector {
     topology: Topology,
     boundary: Option<BoundaryFaces>,
+    overruled: Option<OverruledCells>,
     state: State,
 }
 
@@ -46,12 +48,13 @@ impl GeneralProjector {
     /// Collective.
     pub fn new(pieces: &[Mesh], options: &Options, context: &Context) -> Result<(Self, MeshReport)> {
         context.begin("Reading the mesh", 0.0, 0.2)?;
-        let domain = Domain::new(pieces, options, context)?;
+        let mut domain = Domain::new(pieces, options, context)?;
         context.begin("Merging points", 0.2, 0.4)?;
-        let merged = Merged::new(domain.target(), options, context)?;
+        let Joined { merged, overset_blocks } = join(&mut domain, options, context)?;
         let lower_blocks = LowerBlocks::find(&domain, &merged, context)?;
         let boundary = if options.boundary_values { BoundaryFaces::find(&domain, &merged, context)? } else { None };
-        let topology = Topology { domain, merged, lower_blocks };
+        let topology = Topology { domain, merged, lower_blocks, overset_blocks };
+        let overruled = OverruledCells::find(&topology, options, context)?;
         let has_mass_matrix = implementation(options.method).needs().mass_matrix;
         context.begin(if has_mass_matrix { "Building the mass matrix" } else { "Measuring the cells" }, 0.4, 1.0)?;
         let body = SolversByDimension::of_body(&topology, Vec::new(), options, context)?;
@@ -59,7 +62,7 @@ impl GeneralProjector {
         let report = findings::describe_mesh(&topology, &body, &lower, context)?;
         let (body, lower) = (SolverCache::new(body), SolverCache::new(lower));
         let state = State { body, lower, buffers: Buffers::default(), indicator: None };
-        Ok((Self { topology, boundary, state }, report))
+        Ok((Self { topology, boundary, overruled, state }, report))
     }
 
     pub fn domain(&self) -> &Domain {
@@ -82,6 +85,24 @@ impl GeneralProjector {
 
     /// Collective.
     pub fn smooth(
+        &mut self,
+        field: &Field,
+        options: &Options,
+        output: &mut RealsMut,
+        context: &Context,
+    ) -> Result<FieldReport> {
+        let mut report = self.run_stages(field, options, output, context)?;
+        if let (Some(overruled), Location::Cells) = (&self.overruled, field.location) {
+            let (domain, values, width) = (&self.topology.domain, field.values, field.components);
+            let lost = overruled
+                .count_lost(SourceField { domain, representation: Representation::Cell, values, width }, context)?;
+            findings::warn_of_overruled(&mut report, lost);
+        }
+        Ok(report)
+    }
+
+    /// Collective.
+    fn run_stages(
         &mut self,
         field: &Field,
         options: &Options,
@@ -206,7 +227,12 @@ impl State {
         )?;
         let below = |left_out| SolversByDimension::below(body, topology, left_out, options, context);
         let lower = self.lower.without(invalid, below, context)?;
-        let mut report = FieldReport { invalid_cells, points_without_value: lower.unreached, ..FieldReport::default() };
+        let mut report = FieldReport {
+            invalid_cells,
+            points_without_value: lower.unreached,
+            points_lost: lower.unreached_in_use,
+            ..FieldReport::default()
+        };
         let levels = body.levels.iter_mut().chain(&mut lower.levels);
         self.indicator = stage.run(levels, &mut self.buffers, output, &mut report, context)?;
         report.error_indicator = self.indicator.as_ref().map(|indicator| indicator.total);

@@ -1,13 +1,15 @@
 //! The public handle: everything that depends only on the mesh, reused for every field.
 
 use super::backend::{Backend, Counts};
+use super::fill_value::{self, Blanked};
 use super::findings;
 use super::output::RealsMut;
 use super::report::{FieldReport, MeshReport};
 use crate::error::{Result, fail};
 use crate::field::{Field, Location, MAX_COMPONENTS};
+use crate::interval::Interval;
 use crate::mesh::{Mesh, OutputMesh};
-use crate::options::Options;
+use crate::options::{Operation, Options};
 use crate::parallel::{Context, Host};
 use crate::source::Derivative;
 
@@ -105,7 +107,18 @@ impl Projector {
         Context::run(&self.host, self.options.threads, |context| {
             check_sizes(self.backend.counts(), field, &output, width)?;
             context.begin("Smoothing", 0.0, 1.0)?;
+            let blanked = self.options.fill_value.map(|fill| Blanked::new(field.values, fill)).transpose()?.flatten();
+            let field = &Field { values: blanked.as_ref().map_or(field.values, Blanked::values), ..*field };
             let mut report = self.backend.smooth(field, &self.options, &mut output, context)?;
+            let ranges = match (self.options.operation, field.location) {
+                (Operation::Value, Location::Cells) => {
+                    report.range_before.iter().map(|&[low, high]| Interval { low, high }).collect()
+                }
+                // Hidden cells may hold anything.
+                _ if self.report.ghost_cells > 0 => Vec::new(),
+                _ => fill_value::ranges(field, context)?,
+            };
+            fill_value::warn_of_suspect(field, &ranges, &mut report, context)?;
             findings::remark_on_field(&mut report, &self.options);
             Ok(report)
         })

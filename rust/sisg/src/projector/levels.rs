@@ -15,6 +15,8 @@ pub struct Topology {
     pub domain: Domain,
     pub merged: Merged,
     pub lower_blocks: Option<LowerBlocks>,
+    /// How many blocks lie inside others.
+    pub overset_blocks: usize,
 }
 
 impl Topology {
@@ -60,12 +62,14 @@ pub struct SolversByDimension {
     pub left_out: Vec<bool>,
     /// On all ranks: the points that neither these levels nor those of the body reach.
     pub unreached: u64,
+    /// Those of them that a visible cell has.
+    pub unreached_in_use: u64,
 }
 
 impl SolversByDimension {
     /// Collective.
     pub fn of_body(topology: &Topology, left_out: Vec<bool>, options: &Options, context: &Context) -> Result<Self> {
-        let mut body = Self { levels: Vec::new(), left_out, unreached: 0 };
+        let mut body = Self { levels: Vec::new(), left_out, unreached: 0, unreached_in_use: 0 };
         body.add_level(topology, topology.merged.dimension, true, |_, _| true, options, context)?;
         Ok(body)
     }
@@ -78,7 +82,7 @@ impl SolversByDimension {
         options: &Options,
         context: &Context,
     ) -> Result<Self> {
-        let mut lower = Self { levels: Vec::new(), left_out, unreached: 0 };
+        let mut lower = Self { levels: Vec::new(), left_out, unreached: 0, unreached_in_use: 0 };
         for dimension in (0..topology.merged.dimension).rev() {
             let gives_boundary_values = options.boundary_values && dimension + 1 == topology.merged.dimension;
             let needs_value = |lower: &Self, point: usize| {
@@ -88,9 +92,15 @@ impl SolversByDimension {
             let is_first = body.levels.is_empty() && lower.levels.is_empty();
             lower.add_level(topology, dimension, is_first, needs_value, options, context)?;
         }
-        let points = 0..topology.domain.target().points.len();
-        lower.unreached =
-            context.count(points.filter(|&point| !body.reaches(point) && !lower.reaches(point)).count())?;
+        let cells = topology.domain.target();
+        let mut is_unreached: Vec<bool> =
+            (0..cells.points.len()).map(|point| !body.reaches(point) && !lower.reaches(point)).collect();
+        lower.unreached = context.count(is_unreached.iter().filter(|&&is| is).count())?;
+        if lower.unreached > 0 {
+            let in_use = (0..cells.len()).filter(|&cell| !cells.is_hidden(cell)).flat_map(|cell| cells.nodes(cell));
+            let once_each = in_use.filter(|&&point| std::mem::take(&mut is_unreached[point as usize]));
+            lower.unreached_in_use = context.count(once_each.count())?;
+        }
         Ok(lower)
     }
 

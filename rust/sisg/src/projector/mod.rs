@@ -2,6 +2,7 @@
 
 mod backend;
 mod boundary;
+mod fill_value;
 mod findings;
 mod general;
 mod handle;
@@ -9,6 +10,7 @@ mod indicator;
 mod levels;
 mod masks;
 mod output;
+mod overruled;
 mod report;
 mod solutions;
 mod stage;

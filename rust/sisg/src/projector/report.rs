@@ -14,7 +14,7 @@ pub struct MeshReport {
     pub unknowns: u64,
     /// Points that were merged into another.
     pub merged_points: u64,
-    /// DofMap whose values follow from a coarser neighbour.
+    /// Nodes whose values follow from a coarser neighbour.
     pub hanging_nodes: u64,
     /// Faces that nearly match a neighbour but could not be tied to it.
     pub unmatched_faces: u64,
@@ -55,7 +55,7 @@ pub struct FieldReport {
     pub range_before: Vec<[f64; 2]>,
     /// The least and greatest value of the result.
     pub range_after: Vec<[f64; 2]>,
-    /// How far the result leaves `range_before`, relative to that range.
+    /// How far the result leaves `range_before`, relative to the widest component's range.
     pub overshoot: f64,
     /// Whether the data has one sign or lies between 0 and 1, and the result does not.
     pub unphysical: bool,
@@ -67,7 +67,7 @@ pub struct FieldReport {
     pub invalid_cells: u64,
     /// Points that no valid cell reaches. They hold NaN.
     pub points_without_value: u64,
-    /// DofMap at which the patch method had to lower its degree.
+    /// Nodes at which the patch method had to lower its degree.
     pub lowered_nodes: u64,
     /// The L2 norm of result minus input, if the error indicator was asked for.
     pub error_indicator: Option<f64>,
@@ -75,6 +75,16 @@ pub struct FieldReport {
     pub notes: Vec<String>,
     /// For each note, a word for its subject that stays the same when its numbers change.
     pub note_topics: Vec<&'static str>,
+    /// What the user should check.
+    pub warnings: Vec<String>,
+    /// For each warning, a word for its subject that stays the same when its numbers change.
+    pub warning_topics: Vec<&'static str>,
+    /// Those of `points_without_value` that a visible cell has.
+    #[serde(skip)]
+    pub(crate) points_lost: u64,
+    /// Nodes whose patch is made of thin, curved cells.
+    #[serde(skip)]
+    pub(crate) bent_nodes: u64,
     /// The solvers that ran in the last stage, each named once.
     #[serde(skip)]
     pub(crate) solvers: Vec<SolverKind>,
@@ -84,6 +94,11 @@ impl FieldReport {
     pub(crate) fn note(&mut self, topic: &'static str, text: String) {
         self.note_topics.push(topic);
         self.notes.push(text);
+    }
+
+    pub(crate) fn warn(&mut self, topic: &'static str, text: String) {
+        self.warning_topics.push(topic);
+        self.warnings.push(text);
     }
 
     pub(super) fn add_component(&mut self, before: Summary, after: Summary) {

@@ -126,7 +126,7 @@ impl<'a> Stage<'a> {
             let (method, problem) = (methods.get(self.method), Problem::new(request, operators));
             let preparation = method.prepare(&problem, context)?;
             if jobs.is_empty() {
-                report.lowered_nodes = preparation.lowered_nodes;
+                (report.lowered_nodes, report.bent_nodes) = (preparation.lowered_nodes, preparation.bent_nodes);
             }
             jobs.push(Job { method, problem, needs_all_components: preparation.needs_all_components });
         }

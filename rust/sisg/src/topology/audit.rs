@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use petgraph::unionfind::UnionFind;
+use hashbrown::HashMap;
 
 use super::border::Border;
 use super::point_keys::PointKeys;
@@ -35,7 +35,8 @@ struct Corner {
 }
 
 impl Audit<'_> {
-    /// A place where merged points were already connected through the mesh: the two lips of a crack.
+    /// A place where merging joined the two lips of a crack. They meet in a tip, a point that has no copy.
+    /// The seam of a ring or of a longitude-latitude grid has none.
     pub fn closed_crack(&self) -> Option<Point> {
         let Self { selection, representative, copies, .. } = *self;
         let cells = selection.cells;
@@ -45,30 +46,31 @@ impl Audit<'_> {
             return None;
         }
         // Only corners count, since other nodes coincide wherever a fine cell meets a coarse one.
-        let corners = |cell: usize| {
-            let (nodes, element) = (cells.nodes(cell), cells.kind(cell).element);
-            (0..element.map_or(nodes.len(), |element| element.corners.len()))
-                .map(move |corner| nodes[element.map_or(corner, |element| element.corners[corner])])
-        };
-        // The components of the mesh before merging.
-        let mut components = UnionFind::<u32>::new(representative.len());
+        let corners = |cell: usize| cells.corners(cell);
         // By representative: the last corner that it stood for, and whether it stands for two of one cell.
         let mut last_seen = vec![Corner { cell: usize::MAX, point: 0 }; representative.len()];
         let mut collapsed = vec![false; representative.len()];
+        let mut has_copies = vec![false; representative.len()];
         for cell in selection.iter() {
             for point in corners(cell) {
-                components.union(cells.nodes(cell)[0], point);
                 let first = representative[point as usize] as usize;
                 collapsed[first] |= last_seen[first].cell == cell && last_seen[first].point != point;
+                has_copies[first] |= last_seen[first].cell != usize::MAX && last_seen[first].point != point;
                 last_seen[first] = Corner { cell, point };
             }
         }
-        let is_on_lip = |&point: &u32| {
-            let first = representative[point as usize] as usize;
-            let copy = last_seen[first].point;
-            !collapsed[first] && copy != point && components.equiv(copy, point)
-        };
-        selection.iter().flat_map(corners).find(is_on_lip).map(|point| cells.points[point as usize])
+        // By a possible tip and the representative of a neighbour: the copy that it was first seen beside.
+        let mut beside = HashMap::new();
+        let first = |point: u32| representative[point as usize] as usize;
+        for cell in selection.iter() {
+            for lip in corners(cell).filter(|&point| has_copies[first(point)] && !collapsed[first(point)]) {
+                let mut tips = corners(cell).filter(|&point| !has_copies[first(point)]);
+                if tips.any(|tip| *beside.entry((tip, first(lip))).or_insert(lip) != lip) {
+                    return Some(cells.points[lip as usize]);
+                }
+            }
+        }
+        None
     }
 
     /// Collective: how many cells have the same points as an earlier one.

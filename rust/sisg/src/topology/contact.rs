@@ -45,6 +45,13 @@ struct Contact<'a> {
     opposed: bool,
 }
 
+impl Contact<'_> {
+    /// Whether the two faces share a node.
+    fn adjoins(&self) -> bool {
+        self.extra_nodes.len() < self.face.keys.len()
+    }
+}
+
 /// A node that may hang, with its foot on the coarse face.
 struct ExtraNode {
     key: Key,
@@ -52,19 +59,46 @@ struct ExtraNode {
 }
 
 #[derive(Default)]
-pub struct Verdict {
+pub struct Verdict<'a> {
+    /// The ties to coarse faces that finer ones cover from corner to corner.
     pub ties: Vec<Tie>,
-    /// The centres of faces that nearly match.
-    pub unmatched: Vec<Point>,
+    pub partial: Vec<PartialContact<'a>>,
+    pub near_misses: Vec<NearMiss<'a>>,
+}
+
+/// A face that lies within a coarse one that is not covered, as where a small block stands on a large one.
+pub struct PartialContact<'a> {
+    pub coarse: &'a Face,
+    pub face: &'a Face,
+    pub ties: Vec<Tie>,
+}
+
+/// A face that nearly matches a coarse one.
+pub struct NearMiss<'a> {
+    pub coarse: &'a Face,
+    pub face: &'a Face,
+    pub finer: bool,
+    /// Whether there is a gap that could be a thin wall.
+    pub may_be_wall: bool,
 }
 
 /// Adds to `verdict` the nodes of the faces `near` that hang on `coarse`, and the faces that nearly match it.
-pub fn judge<'a>(coarse: &Face, near: impl Iterator<Item = &'a Face>, allows_cracks: bool, verdict: &mut Verdict) {
+pub fn judge<'a>(
+    coarse: &'a Face,
+    near: impl Iterator<Item = &'a Face>,
+    allows_cracks: bool,
+    verdict: &mut Verdict<'a>,
+) {
     let mut near = near.filter(|face| may_touch(coarse, face)).peekable();
     let Some(element) = coarse.element.filter(|_| near.peek().is_some()).map(Element::get) else { return };
     let contacts: Vec<Contact> = near.filter_map(|face| contact(coarse, element, face)).collect();
     let on_face = ON_FACE * coarse.width() + coarse.rounding;
-    if allows_cracks && contacts.iter().any(|contact| doubles_corner(coarse, contact.face, on_face)) {
+    // Where the numbering says what is joined, bodies that share no point only touch.
+    let is_apart = || {
+        !contacts.iter().any(Contact::adjoins)
+            || contacts.iter().any(|contact| doubles_corner(coarse, contact.face, on_face))
+    };
+    if allows_cracks && is_apart() {
         return;
     }
     let is_exposed = |contact: &Contact| contact.opposed && !contact.face.covered;
@@ -72,18 +106,33 @@ pub fn judge<'a>(coarse: &Face, near: impl Iterator<Item = &'a Face>, allows_cra
         |contact: &Contact| is_exposed(contact) && contact.finer && contact.largest_gap <= REACH * coarse.diameter;
     let is_refined =
         tile(coarse, contacts.iter().filter(|contact| may_refine(contact)).map(|contact| contact.face).collect());
+    let is_covered = is_refined
+        || tile(
+            coarse,
+            contacts
+                .iter()
+                .filter(|contact| contact.finer && contact.largest_gap <= on_face)
+                .map(|contact| contact.face)
+                .collect(),
+        );
     let reach = if coarse.among_simplices { SIMPLEX_REACH } else { REACH } * coarse.diameter;
     for contact in contacts {
         let refines = is_refined && may_refine(&contact);
         // Thin cells bring unrelated faces close together, so the gap must be small beside both cells too.
         let clearance = (0.5 * coarse.depth.min(contact.face.depth)).min(FINE_CLEARANCE * contact.face.width());
         let lies_on_face = contact.finer && contact.largest_gap <= on_face.min(clearance);
+        let (face, finer) = (contact.face, contact.finer);
         if lies_on_face || (refines && contact.largest_gap <= reach) {
-            verdict.ties.extend(contact.extra_nodes.into_iter().map(|node| tie(coarse, node)));
-            continue;
-        }
-        if refines || (is_exposed(&contact) && grazes(coarse, &contact)) {
-            verdict.unmatched.push(contact.face.centre);
+            let ties = contact.extra_nodes.into_iter().map(|node| tie(coarse, node));
+            if is_covered {
+                verdict.ties.extend(ties);
+            } else {
+                verdict.partial.push(PartialContact { coarse, face, ties: ties.collect() });
+            }
+        } else if refines || (is_exposed(&contact) && grazes(coarse, &contact)) {
+            let is_in_plane =
+                contact.extra_nodes.iter().all(|node| dot(node.foot.gap, coarse.normal).abs() <= coarse.rounding);
+            verdict.near_misses.push(NearMiss { coarse, face, finer, may_be_wall: !refines && !is_in_plane });
         }
     }
 }
@@ -125,8 +174,7 @@ fn tile(coarse: &Face, faces: Vec<&Face>) -> bool {
 /// Whether a face that is not tied lies so closely against the coarse one that they were meant to match.
 fn grazes(coarse: &Face, contact: &Contact) -> bool {
     // The far side of a thin plate or of a sharp fin is near too, but lies behind.
-    let adjoins = contact.extra_nodes.len() < contact.face.keys.len();
-    let overlap = if adjoins { ON_FACE * coarse.width() } else { 0.5 * coarse.depth.min(contact.face.depth) };
+    let overlap = if contact.adjoins() { ON_FACE * coarse.width() } else { 0.5 * coarse.depth.min(contact.face.depth) };
     !contact.extra_nodes.is_empty()
         && dot(coarse.normal, contact.face.normal) < PARALLEL_COSINE
         && norm(contact.centre_gap) <= NEAR_MISS * coarse.width()

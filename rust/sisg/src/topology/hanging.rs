@@ -6,6 +6,7 @@ use rstar::{AABB, RTree, SelectionFunction};
 use super::contact::{ON_FACE, Verdict, judge};
 use super::face::Face;
 use super::open_faces::open_faces;
+use super::unmatched::{Unmatched, untie_sliding, without_thin_walls};
 use super::{Merged, Selection, Tie, home};
 use crate::error::Result;
 use crate::interval::Interval;
@@ -25,13 +26,6 @@ const BULGE: f64 = 0.25;
 
 /// A face in a search tree, found by its centre.
 type Centre<'a> = GeomWithData<Point, &'a Face>;
-
-/// Faces that nearly match a neighbour but cannot be tied to it.
-#[derive(Clone, Copy)]
-pub struct Unmatched {
-    pub count: u64,
-    pub example: Point,
-}
 
 pub struct HangingNodes {
     /// The ties to the coarse faces of this rank. A node can have several, and a master can hang itself.
@@ -68,10 +62,17 @@ pub fn find_hanging_nodes(selection: Selection, merged: &Merged, context: &Conte
             verdict
         }));
     }
-    let count = context.count(verdicts.iter().map(|verdict| verdict.unmatched.len()).sum())?;
-    let example = context.first(verdicts.iter().find_map(|verdict| verdict.unmatched.first().copied()))?;
-    let ties = verdicts.into_iter().flat_map(|verdict| verdict.ties).collect();
-    Ok(HangingNodes { ties, unmatched: example.map(|example| Unmatched { count, example: example.value }) })
+    let mut all = Verdict::default();
+    for verdict in verdicts {
+        all.ties.extend(verdict.ties);
+        all.partial.extend(verdict.partial);
+        all.near_misses.extend(verdict.near_misses);
+    }
+    let Verdict { mut ties, mut partial, near_misses } = all;
+    let mut misses = without_thin_walls(near_misses, &faces, selection, merged, context)?;
+    untie_sliding(&mut partial, &mut misses, context)?;
+    ties.extend(partial.into_iter().flat_map(|contact| contact.ties));
+    Ok(HangingNodes { ties, unmatched: Unmatched::of(&misses, context)? })
 }
 
 /// The faces whose centres are within reach of a coarse one or, in a crowd, only those right on it.
@@ -223,6 +224,37 @@ mod tests {
             assert!(hanging.ties.is_empty());
             hanging.unmatched.map(|unmatched| unmatched.count)
         };
-        assert_eq!([0.01, 0.1].map(unmatched), [Some(2), None]);
+        assert_eq!([0.01, 0.1].map(unmatched), [Some(1), None]);
+    }
+
+    #[test]
+    fn a_sliding_interface_is_not_tied_in_places_but_a_small_block_on_a_large_one_is() {
+        for shape in [Shape::Quad, Shape::Hex] {
+            let beside = |cells, size: f64| {
+                let right = TestMesh::cube(shape, cells, 0.0).moved(|[x, y, z]| [x + 1.0, size * y, size * z]);
+                with_context(|context| search(&[&TestMesh::cube(shape, 2, 0.0), &right], None, context)).2
+            };
+            let (sliding, standing) = (beside(7, 1.0), beside(2, 0.4));
+            assert!(sliding.ties.is_empty());
+            assert_eq!(sliding.unmatched.unwrap().count, 7_u64.pow(shape.dimension() as u32 - 1));
+            assert!(!standing.ties.is_empty() && standing.unmatched.is_none());
+        }
+    }
+
+    #[test]
+    fn the_sides_of_a_thin_wall_are_no_interface_on_any_number_of_ranks() {
+        // A ring of quads whose ends face each other across a narrow slit.
+        let ring = TestMesh::cube(Shape::Quad, 12, 0.0).moved(|[x, y, _]| {
+            let (sine, cosine) = ((std::f64::consts::TAU - 1e-3) * y).sin_cos();
+            [(1.0 + x) * cosine, (1.0 + x) * sine, 0.0]
+        });
+        for ranks in [1, 3] {
+            let found = collectively(ranks, |context| {
+                let own: Vec<usize> =
+                    (0..ring.cell_count()).filter(|cell| cell * ranks / ring.cell_count() == context.rank).collect();
+                Ok(search(&[&ring.extract(&own).0], None, context)?.2.unmatched.is_some())
+            });
+            assert_eq!(found, vec![Ok(false); ranks]);
+        }
     }
 }

@@ -108,7 +108,7 @@ impl<'a> Merging<'a> {
 }
 
 /// Collective: the highest dimension of a visible cell on any rank.
-fn highest_dimension(cells: &Cells, context: &Context) -> Result<usize> {
+pub fn highest_dimension(cells: &Cells, context: &Context) -> Result<usize> {
     let visible = |dimension: usize| {
         cells.kinds.iter().any(|kind| kind.dimension == dimension)
             && Selection { cells, dimension, left_out: &[] }.iter().next().is_some()
@@ -276,6 +276,16 @@ mod tests {
             with_context(|context| merge(&[mesh], &Options::default(), context)).closed_crack,
             Some([1., 0., 0.])
         );
+    }
+
+    #[test]
+    fn the_seam_of_a_ring_is_no_crack() {
+        let ring = TestMesh::cube(Shape::Quad, 6, 0.0).moved(|[x, y, _]| {
+            let (sine, cosine) = (std::f64::consts::TAU * y).sin_cos();
+            [(1.0 + x) * cosine, (1.0 + x) * sine, 0.0]
+        });
+        let merged = with_context(|context| merge(&[ring], &Options::default(), context));
+        assert_eq!((merged.merged_points, merged.closed_crack), (7, None));
     }
 
     #[test]

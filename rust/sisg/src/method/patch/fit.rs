@@ -2,7 +2,7 @@
 
 use hashbrown::HashSet;
 
-use super::frame::{Frame, form};
+use super::frame::{Frame, form, is_bent};
 use super::key::{Data, StencilKey};
 use super::monomials::{add_monomials, coefficients, functional, monomials, two_axes};
 use super::neighbourhood::Neighbourhood;
@@ -35,11 +35,13 @@ pub struct Stencils {
     pub weights: Vec<Vec<f64>>,
     /// The nodes whose patch could not bear the full degree.
     pub lowered: usize,
+    /// The nodes whose cells curve by more than their thickness.
+    pub bent: usize,
 }
 
 impl Stencils {
     pub fn new(key: &StencilKey) -> Self {
-        Self { ends: Vec::new(), tuples: Vec::new(), weights: vec![Vec::new(); key.functionals()], lowered: 0 }
+        Self { ends: Vec::new(), tuples: Vec::new(), weights: vec![Vec::new(); key.functionals()], lowered: 0, bent: 0 }
     }
 }
 
@@ -102,6 +104,10 @@ impl<'a> Fitter<'a> {
     /// Adds the stencil of the node at `point` to `stencils`.
     pub fn fit(&mut self, point: u32, position: Point, stencils: &mut Stencils) {
         self.start(point);
+        stencils.bent += usize::from(is_bent(
+            self.cells.iter().map(|&cell| &self.around.cells.sites[cell as usize]),
+            self.dimension,
+        ));
         stencils.lowered += usize::from(!self.choose(position));
         let rows = self.row_ends.len();
         let starts = std::iter::once(&0).chain(&self.row_ends);
@@ -122,8 +128,34 @@ impl<'a> Fitter<'a> {
         if self.search(position, degree, false) {
             return true;
         }
-        let is_lowered = (0..=degree).rev().any(|degree| self.search(position, degree, true));
-        !is_lowered
+        let found = (0..=degree).rev().find(|&degree| self.search(position, degree, true));
+        found.is_none_or(|found| found == degree && self.is_full_along_sheet())
+    }
+
+    /// Whether the last fit lacks only what a mesh of one cell's thickness cannot show, which is no want of data.
+    fn is_full_along_sheet(&self) -> bool {
+        let degree = self.key.degree;
+        let highest = |axis: usize| self.powers.iter().map(|powers| powers[axis]).max().unwrap_or(0);
+        // The frame's axes are sorted by how far the data spreads, so those along the sheet come first.
+        let along = (0..self.dimension).take_while(|&axis| highest(axis) == degree).count();
+        let in_sheet = self.powers.iter().filter(|powers| powers[along..].iter().all(|&power| power == 0));
+        (1..self.dimension).contains(&along)
+            && in_sheet.count() == coefficients(along, degree)
+            && self.is_one_cell_thick(along)
+    }
+
+    /// Whether the centres of the last fit's cells spread along no more than `along` axes.
+    fn is_one_cell_thick(&self, along: usize) -> bool {
+        let sites = self.cells.iter().map(|&cell| &self.around.cells.sites[cell as usize]);
+        let centres = sites.clone().map(|site| site.centre.position);
+        Frame::new(self.samples[0].sample.position, sites, self.dimension).fitted_to(centres).axes.len() <= along
+    }
+
+    /// The data in the patch of the node at `point`, if it has as many rings as the user asked for.
+    pub fn least_data(&mut self, point: u32) -> usize {
+        self.start(point);
+        self.collect(self.key.rings.unwrap_or(1));
+        self.row_ends.len()
     }
 
     /// Grows the patch until the fit is good, or settles for the best that is safe. Tells if there is one.

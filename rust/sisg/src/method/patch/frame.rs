@@ -9,6 +9,11 @@ use crate::point::{Point, cross, dot, mean, scale, step, sub, unit};
 /// Along an axis where the data spreads less than this share of the cells, it shows no slope.
 const LEAST_SPREAD: f64 = 0.1;
 
+/// A cell whose second moments have a determinant below this, for a trace of one, may be thin. Others need no look.
+const THIN: f64 = 1e-2;
+/// Straight cells around a node fill about all of the box with their second moments. Below this share they are bent.
+const LEAST_FILLED: f64 = 0.3;
+
 /// A unit vector with less than this along an axis makes a sound cross product with it.
 const FAR_FROM_AXIS: f64 = 0.6;
 
@@ -75,6 +80,34 @@ impl Frame {
                 .collect(),
         }
     }
+}
+
+/// Whether the cells at a node are so thin and curved that they fill little of the room that they span.
+/// A polynomial in straight coordinates then takes the curvature for the thickness.
+pub fn is_bent<'a>(sites: impl Iterator<Item = &'a Site> + Clone, dimension: usize) -> bool {
+    // The root of the determinant of the second moments grows as the measure does.
+    let size = |site: &Site, axes: &[Point]| {
+        let entry = |i, j| {
+            if i < axes.len() && j < axes.len() { form(&site.spread, axes[i], axes[j]) } else { f64::from(i == j) }
+        };
+        Matrix3::from_fn(entry).determinant().max(0.0).sqrt()
+    };
+    let is_thin = |site: &Site| {
+        let [xx, yy, zz, xy, yz, xz] = site.spread;
+        let minors = xx * yy - xy * xy + yy * zz - yz * yz + xx * zz - xz * xz;
+        let trace = xx + yy + zz;
+        let invariant = if dimension == 2 {
+            minors
+        } else {
+            xx * (yy * zz - yz * yz) - xy * (xy * zz - yz * xz) + xz * (xy * yz - yy * xz)
+        };
+        invariant < THIN * trace.powi(dimension as i32)
+    };
+    let Some(first) = sites.clone().next().filter(|_| dimension > 1 && sites.clone().all(is_thin)) else {
+        return false;
+    };
+    let frame = Frame::new(first.centre.position, sites.clone(), dimension);
+    sites.map(|site| size(site, &frame.axes)).sum::<f64>() < LEAST_FILLED
 }
 
 /// aᵀ S b

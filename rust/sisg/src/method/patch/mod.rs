@@ -8,6 +8,7 @@ mod monomials;
 mod neighbourhood;
 mod sites;
 mod stencils;
+mod workload;
 
 use std::ops::Range;
 
@@ -47,9 +48,9 @@ impl Recovery for PatchRecovery {
                 AllStencils::new(key, input, problem.space(), merged, context)?
             }
         };
-        let lowered_nodes = stencils.lowered;
+        let (lowered_nodes, bent_nodes) = (stencils.lowered, stencils.bent);
         self.kept.push(stencils);
-        Ok(Preparation { lowered_nodes, ..Preparation::default() })
+        Ok(Preparation { lowered_nodes, bent_nodes, ..Preparation::default() })
     }
 
     fn smooth(

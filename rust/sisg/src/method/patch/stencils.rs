@@ -4,6 +4,7 @@ use super::fit::{Fitter, Stencils};
 use super::key::{Data, StencilKey};
 use super::monomials::PAIRS;
 use super::neighbourhood::Neighbourhood;
+use super::workload::plan_runs;
 use crate::cell_loop::FunctionSpace;
 use crate::error::Result;
 use crate::memory;
@@ -13,20 +14,21 @@ use crate::source::{Derivative, SourceField};
 use crate::space::NONE;
 use crate::topology::Merged;
 
-/// The nodes in one work item.
-const RUN: usize = 1024;
 /// The work items that each thread does between two checks of the memory.
 const RUNS_PER_CHECK: usize = 8;
 
 pub struct AllStencils {
     pub key: StencilKey,
-    /// For each run of nodes.
+    /// The nodes in a run, which is one work item.
+    run_length: usize,
     runs: Vec<Stencils>,
     halo: Halo,
     /// One component of the field, with the tuples of other ranks.
     values: Vec<f64>,
     /// On all ranks: the nodes whose patch could not bear the full degree.
     pub lowered: u64,
+    /// On all ranks: the nodes whose cells curve by more than their thickness.
+    pub bent: u64,
 }
 
 impl AllStencils {
@@ -52,9 +54,13 @@ impl AllStencils {
             }
         }
 
+        let unknowns: Vec<u32> =
+            point_of.iter().zip(&dofs.is_unknown).filter(|(_, is)| **is).map(|(&point, _)| point).collect();
+        let run_length =
+            plan_runs(&mut Fitter::new(&around, &key, space.dimension), &key, &unknowns, space.dimension, context)?;
         let fit_run = |run: usize| {
             let (mut fitter, mut stencils) = (Fitter::new(&around, &key, space.dimension), Stencils::new(&key));
-            for (&point, &is_unknown) in point_of.iter().zip(&dofs.is_unknown).skip(run * RUN).take(RUN) {
+            for (&point, &is_unknown) in point_of.iter().zip(&dofs.is_unknown).skip(run * run_length).take(run_length) {
                 if is_unknown {
                     fitter.fit(point, cells.points[point as usize], &mut stencils);
                 }
@@ -65,7 +71,7 @@ impl AllStencils {
             stencils
         };
         // The size is known only as the work goes on, so memory is checked step by step.
-        let (mut runs, total) = (Vec::<Stencils>::new(), dofs.count.div_ceil(RUN));
+        let (mut runs, total) = (Vec::<Stencils>::new(), dofs.count.div_ceil(run_length));
         while runs.len() < total {
             let step = runs.len()..total.min(runs.len() + RUNS_PER_CHECK * context.threads.count());
             let done = context.threads.map(step.clone(), fit_run);
@@ -77,7 +83,8 @@ impl AllStencils {
         let halo = Halo::new(context, &around.fetched, |tuple| tuple)?;
         let values = vec![0.0; input.values.len() / input.width + around.fetched.len()];
         let lowered = context.count(runs.iter().map(|run| run.lowered).sum())?;
-        Ok(Self { key, runs, halo, values, lowered })
+        let bent = context.count(runs.iter().map(|run| run.bent).sum())?;
+        Ok(Self { key, run_length, runs, halo, values, lowered, bent })
     }
 
     /// Collective: sets the unknowns of `x` to component `output` of the result of `derivatives`.
@@ -101,7 +108,7 @@ impl AllStencils {
                     &self.values
                 }
             };
-            context.threads.map(self.runs.iter().zip(x.chunks_mut(RUN)), |(run, x)| {
+            context.threads.map(self.runs.iter().zip(x.chunks_mut(self.run_length)), |(run, x)| {
                 let mut start = 0;
                 for (x, &end) in x.iter_mut().zip(&run.ends) {
                     let entries = std::mem::replace(&mut start, end as usize)..end as usize;
