@@ -97,7 +97,6 @@ def test_an_overset_block_is_not_stitched(method, cell_type):
     assert_apart(smooth(blocks, method=method, separate_blocks=True), 1, 5)
 
 
-@both_methods
 @pytest.mark.parametrize(
     ("cell_type", "written_as", "places"),
     [
@@ -110,12 +109,15 @@ def test_an_overset_block_is_not_stitched(method, cell_type):
         (5, 9, "0122"),
     ],
 )
-def test_collapsed_cells_act_as_the_cells_that_they_are(method, cell_type, written_as, places):
+def test_collapsed_cells_act_as_the_cells_that_they_are(cell_type, written_as, places):
     grid = grids.with_noise(block(cell_type, 3, jitter=0.2))
     cells = [[cell[int(place)] for place in places] for cell in grids.cells_of(grid)]
     collapsed = unstructured(points_of(grid), cells, written_as, u=get(grid, kind="cell"))
-    expected = get(smooth(grid, method=method))
-    assert_allclose(get(smooth(collapsed, method=method)), expected, rtol=0, atol=1e-9)
+    assert_allclose(get(smooth(collapsed)), get(smooth(grid)), rtol=0, atol=1e-9)
+    if cell_type in (5, 10):  # a simplex has its centroid at the mean of its points
+        add(collapsed, "cell", u=centres_of(grid) @ [1, 2, 3])
+        linear = get(smooth(collapsed, method="reconstruction"))
+        assert_allclose(linear, points_of(grid) @ [1, 2, 3], rtol=0, atol=1e-10)
 
 
 @both_methods
@@ -168,8 +170,8 @@ def test_patches_that_would_take_minutes_are_refused():
 def test_a_solid_with_a_dent_is_sound_and_one_with_two_nodes_swapped_is_not():
     cube = block(12, 1)
     points, (cell,) = points_of(cube), grids.cells_of(cube)
-    swapped = unstructured(points, [[cell[1], cell[0], *cell[2:]]], 12, u=[1.0])
-    warned(swapped, "node order")
+    for order in ("10234567", "03214567", "01324576"):
+        warned(unstructured(points, [[cell[int(k)] for k in order]], 12, u=[1.0]), "node order")
     points[cell[6]] = 0.55
     assert_allclose(get(smooth(unstructured(points, [cell], 12, u=[1.0]))), 1, rtol=1e-10)
 

@@ -118,8 +118,7 @@ def test_in_catalyst(user, advection, tmp_path):
     arguments = tmp_path / "sample.vtpd", script, {"PassCellData": 1}, "SISGCellDatatoPointData"
     user.play("save_catalyst_state", *arguments)
     output = launch(user, *mpiexec(2), "--wdir", tmp_path, advection, script, 2, 16, **PRELOADED)
-    (note,) = (line for line in output.splitlines() if LABEL in line)
-    assert "no valid cell" in note  # the simulation's hidden cells have points of their own
+    assert LABEL not in output
     for step in (1, 2):
         extract = pyvista.read(tmp_path / f"extracts/grid_{step:06d}.vtpd")
         assert_smoothed_as_in_serial(extract, "density", method="reconstruction")

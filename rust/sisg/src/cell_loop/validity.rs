@@ -2,12 +2,13 @@
 
 use super::batch::Batch;
 use super::geometry::Geometry;
+use crate::element::Element;
 use crate::error::Result;
 use crate::interval::Interval;
 use crate::linalg::vector::Extremes;
 use crate::mesh::Cells;
 use crate::parallel::Context;
-use crate::point::{Point, cross, dot, mean, norm, sub, unit};
+use crate::point::{Point, cross, dot, mean, norm, step, sub, unit};
 use crate::simd::LANES;
 
 /// A cell thinner than this, relative to its length, is flat but for rounding.
@@ -15,8 +16,10 @@ const FLAT: f64 = 4e-15;
 /// Collapsed corners have a Jacobian of zero, give or take the file's rounding. So the other sign
 /// must reach this share of the largest.
 const CLEAR_SIGN: f64 = 1e-3;
-/// The halves of a quad whose normals have a lower cosine are folded onto each other, and not only warped.
-const FOLDED_COSINE: f64 = -0.5;
+/// With two nodes swapped, the areas at a face's corners cancel to less than this share of their sizes, or the volumes
+/// at a cell's corners to less than the second. In the worst cells of a snapped mesh they keep twice as much.
+const CANCELLED_AREA: f64 = 0.1;
+const CANCELLED_VOLUME: f64 = 0.3;
 
 #[inline(always)]
 pub fn is_flat(tangents: [Point; 3], dimension: usize, measure: f64) -> bool {
@@ -57,7 +60,7 @@ pub fn tangled_lanes(samples: [&Geometry; 2], batch: &Batch) -> impl Iterator<It
 }
 
 /// Collective: those of the `tangled` cells that are worth a warning. Finite-volume meshers make straight cells with a
-/// dent as a matter of course, and their solvers take them. So outside plane meshes those are sound, unless a face crosses itself.
+/// dent as a matter of course, and their solvers take them. So outside plane meshes those are sound, unless their nodes look swapped.
 pub fn faulty_cells(cells: &Cells, mut tangled: Vec<u32>, context: &Context) -> Result<Vec<u32>> {
     if !context.any(!tangled.is_empty())? {
         return Ok(tangled);
@@ -70,11 +73,12 @@ pub fn faulty_cells(cells: &Cells, mut tangled: Vec<u32>, context: &Context) -> 
         let corners = cells.corner_positions(cell);
         match (cells.kind(cell).element, cells.kind(cell).dimension) {
             (Some(element), _) if element.degree > 1 => true,
-            (Some(element), 3) => element
-                .shape
-                .sides()
-                .iter()
-                .any(|side| crosses_itself(&side.iter().map(|&k| corners[k]).collect::<Vec<_>>())),
+            (Some(element), 3) => {
+                let mut sides =
+                    element.shape.sides().iter().map(|side| side.iter().map(|&k| corners[k]).collect::<Vec<_>>());
+                sides.any(|side| crosses_itself(&side))
+                    || cancels_itself(element, &cells.positions(cell).collect::<Vec<_>>())
+            }
             (Some(_), _) => crosses_itself(&corners),
             // A polyhedron has no node order, and a polygon is tangled only if it cuts itself.
             (None, dimension) => dimension == 2,
@@ -84,8 +88,25 @@ pub fn faulty_cells(cells: &Cells, mut tangled: Vec<u32>, context: &Context) -> 
     Ok(tangled)
 }
 
-/// Whether a quad is a bow tie: it then folds over along both diagonals, while one with a dent does along one.
+/// Whether a quad is a bow tie.
 fn crosses_itself(ring: &[Point]) -> bool {
-    let normal = |k: usize| unit(cross(sub(ring[(k + 1) % 4], ring[k]), sub(ring[(k + 3) % 4], ring[k])));
-    ring.len() == 4 && dot(normal(0), normal(2)) < FOLDED_COSINE && dot(normal(1), normal(3)) < FOLDED_COSINE
+    let areas = (0..4).map(|k| cross(sub(ring[(k + 1) % 4], ring[k]), sub(ring[(k + 3) % 4], ring[k])));
+    ring.len() == 4 && 4.0 * norm(mean(areas.clone())) < CANCELLED_AREA * areas.map(norm).sum::<f64>()
+}
+
+/// Whether about half of a solid is inside out. `nodes` are its positions.
+fn cancels_itself(element: &Element, nodes: &[Point]) -> bool {
+    let centre = mean(element.shape.corners().iter().copied());
+    // A pyramid has no Jacobian at its apex, so the samples lie a little inside.
+    let volumes = element.shape.corners().iter().map(|&corner| {
+        let functions = element.evaluate(step(corner, 0.01, sub(centre, corner)));
+        let [a, b, c] = [0, 1, 2].map(|axis| {
+            functions
+                .iter()
+                .zip(nodes)
+                .fold([0.0; 3], |sum, (function, &at)| step(sum, function.gradient[axis], sub(at, nodes[0])))
+        });
+        dot(cross(a, b), c)
+    });
+    volumes.clone().sum::<f64>().abs() < CANCELLED_VOLUME * volumes.map(f64::abs).sum::<f64>()
 }

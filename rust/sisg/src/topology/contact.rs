@@ -78,7 +78,7 @@ pub struct NearMiss<'a> {
     pub coarse: &'a Face,
     pub face: &'a Face,
     pub finer: bool,
-    /// Whether there is a gap that could be a thin wall.
+    /// Whether the two could be the sides of a thin wall.
     pub may_be_wall: bool,
 }
 
@@ -130,9 +130,7 @@ pub fn judge<'a>(
                 verdict.partial.push(PartialContact { coarse, face, ties: ties.collect() });
             }
         } else if refines || (is_exposed(&contact) && grazes(coarse, &contact)) {
-            let is_in_plane =
-                contact.extra_nodes.iter().all(|node| dot(node.foot.gap, coarse.normal).abs() <= coarse.rounding);
-            verdict.near_misses.push(NearMiss { coarse, face, finer, may_be_wall: !refines && !is_in_plane });
+            verdict.near_misses.push(NearMiss { coarse, face, finer, may_be_wall: !refines });
         }
     }
 }

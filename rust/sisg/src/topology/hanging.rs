@@ -68,9 +68,9 @@ pub fn find_hanging_nodes(selection: Selection, merged: &Merged, context: &Conte
         all.partial.extend(verdict.partial);
         all.near_misses.extend(verdict.near_misses);
     }
-    let Verdict { mut ties, mut partial, near_misses } = all;
-    let mut misses = without_thin_walls(near_misses, &faces, selection, merged, context)?;
+    let Verdict { mut ties, mut partial, near_misses: mut misses } = all;
     untie_sliding(&mut partial, &mut misses, context)?;
+    let misses = without_thin_walls(misses, &faces, selection, merged, context)?;
     ties.extend(partial.into_iter().flat_map(|contact| contact.ties));
     Ok(HangingNodes { ties, unmatched: Unmatched::of(&misses, context)? })
 }

@@ -31,7 +31,7 @@ impl Unmatched {
     }
 }
 
-/// Collective: drops the pairs of faces with a gap between them whose cells are connected the long way round.
+/// Collective: drops the pairs of faces whose cells are connected the long way round.
 /// They are the sides of a baffle or a thin plate, where a jump is right.
 pub fn without_thin_walls<'a>(
     misses: Vec<NearMiss<'a>>,

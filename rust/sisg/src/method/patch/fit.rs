@@ -134,21 +134,14 @@ impl<'a> Fitter<'a> {
 
     /// Whether the last fit lacks only what a mesh of one cell's thickness cannot show, which is no want of data.
     fn is_full_along_sheet(&self) -> bool {
-        let degree = self.key.degree;
-        let highest = |axis: usize| self.powers.iter().map(|powers| powers[axis]).max().unwrap_or(0);
-        // The frame's axes are sorted by how far the data spreads, so those along the sheet come first.
-        let along = (0..self.dimension).take_while(|&axis| highest(axis) == degree).count();
-        let in_sheet = self.powers.iter().filter(|powers| powers[along..].iter().all(|&power| power == 0));
-        (1..self.dimension).contains(&along)
-            && in_sheet.count() == coefficients(along, degree)
-            && self.is_one_cell_thick(along)
-    }
-
-    /// Whether the centres of the last fit's cells spread along no more than `along` axes.
-    fn is_one_cell_thick(&self, along: usize) -> bool {
         let sites = self.cells.iter().map(|&cell| &self.around.cells.sites[cell as usize]);
         let centres = sites.clone().map(|site| site.centre.position);
-        Frame::new(self.samples[0].sample.position, sites, self.dimension).fitted_to(centres).axes.len() <= along
+        let along = Frame::new(self.samples[0].sample.position, sites, self.dimension).fitted_to(centres).axes.len();
+        let degree = self.key.degree;
+        // Data on both faces of the sheet also shows a slope across it.
+        let has_two_layers = self.powers.iter().any(|powers| powers[along.min(2)] > 0);
+        let across = if has_two_layers { coefficients(along, degree - 1) } else { 0 };
+        (1..self.dimension).contains(&along) && self.powers.len() >= coefficients(along, degree) + across
     }
 
     /// The data in the patch of the node at `point`, if it has as many rings as the user asked for.

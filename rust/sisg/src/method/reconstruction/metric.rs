@@ -72,26 +72,26 @@ impl Metric {
     /// Solves `spread` β = `offset` in the directions in which the spread of some data, relative to the
     /// cells' extent, exceeds `least`. The data show no slope in the others.
     ///
-    /// On a curve or a surface, what is left of the offset must lie across the cells, where it is short.
-    /// So the thinnest axes are given up whole.
+    /// On a curve, what is left of the offset must lie across the cells, where it is short. So the thinnest
+    /// axes are given up whole.
     pub fn solve(&self, spread: Matrix3<f64>, offset: Vector3<f64>, least: f64) -> Vector3<f64> {
         let whitened = |whitening: Matrix3<f64>| (whitening * spread * whitening.transpose(), whitening * offset);
         let (white_spread, white_offset) = whitened(self.whitening);
         let is_enough = |solution: &Vector3<f64>| {
-            self.dimension == 3 || (white_offset - white_spread * solution).norm_squared() < NO_SPREAD
+            self.dimension > 1 || (white_offset - white_spread * solution).norm_squared() < NO_SPREAD
         };
         if let Some(solution) = solve_quickly(white_spread, white_offset, least).filter(is_enough) {
             return self.whitening.tr_mul(&solution);
         }
-        let mut axes = self.dimension.max(2);
+        let mut axes = if self.dimension > 1 { 3 } else { 2 };
         loop {
             let whitening = if axes == 3 { self.whitening } else { self.main_axes(axes) };
             let (white_spread, white_offset) = whitened(whitening);
             let (solution, rank) = solve_by_axes(white_spread, white_offset, least);
-            if rank >= axes || axes <= self.dimension {
+            if axes != 2 || rank == 2 {
                 return whitening.tr_mul(&solution);
             }
-            axes -= 1;
+            axes = 1;
         }
     }
 }
