@@ -43,7 +43,7 @@ def test_faces_on_the_points_of_a_solid_are_overruled_with_a_warning():
         u = [10.0] * 8 + [value] * 4
         return unstructured(points, cells + faces, [12] * 8 + [9] * 4, u=u, part=[0] * 8 + [1] * 4)
 
-    assert_allclose(get(warned(with_faces(200), "u: 4 cells .* regions")), 10, rtol=1e-10)
+    assert_allclose(get(warned(with_faces(200), "u: cells .*4 in all.* regions")), 10, rtol=1e-10)
     assert_allclose(get(smooth(with_faces(10))), 10, rtol=1e-10)
     assert set(get(smooth(with_faces(200), regions="part")).round(8)) == {10, 200}
     assert set(get(smooth(with_faces(200), boundary_values=True)).round(8)) == {10, 200}

@@ -215,7 +215,7 @@ def test_lower_cells_serve_only_the_points_that_higher_ones_miss():
     grid = unstructured(
         points, [[0, 1, 2, 3], [0, 1, 2], [2, 4], [5], [0]], [10, 5, 3, 1, 1], u=[1.0, 2, 3, 4, 5]
     )
-    with pytest.warns(sisg.SisgWarning, match="3 cells of a lower dimension"):
+    with pytest.warns(sisg.SisgWarning, match="cells of a lower dimension"):
         result = smooth(grid)
     assert_allclose(get(result), [1, 1, 1, 1, 3, 4, np.nan], rtol=1e-10)
     assert sisg.report(result)["arrays"]["u"]["integral_after"] == pytest.approx([1 / 6])

@@ -115,7 +115,7 @@ pub fn describe_mesh(
 pub fn warn_of_overruled(report: &mut FieldReport, cells: u64) {
     if cells > 0 {
         let text = format!(
-            "{cells} cells of a lower dimension have other values than the cells whose points they share, and those decide; set regions to keep both"
+            "cells of a lower dimension ({cells} in all) have other values than the cells whose points they share, and those decide; set regions to keep both"
         );
         report.warn("overruled_cells", text);
     }

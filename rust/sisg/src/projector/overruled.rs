@@ -30,7 +30,7 @@ impl OverruledCells {
     pub fn find(topology: &Topology, options: &Options, context: &Context) -> Result<Option<Self>> {
         let (cells, merged) = (topology.domain.target(), &topology.merged);
         let first = |point: u32| merged.representative[point as usize];
-        let dimensions = (0..merged.dimension).filter(|&dimension| {
+        let dimensions = (1..merged.dimension).filter(|&dimension| {
             let gives_values = options.boundary_values && dimension + 1 == merged.dimension;
             !gives_values && cells.kinds.iter().any(|kind| kind.dimension == dimension)
         });
@@ -51,8 +51,9 @@ impl OverruledCells {
         }
         let around =
             |cell: usize| cells.nodes(cell).iter().flat_map(|&point| &at_point[&first(point)]).copied().collect();
-        let overruled = lower.into_iter().map(|cell| Overruled { cell, around: around(cell) });
-        let cells: Vec<_> = overruled.filter(|overruled| !overruled.around.is_empty()).collect();
+        // A cell with a point of its own shows its value there.
+        lower.retain(|&cell| cells.nodes(cell).iter().all(|&point| !at_point[&first(point)].is_empty()));
+        let cells: Vec<_> = lower.into_iter().map(|cell| Overruled { cell, around: around(cell) }).collect();
         Ok(context.any(!cells.is_empty())?.then_some(Self { cells }))
     }
 
