@@ -30,7 +30,7 @@ from vtkmodules.vtkCommonCore import (
     vtkUnsignedCharArray,
 )
 from vtkmodules.vtkCommonDataModel import vtkDataObject, vtkDataObjectTypes
-from vtkmodules.vtkCommonExecutionModel import vtkAlgorithm
+from vtkmodules.vtkCommonExecutionModel import vtkAlgorithm, vtkStreamingDemandDrivenPipeline
 from vtkmodules.vtkParallelCore import vtkCommunicator, vtkMultiProcessController
 
 if TYPE_CHECKING:
@@ -462,6 +462,21 @@ class Filter(VTKPythonAlgorithmBase):
         if output is None or output.GetClassName() != output_class:
             output = vtkDataObjectTypes.NewDataObject(output_class)
             outputs.GetInformationObject(0).Set(vtkDataObject.DATA_OBJECT(), output)
+        return 1
+
+    def RequestUpdateExtent(
+        self,
+        request: vtkInformation,
+        inputs: Sequence[vtkInformationVector],
+        outputs: vtkInformationVector,
+    ) -> int:
+        """Each value depends on the whole grid, even if a filter downstream wants only a part.
+
+        The source still splits this extent among the ranks.
+        """
+        pipeline, source = vtkStreamingDemandDrivenPipeline, inputs[0].GetInformationObject(0)
+        if source.Has(pipeline.WHOLE_EXTENT()):
+            source.Set(pipeline.UPDATE_EXTENT(), source.Get(pipeline.WHOLE_EXTENT()), 6)
         return 1
 
     def RequestData(

@@ -6,6 +6,7 @@ Errors are left to the plugin, which must also show that this package is missing
 from __future__ import annotations
 
 import importlib
+import sys
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, cast
 
@@ -93,6 +94,9 @@ def _communicator() -> Comm | None:
     if size == 1:
         return None
     try:
+        if "mpi4py.MPI" not in sys.modules:
+            # Or the import would stop MPI from aborting on the simulation's own errors.
+            importlib.import_module("mpi4py").rc.errors = "default"
         importlib.import_module("mpi4py.MPI")
         from vtkmodules.vtkParallelMPI4Py import vtkMPI4PyCommunicator
     except ImportError as error:

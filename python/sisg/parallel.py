@@ -36,6 +36,7 @@ class Ranks:
 
             self._mpi = MPI
             self._comm = _private_copy(comm)
+            self._comm.Set_errhandler(MPI.ERRORS_RETURN)  # on our copy alone
             self.rank, self.size = comm.Get_rank(), comm.Get_size()
             self.threads = self._share_of_cores()
 
@@ -53,6 +54,10 @@ class Ranks:
 
     def any(self, flag: bool) -> bool:
         return self.combine(flag, lambda a, b: a or b)
+
+    def deal(self, values: list[T]) -> list[T]:
+        """Sends one of `values` to each rank, and returns what each has sent to this one."""
+        return self._comm.alltoall(values) if self._comm is not None else values
 
     @contextmanager
     def together(self) -> Iterator[None]:
