@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 from vtkmodules.vtkCommonDataModel import vtkUnstructuredGrid
 
 import grids
+import levels
 import oracle
 import patches
 import sisg
@@ -221,6 +222,53 @@ def patches_elsewhere(comm):
             assert_allclose(ours["boundary_change"], theirs["boundary_change"], rtol=1e-9)
 
 
+def lacking(comm):
+    """The last rank lacks one array and the regions, and has another array in the wrong length."""
+    last = comm.size - 1
+    piece = grids.line([comm.rank, comm.rank + 1], [1.0] * (1 + (comm.rank == last)))
+    if comm.rank < last:
+        add(piece, "cell", v=[2.0], material=[4])
+    result = smooth(piece, comm=comm, regions="material")
+    (short, regions), (note,) = sisg.report(result)["warnings"], sisg.report(result)["notes"]
+    assert f"'u' is left out where it does not fit: rank {last}: it has 2 tuples" in short
+    assert f"'material' is missing in rank {last}" in regions
+    assert note.startswith(f"v: the array is missing in rank {last}, ")
+    assert_allclose(get(result), np.nan if comm.rank == last else 1, rtol=1e-10)
+
+
+def an_array_in_each_block(comm):
+    blocks = [add(grids.line([k, k + 1]), "cell", **{f"u{k}": [k + 1.0]}) for k in range(20)]
+    mine = [grid if k % comm.size == comm.rank else None for k, grid in enumerate(blocks)]
+    result = smooth(grids.multiblock(*mine), comm=comm)
+    for k in range(comm.rank, 20, comm.size):
+        for source in range(20):
+            expected = [source + 1 if x - source in (0, 1) else np.nan for x in (k, k + 1)]
+            assert_allclose(get(result.GetBlock(k), f"u{source}"), expected, rtol=1e-10)
+    assert sisg.report(result)["arrays"]["u7"]["points_without_value"] == 36
+
+
+def split_ids(comm):
+    """Two cells a rank, and a new region at each point, whether within a rank or between two."""
+    xs = 2 * comm.rank + np.arange(3)
+    piece = add(add(grids.line(xs, [1, 1]), "cell", material=xs[:2]), "point", ids=xs)
+    piece.GetPointData().SetGlobalIds(piece.GetPointData().GetArray("ids"))
+    ids = np.concatenate(comm.allgather(get(smooth(piece, comm=comm, regions="material"), "ids")))
+    assert sorted(ids) == list(range(4 * comm.size))
+
+
+def levels_on_two_ranks(comm):
+    serial = smooth(levels.two_levels())
+    own = {0: [0], comm.size - 1: [1]}.get(comm.rank, [])
+    result = smooth(levels.two_levels(own), comm=comm)
+    assert_allclose(sisg.report(result)["arrays"]["one"]["integral_before"], 64, rtol=1e-12)
+    for level in own:
+        ours, theirs = (get(amr.GetDataSetAsImageData(level, 0)) for amr in (result, serial))
+        assert_allclose(ours, theirs, rtol=0, atol=1e-9)
+    blocks = smooth(levels.two_levels(own), comm=comm, degree=2)
+    assert [blocks.GetBlock(k) is not None for k in (0, 1)] == [0 in own, 1 in own]
+    assert blocks.GetNumberOfBlocks() == 2
+
+
 def overlap(comm):
     grid = with_noise(block(9, 6))
     x = grids.centres_of(grid)[:, 0]
@@ -234,7 +282,7 @@ def overlap(comm):
 
 def failures(comm):
     """Whatever fails on the last rank, all get its message and can go on."""
-    last, smoother = comm.rank == comm.size - 1, sisg.Smoother(comm=comm)
+    last, smoother = comm.rank == comm.size - 1, sisg.Smoother(comm=comm, cell_arrays="u")
 
     def good():
         return grids.line([comm.rank, comm.rank + 1], [1.0])
@@ -284,6 +332,7 @@ def main():
             matches_serial(name, WORLD, how)
     matches_serial("hanging hexes", WORLD.Split(WORLD.rank % 2), "scattered")
     checks = (large, seam, patches_elsewhere, overlap, failures, binding)
+    checks += (lacking, an_array_in_each_block, split_ids, levels_on_two_ranks)
     for check in checks if WORLD.size > 1 else ():
         check(WORLD)
     if WORLD.gather(True):

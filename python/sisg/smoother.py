@@ -5,11 +5,11 @@ from __future__ import annotations
 import json
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any, Callable, NamedTuple
 
 from . import _native, abi, declaration, reporting
-from .errors import OutOfMemoryError, SisgWarning, UnphysicalWarning, errors_about
+from .errors import ArgumentError, OutOfMemoryError, SisgWarning, UnphysicalWarning, errors_about
 from .options import Options
 from .parallel import Ranks
 from .remarks import RemarkLog
@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 
     from .datasets.composite import Tree
     from .datasets.inventory import Inventory
+    from .datasets.results import Results
+    from .datasets.scopes import Scope
     from .datasets.selection import Choice
     from .keywords import DatasetKeywords, SmootherKeywords
 
@@ -127,17 +129,14 @@ class Smoother:
         return Outcome(sys.modules["pyvista"].wrap(result) if from_pyvista else result, findings)
 
     def _smooth(self, dataset: vtkDataObject, ranks: Ranks, findings: Findings) -> vtkDataObject:
-        from .datasets import composite, fields, geometry
-        from .datasets.inventory import Inventory
+        from .datasets import amr, composite, geometry
         from .datasets.results import Results
+        from .datasets.scopes import Scopes
 
         options = self._options
         with ranks.together():
             tree = composite.Tree(dataset, options)
-            inventory = Inventory(tree.leaves)
-        inventory = ranks.combine(inventory, Inventory.merged)
-        for warning in inventory.warnings:
-            findings.warn(warning)
+        inventory = _take_inventory(tree, ranks, findings)
         wanted = self._choose(inventory, findings)
         if not wanted:
             reason = "no floating-point array to smooth" if inventory.has_points else "no points"
@@ -146,6 +145,7 @@ class Smoother:
             return self._output(tree, Results(tree, None).leaves, findings)
 
         with ranks.together():
+            amr.flag_covered_cells(tree.leaves, inventory.covers)
             pieces = [
                 geometry.describe(leaf, options.regions, inventory.has_global_ids)
                 for leaf in tree.leaves
@@ -154,31 +154,50 @@ class Smoother:
         findings.add_mesh(projector.report())
         with ranks.together():
             results = Results(tree, projector)
+        scopes = Scopes(tree, pieces, inventory, projector, ranks, results.point_counts)
+        if options.regions is not None:
+            results.renumber_split_points(pieces, findings.mesh["dimension"], ranks)
+            if inventory.is_partial(("cell", options.regions)):
+                scopes.coverage.warn_of_missing_regions(options.regions, findings)
         for index, choice in enumerate(wanted):
             self._bar.begin(1 / (len(wanted) - index), f"Smoothing {choice.name}")
             if choice.output in findings.arrays:
-                text = f"{choice} was not smoothed: another result is named '{choice.output}'"
+                kind, name = findings.sources[choice.output]
+                text = (
+                    f"'{choice.output}' comes from the {kind} array '{name}'; "
+                    f"name the {choice} to use that instead"
+                )
                 findings.note_on(choice.name, text, "name_taken")
-                continue
-            if choice.only_if_it_jumps and not findings.mesh["merged_points"]:
-                continue
-            with errors_about(choice):
-                with ranks.together():
-                    field = fields.gather(tree.leaves, pieces, choice)
-                    output = results.allocate(choice, projector.output_shape(field["components"]))
-                if choice.only_if_it_jumps and not projector.jumps(field):
-                    continue
-                projector.smooth(field, output.values)
-            with ranks.together():
-                results.add(output, choice)
-                if options.library.get("error_indicator"):
-                    results.add_to_cells(f"{choice.output}_error", projector.error_indicator())
-            findings.add_result(choice.output, (choice.kind, choice.name), projector.report())
+            elif findings.mesh["merged_points"] or not choice.only_if_it_jumps:
+                scope = scopes.of(choice, lambda some: self._set_up_part(some, ranks))
+                if self._smooth_array(choice, scope, results, ranks):
+                    source = choice.kind, choice.name
+                    findings.add_result(choice.output, source, scopes.report(choice, scope))
         if wanted and not findings.arrays:
             findings.note(
                 "nothing to smooth: there is no floating-point cell array, and no point array jumps"
             )
         return self._output(tree, results.leaves, findings)
+
+    def _smooth_array(self, choice: Choice, scope: Scope, results: Results, ranks: Ranks) -> bool:
+        """False if the array needs no smoothing."""
+        from .datasets import fields
+
+        projector = scope.projector
+        with errors_about(choice):
+            with ranks.together():
+                field = fields.gather(scope.leaves, scope.pieces, choice)
+                shape = projector.output_shape(field["components"])
+                output = results.allocate(choice, shape, scope.indices)
+            if choice.only_if_it_jumps and not projector.jumps(field):
+                return False
+            projector.smooth(field, output.values)
+        with ranks.together():
+            results.add(output, choice)
+            if self._options.library.get("error_indicator"):
+                errors = projector.error_indicator()
+                results.add_to_cells(f"{choice.output}_error", errors, scope.indices)
+        return True
 
     def _choose(self, inventory: Inventory, findings: Findings) -> list[Choice]:
         """The arrays to smooth. A subclass may choose otherwise, but alike on all ranks."""
@@ -190,8 +209,16 @@ class Smoother:
         """Puts the results of the leaves together. A subclass may change them first."""
         return tree.rebuilt(results)
 
+    def _settings(self, ranks: Ranks) -> dict[str, object]:
+        return {"threads": ranks.threads, **self._options.library}
+
+    def _set_up_part(self, pieces: Sequence[abi.Mesh], ranks: Ranks) -> _native.Projector:
+        """It holds the progress bar still, since its set-up and its solve each count from zero."""
+        settings = json.dumps(self._settings(ranks))
+        return _native.Projector(pieces, settings, ranks, lambda _, text: self._bar(0.0, text))
+
     def _projector_for(self, pieces: list[abi.Mesh], ranks: Ranks) -> _native.Projector:
-        settings = {"threads": ranks.threads, **self._options.library}
+        settings = self._settings(ranks)
         threads = settings["threads"]
         with ranks.together():
             fingerprint = _native.fingerprint(pieces, threads if isinstance(threads, int) else 0)
@@ -208,6 +235,23 @@ class Smoother:
             self._fingerprint = fingerprint
             self.setups += 1
         return self._projector
+
+
+def _take_inventory(tree: Tree, ranks: Ranks, findings: Findings) -> Inventory:
+    """Collective."""
+    from .datasets.composite import CELL_GRID_ADVICE
+    from .datasets.inventory import Inventory
+
+    with ranks.together():
+        own = Inventory(tree.leaves, ranks.rank if ranks.size > 1 else None, tree.has_cell_grids)
+    inventory = ranks.combine(own, Inventory.merged)
+    if inventory.has_cell_grids:
+        if not inventory.has_points:
+            raise ArgumentError(CELL_GRID_ADVICE)
+        findings.warn(f"some blocks are passed on as they are: {CELL_GRID_ADVICE}")
+    for warning in inventory.warnings:
+        findings.warn(warning)
+    return inventory
 
 
 def _with_warnings(outcome: Outcome, warned: RemarkLog) -> vtkDataObject:

@@ -53,6 +53,7 @@ def inject_faults(job, folder):
     """The same filter meets each fault in turn, and then sound input."""
     source = simple.ProgrammableFilter(Input=simple.OpenDataFile(job["for faults"]))
     smoothed = simple.SISGSmooth(Input=source, Tolerance=1e-12, Method="Bounded")
+    smoothed.ProcessAllArrays, smoothed.CellArrays = 0, ["u"]  # or its fault is only a warning
     for fault in FAULTS.values():
         source.Script = ON_LAST_RANK.format(fault)
         smoothed.UpdatePipeline()

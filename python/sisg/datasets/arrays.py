@@ -48,6 +48,11 @@ def data_of(dataset: vtkDataSet, kind: str) -> vtkFieldData:
     return getattr(dataset, f"Get{kind.capitalize()}Data")()
 
 
+def tuples_needed(dataset: vtkDataSet, kind: str) -> int:
+    """The length of a "cell" or "point" array."""
+    return dataset.GetNumberOfCells() if kind == "cell" else dataset.GetNumberOfPoints()
+
+
 def each_array(data: vtkFieldData) -> Iterator[vtkAbstractArray]:
     arrays = (data.GetAbstractArray(index) for index in range(data.GetNumberOfArrays()))
     return (array for array in arrays if array is not None)

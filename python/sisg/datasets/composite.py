@@ -10,9 +10,11 @@ from vtkmodules import vtkCommonDataModel as model
 
 from ..errors import ArgumentError
 from ..options import Options
-from .arrays import GHOSTS, view
 
-_REFINED_OR_HIDDEN = 8 | 32
+CELL_GRID_ADVICE = (
+    "a vtkCellGrid cannot be smoothed; convert it first with vtkCellGridToUnstructuredGrid "
+    "(in ParaView, the filter Cell Grid To Unstructured Grid)"
+)
 
 
 @dataclass
@@ -21,6 +23,8 @@ class Leaf:
     #: Partitions of one block have the same number, on every rank.
     block: int
     name: str
+    #: Its level in overlapping AMR.
+    level: int | None = None
 
     @property
     def label(self) -> str:
@@ -45,14 +49,18 @@ class Tree:
     """The datasets in a data object. Other things in it, such as tables, are passed on."""
 
     def __init__(self, root: model.vtkDataObject, options: Options) -> None:
+        if hasattr(root, "IsA") and root.IsA("vtkCellGrid"):
+            raise ArgumentError(CELL_GRID_ADVICE)
         if not (hasattr(root, "IsA") and _holds_cells(root)):
             raise ArgumentError(
                 f"the input must be a VTK dataset or composite, not {type(root).__name__}"
             )
         self.options = options
-        self._root = _with_blanking(root) if root.IsA("vtkOverlappingAMR") else root
-        found = _walk(self._root, itertools.count(), "")
-        self.leaves = [Leaf(_as_dataset(item), block, name) for item, block, name in found]
+        self._root = root
+        self.leaves = list(_walk(root, itertools.count(), ""))
+        self.has_cell_grids = root.IsA("vtkCompositeDataSet") and any(
+            place.GetCurrentDataObject().IsA("vtkCellGrid") for place in _places(root)
+        )
 
     def rebuilt(self, results: list[model.vtkDataSet]) -> model.vtkDataObject:
         """The input's structure and names, with `results` in place of the leaves."""
@@ -60,10 +68,7 @@ class Tree:
         if not root.IsA("vtkCompositeDataSet"):
             return results[0]
         if output_class(root, self.options) != root.GetClassName():
-            output = model.vtkMultiBlockDataSet()
-            for index, (leaf, result) in enumerate(zip(self.leaves, results)):
-                output.SetBlock(index, result)
-                output.GetMetaData(index).Set(output.NAME(), leaf.name)
+            output = self._amr_as_blocks(results)
         else:
             output, remaining = root.NewInstance(), iter(results)
             output.CopyStructure(root)
@@ -76,6 +81,17 @@ class Tree:
         output.SetFieldData(fields)
         return output
 
+    def _amr_as_blocks(self, results: list[model.vtkDataSet]) -> model.vtkMultiBlockDataSet:
+        """Each rank lists the grids of all ranks, since writers need one structure on all."""
+        output = model.vtkMultiBlockDataSet()
+        own = (place.GetCurrentDataObject() for place in _places(self._root, with_empty=True))
+        remaining = iter(results)
+        places = own if self.options.comm is not None else (leaf.dataset for leaf in self.leaves)
+        for index, grid in enumerate(places):
+            output.SetBlock(index, None if grid is None else next(remaining))
+            output.GetMetaData(index).Set(output.NAME(), str(index))
+        return output
+
 
 def _holds_cells(item: model.vtkDataObject) -> bool:
     return any(item.IsA(kind) for kind in ("vtkDataSet", "vtkHyperTreeGrid", "vtkCompositeDataSet"))
@@ -85,31 +101,33 @@ def _is_amr(item: model.vtkDataObject) -> bool:
     return bool(item.IsA("vtkUniformGridAMR") or item.IsA("vtkAMRDataObject"))
 
 
-def _places(composite: model.vtkCompositeDataSet) -> Iterator[model.vtkCompositeDataIterator]:
+def _places(
+    composite: model.vtkCompositeDataSet, with_empty: bool = False
+) -> Iterator[model.vtkCompositeDataIterator]:
     place = composite.NewIterator()
+    place.SetSkipEmptyNodes(not with_empty)
     place.InitTraversal()
     while not place.IsDoneWithTraversal():
         yield place
         place.GoToNextItem()
 
 
-def _walk(
-    item: model.vtkDataObject | None, numbers: Iterator[int], path: str
-) -> Iterator[tuple[model.vtkDataObject, int, str]]:
-    """Each dataset with its block number and name, in the order of VTK's own iterator."""
+def _walk(item: model.vtkDataObject | None, numbers: Iterator[int], path: str) -> Iterator[Leaf]:
+    """Each dataset, in the order of VTK's own iterator."""
     number = next(numbers)
     if item is None or not _holds_cells(item):
         return
     if not item.IsA("vtkCompositeDataSet"):
-        yield item, number, path
+        yield Leaf(_as_dataset(item), number, path)
     elif item.IsA("vtkPartitionedDataSet") or _is_amr(item):
         for index, place in enumerate(_places(item)):
             if _holds_cells(place.GetCurrentDataObject()):
                 # At the top there are no blocks but the partitions.
-                yield (
-                    place.GetCurrentDataObject(),
+                yield Leaf(
+                    _as_dataset(place.GetCurrentDataObject()),
                     number if path else index,
                     f"{path}/{index}".lstrip("/"),
+                    place.GetCurrentLevel() if item.IsA("vtkOverlappingAMR") else None,
                 )
     else:
         blocks = item.IsA("vtkMultiBlockDataSet")
@@ -124,25 +142,6 @@ def _walk(
 def _as_dataset(item: model.vtkDataObject) -> model.vtkDataSet:
     if not item.IsA("vtkHyperTreeGrid"):
         return item
-    from vtkmodules.vtkFiltersHyperTree import vtkHyperTreeGridToUnstructuredGrid
+    from .hyper_tree import leaves_of
 
-    convert = vtkHyperTreeGridToUnstructuredGrid()
-    convert.SetInputData(item)
-    convert.Update()
-    return convert.GetOutput()
-
-
-def _with_blanking(amr: model.vtkOverlappingAMR) -> model.vtkOverlappingAMR:
-    """AMR in which the cells under a finer level are flagged. Readers do that; programs may not."""
-    flags = (place.GetCurrentDataObject().GetCellData().GetArray(GHOSTS) for place in _places(amr))
-    if any(array is not None and (view(array) & _REFINED_OR_HIDDEN).any() for array in flags):
-        return amr
-    copy = amr.NewInstance()
-    copy.CopyStructure(amr)
-    copy.SetFieldData(amr.GetFieldData())
-    for place in _places(amr):
-        grid = place.GetCurrentDataObject().NewInstance()
-        grid.ShallowCopy(place.GetCurrentDataObject())
-        copy.SetDataSet(place, grid)
-    model.vtkAMRUtilities.BlankCells(copy)
-    return copy
+    return leaves_of(item)

@@ -7,42 +7,43 @@ from numpy.typing import DTypeLike
 
 from .. import abi
 from ..abi import Array
-from ..errors import FieldError
 from . import gauss
-from .arrays import data_of, view
+from .arrays import data_of, tuples_needed, view
+from .components import Names, in_order, rearranged
 from .composite import Leaf
 from .selection import Choice
 
 
 def gather(leaves: list[Leaf], pieces: list[abi.Mesh], choice: Choice) -> abi.Field:
+    components, names = choice.entry.components, choice.entry.component_names
     if choice.kind == "field":
-        return gauss.gather(leaves, pieces, choice.name, choice.entry.components)
-    dtype = np.float32 if choice.entry.is_single else np.float64
-    return abi.field(
-        choice.kind, joined(leaves, choice.kind, choice.name, choice.entry.components, dtype)
-    )
+        field = gauss.gather(leaves, pieces, choice.name, components, names)
+    else:
+        dtype = np.float32 if choice.entry.is_single else np.float64
+        values = joined(leaves, choice.kind, choice.name, components, dtype, names)
+        field = abi.field(choice.kind, values)
+    if columns := choice.columns:
+        field.update(abi.field(choice.kind, rearranged(field["values"], columns)))
+    return field
 
 
-def joined(leaves: list[Leaf], kind: str, name: str, components: int, dtype: DTypeLike) -> Array:
-    """[tuple][component], with NaN for the blocks that lack the array."""
+def joined(
+    leaves: list[Leaf], kind: str, name: str, components: int, dtype: DTypeLike, names: Names = ()
+) -> Array:
+    """[tuple][component], with NaN for the blocks that lack the array or that it does not fit."""
     parts = []
     for leaf in leaves:
-        count = (
-            leaf.dataset.GetNumberOfCells() if kind == "cell" else leaf.dataset.GetNumberOfPoints()
-        )
+        count = tuples_needed(leaf.dataset, kind)
         array = data_of(leaf.dataset, kind).GetArray(name)
         if (
             array is None
-            or array.GetNumberOfComponents() != components
+            or (array.GetNumberOfTuples(), array.GetNumberOfComponents()) != (count, components)
             or leaf.dataset.GetNumberOfPoints() == 0
         ):
             parts.append(np.full((count, components), np.nan, dtype))
-        elif array.GetNumberOfTuples() == count:
-            parts.append(np.require(view(array), dtype, ["C", "A"]).reshape(count, components))
         else:
-            raise FieldError(
-                f"it has {array.GetNumberOfTuples()} tuples, but {leaf.label} has {count} {kind}s"
-            )
+            values = np.require(view(array), dtype, ["C", "A"]).reshape(count, components)
+            parts.append(in_order(values, array, names))
     return (
         parts[0] if len(parts) == 1 else np.concatenate([np.empty((0, components), dtype), *parts])
     )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from contextlib import suppress
 
 import numpy as np
 from vtkmodules.vtkCommonCore import vtkDataArray
@@ -19,6 +20,7 @@ from ..abi import Array, Field, Mesh, Scheme
 from ..errors import FieldError, SisgError, UnsupportedError
 from . import geometry, opengeosys
 from .arrays import view
+from .components import Names, in_order
 from .composite import Leaf
 
 #: The library numbers a grid's corners around each face, and VTK by axes.
@@ -42,24 +44,30 @@ def fault_of(dataset: vtkDataSet, array: vtkDataArray) -> tuple[str | None, bool
     return None, False
 
 
-def gather(leaves: list[Leaf], pieces: list[Mesh], name: str, components: int) -> Field:
-    """The field of all blocks together."""
+def gather(
+    leaves: list[Leaf], pieces: list[Mesh], name: str, components: int, names: Names
+) -> Field:
+    """The field of all blocks together, without those that the array does not fit."""
     values, offsets = [np.empty((0, components), np.float32)], [np.empty(0, np.int64)]
     schemes: dict[int, Scheme] = {}
     start = 0
     for leaf, piece in zip(leaves, pieces):
         fields, count = leaf.dataset.GetFieldData(), leaf.dataset.GetNumberOfCells()
         array = fields.GetArray(name) if fields is not None and count else None
-        if array is None:
+        layout = None
+        if array is not None:
+            with suppress(SisgError):  # the choice of arrays has reported it
+                layout = _layout(leaf.dataset, piece, array)
+        if layout is None:
             offsets.append(np.full(count, -1, np.int64))
             continue
-        own_offsets, own_schemes = _layout(leaf.dataset, piece, array)
+        own_offsets, own_schemes = layout
         for cell_type, scheme in own_schemes.items():
             if not _are_equal(schemes.setdefault(cell_type, scheme), scheme):
                 raise FieldError(
                     f"the blocks have different Gauss points for cell type {cell_type}"
                 )
-        values.append(abi.reals(view(array), name).reshape(-1, components))
+        values.append(in_order(abi.reals(view(array), name).reshape(-1, components), array, names))
         offsets.append(np.where(own_offsets < 0, -1, own_offsets + start))
         start += len(values[-1])
     joined = values[1] if len(values) == 2 else np.concatenate(values)

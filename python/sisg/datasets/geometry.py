@@ -7,6 +7,7 @@ from vtkmodules.vtkCommonCore import vtkDataArray, vtkVersion
 from vtkmodules.vtkCommonDataModel import (
     vtkCellArray,
     vtkDataSet,
+    vtkGenericCell,
     vtkPointSet,
     vtkPolyData,
     vtkRectilinearGrid,
@@ -53,6 +54,15 @@ def cell_types(mesh: Mesh, count: int) -> Array:
     return np.full(
         count, mesh.get("cell_type") or (1, 3, 9, 12)[sum(size > 1 for size in sizes)], np.uint8
     )
+
+
+def dimension(mesh: Mesh, count: int) -> int:
+    """The highest of the `count` cells of a described mesh; -1 if there are none."""
+    cell, highest = vtkGenericCell(), -1
+    for cell_type in np.flatnonzero(np.bincount(cell_types(mesh, count))).tolist():
+        cell.SetCellType(cell_type)
+        highest = max(highest, cell.GetCellDimension())
+    return highest
 
 
 def _cells_and_points(dataset: vtkDataSet) -> Mesh:

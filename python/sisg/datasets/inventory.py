@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import copy
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from vtkmodules.vtkCommonCore import VTK_FLOAT, vtkAbstractArray
-from vtkmodules.vtkCommonDataModel import vtkDataSet
 
 from ..errors import FieldError
-from . import gauss
-from .arrays import DEGREES, GHOSTS, WEIGHTS, data_of, each_array, is_float
+from . import amr, components, gauss
+from .arrays import DEGREES, GHOSTS, WEIGHTS, data_of, each_array, is_float, tuples_needed
 from .composite import Leaf
+
+#: The kind and the name of an array.
+Key = tuple[str, str]
 
 
 @dataclass(frozen=True)
@@ -22,55 +25,82 @@ class Entry:
     is_single: bool
     #: Ids and the like, which are not smoothed unless named.
     is_bookkeeping: bool
+    #: Active normals and texture coordinates, which belong to the picture and are no results.
+    is_for_rendering: bool
     #: Why it cannot be smoothed even when named.
     fault: str | None
     #: Whether the fault deserves a warning when the array is merely passed over.
-    is_damaged: bool = False
+    is_damaged: bool
+    #: The number of leaves whose mesh it fits.
+    holders: int
+    #: What is wrong in the first leaf that it does not fit.
+    misfit: str | None
 
     def merged(self, other: Entry) -> Entry:
+        misfit = self.misfit or other.misfit
+        if not (self.holders and other.holders):
+            return replace(other if other.holders else self, misfit=misfit)
         if other.components != self.components:
             fault = f"its blocks have {self.components} and {other.components} components"
             return replace(self, fault=fault, is_damaged=True)
         return replace(
             self if self.fault or not other.fault else other,
+            component_names=self.component_names or other.component_names,
             is_float=self.is_float or other.is_float,
             is_single=self.is_single and other.is_single,
             is_bookkeeping=self.is_bookkeeping or other.is_bookkeeping,
+            is_for_rendering=self.is_for_rendering or other.is_for_rendering,
+            holders=self.holders + other.holders,
+            misfit=misfit,
         )
 
 
 class Inventory:
-    def __init__(self, leaves: list[Leaf]) -> None:
-        datasets = [leaf.dataset for leaf in leaves if leaf.dataset.GetNumberOfPoints()]
-        self.has_points = bool(datasets)
+    def __init__(
+        self, leaves: list[Leaf], rank: int | None = None, has_cell_grids: bool = False
+    ) -> None:
+        """Faults name the `rank`, if one is given."""
+        leaves = [leaf for leaf in leaves if leaf.dataset.GetNumberOfPoints()]
+        #: Those with points.
+        self.leaf_count = len(leaves)
+        self.has_cell_grids = has_cell_grids
         #: Ids tell points apart only if every block has them.
         self.has_global_ids = all(
-            dataset.GetPointData().GetGlobalIds() is not None for dataset in datasets
+            leaf.dataset.GetPointData().GetGlobalIds() is not None for leaf in leaves
         )
+        self.covers = [cover for cover in map(amr.cover_of, leaves) if cover]
         self.warnings: list[str] = []
-        #: By (kind, name), in the order met.
-        self.entries: dict[tuple[str, str], Entry] = {}
-        for dataset in datasets:
-            for kind in ("cell", "point", "field"):
-                data = data_of(dataset, kind)
-                for array in each_array(data) if data is not None else ():
-                    if array.GetName():
-                        self._add((kind, array.GetName()), _entry(dataset, kind, array))
-            points = dataset.GetPointData()
+        #: In the order met.
+        self.entries: dict[Key, Entry] = {}
+        for leaf in leaves:
+            for key, entry in entries_of(leaf, rank):
+                self._add(key, entry)
+            points = leaf.dataset.GetPointData()
             if points.HasArray(WEIGHTS) and points.GetRationalWeights() is None:
                 self.warnings = [
                     f"the array '{WEIGHTS}' is not marked as the rational weights, so VTK and "
                     "this filter treat the cells as not rational; the array is not smoothed"
                 ]
 
-    def _add(self, key: tuple[str, str], entry: Entry) -> None:
+    @property
+    def has_points(self) -> bool:
+        return self.leaf_count > 0
+
+    def is_partial(self, key: Key) -> bool:
+        """Whether some leaf lacks the array, or has it in the wrong length."""
+        return self.entries[key].holders < self.leaf_count
+
+    def _add(self, key: Key, entry: Entry) -> None:
         self.entries[key] = self.entries[key].merged(entry) if key in self.entries else entry
 
     def merged(self, other: Inventory) -> Inventory:
-        both = copy.deepcopy(self)
-        both.has_points |= other.has_points
+        both = copy.copy(self)
+        both.leaf_count += other.leaf_count
+        both.has_cell_grids |= other.has_cell_grids
         both.has_global_ids &= other.has_global_ids
+        both.covers = self.covers + other.covers
         both.warnings = self.warnings or other.warnings
+        both.entries = dict(self.entries)
         for key, entry in other.entries.items():
             both._add(key, entry)
         return both
@@ -87,26 +117,42 @@ class Inventory:
         )
 
 
-def _entry(dataset: vtkDataSet, kind: str, array: vtkAbstractArray) -> Entry:
-    data, name, components = data_of(dataset, kind), array.GetName(), array.GetNumberOfComponents()
-    structural, ids, fault, damaged = [], [], None, False
+def entries_of(leaf: Leaf, rank: int | None = None) -> Iterator[tuple[Key, Entry]]:
+    for kind in ("cell", "point", "field"):
+        data = data_of(leaf.dataset, kind)
+        for array in each_array(data) if data is not None else ():
+            if array.GetName():
+                yield (kind, array.GetName()), _entry(leaf, kind, array, rank)
+
+
+def _entry(leaf: Leaf, kind: str, array: vtkAbstractArray, rank: int | None) -> Entry:
+    data, name = data_of(leaf.dataset, kind), array.GetName()
+    structural, ids, for_rendering, fault, misfit = [], [], [], None, None
     if kind != "field":
         structural = [data.GetRationalWeights(), data.GetHigherOrderDegrees()]
         ids = [data.GetGlobalIds(), data.GetPedigreeIds()]
+        for_rendering = [data.GetNormals(), data.GetTCoords()]
     if not array.IsNumeric():
         fault = "it does not hold numbers"
     elif name in (GHOSTS, DEGREES, WEIGHTS) or any(array is other for other in structural):
         fault = "it describes the mesh, and is no field on it"
     elif kind == "field":
-        fault, damaged = gauss.fault_of(dataset, array)
+        fault, is_meant_for_gauss_points = gauss.fault_of(leaf.dataset, array)
+        if is_meant_for_gauss_points:
+            misfit = f"{leaf.label}: {fault}" if leaf.name else fault
+    elif array.GetNumberOfTuples() != (count := tuples_needed(leaf.dataset, kind)):
+        misfit = f"it has {array.GetNumberOfTuples()} tuples, but {leaf.label} has {count} {kind}s"
+    if misfit and rank is not None:
+        misfit = f"rank {rank}: {misfit}"
     return Entry(
-        components=components,
-        component_names=tuple(map(array.GetComponentName, range(components)))
-        if array.HasAComponentName()
-        else (),
+        components=array.GetNumberOfComponents(),
+        component_names=components.names_of(array),
         is_float=is_float(array),
         is_single=array.GetDataType() == VTK_FLOAT,
         is_bookkeeping=any(array is other for other in ids),
-        fault=fault,
-        is_damaged=damaged,
+        is_for_rendering=any(array is other for other in for_rendering),
+        fault=misfit or fault,
+        is_damaged=misfit is not None,
+        holders=int(misfit is None),
+        misfit=misfit,
     )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,18 +10,21 @@ from vtkmodules.vtkCommonCore import VTK_DOUBLE, VTK_FLOAT, vtkDataArray
 
 from .. import _native, abi
 from ..abi import Array
-from . import arrays, fields, geometry, remesh
+from ..parallel import Ranks
+from . import arrays, fields, geometry, remesh, split_ids
 from .composite import Tree, output_class
 from .selection import Choice
 
 
 @dataclass
 class Output:
-    """Room for one array at the points of all blocks."""
+    """Room for one array at the points of some blocks."""
 
     array: vtkDataArray
     #: A view of `array`: [point][component].
     values: Array
+    #: The indices of those blocks' leaves.
+    leaves: Sequence[int]
 
 
 class Results:
@@ -28,11 +32,11 @@ class Results:
 
     def __init__(self, tree: Tree, projector: _native.Projector | None) -> None:
         self._has_active_array = False
-        meshes = [
+        self._meshes = meshes = [
             projector.output_mesh(index) if projector else None for index in range(len(tree.leaves))
         ]
         interpolated: list[dict[str, vtkDataArray]] = [{} for _ in meshes]
-        self._counts = [
+        self.point_counts = [
             len(mesh["point_sources"]) if mesh else leaf.dataset.GetNumberOfPoints()
             for leaf, mesh in zip(tree.leaves, meshes)
         ]
@@ -47,6 +51,26 @@ class Results:
             source = source if kind == source.GetClassName() else geometry.as_unstructured(source)
             self.leaves.append(source.NewInstance())
             self.leaves[-1].ShallowCopy(source)
+        # VTK's search for a name is slow among hundreds, so the names are indexed here.
+        self._point_data = [leaf.GetPointData() for leaf in self.leaves]
+        self._leaves_with: dict[str, list[int]] = {}
+        for index, data in enumerate(self._point_data):
+            for array in arrays.each_array(data):
+                self._leaves_with.setdefault(array.GetName(), []).append(index)
+
+    def renumber_split_points(self, pieces: list[abi.Mesh], dimension: int, ranks: Ranks) -> None:
+        """Collective. A patch without regions keeps its ids, by which it refers to the volume."""
+        datasets, regions = [], []
+        with ranks.together():
+            for leaf, mesh, piece in zip(self.leaves, self._meshes, pieces):
+                if not mesh or leaf.GetPointData().GetGlobalIds() is None:
+                    continue
+                cells = leaf.GetNumberOfCells()
+                if "regions" in piece or geometry.dimension(piece, cells) >= dimension:
+                    datasets.append(leaf)
+                    regions.append(split_ids.regions_at_points(mesh, piece.get("regions")))
+        if ranks.any(bool(datasets)):
+            split_ids.renumber(datasets, regions, ranks)
 
     def _interpolate(
         self, tree: Tree, projector: _native.Projector, into: list[dict[str, vtkDataArray]]
@@ -55,53 +79,80 @@ class Results:
         groups: dict[tuple[str, int, int], dict[int, vtkDataArray]] = {}
         for index, leaf in enumerate(tree.leaves):
             for array in arrays.each_array(leaf.dataset.GetPointData()):
-                if array.GetName() and arrays.is_float(array):
+                fits = array.GetNumberOfTuples() == leaf.dataset.GetNumberOfPoints()
+                if array.GetName() and arrays.is_float(array) and fits:
                     key = (array.GetName(), array.GetNumberOfComponents(), array.GetDataType())
                     groups.setdefault(key, {})[index] = array
         for (name, components, vtk_type), members in groups.items():
-            output = Output(*arrays.allocate(vtk_type, sum(self._counts), components))
+            room = arrays.allocate(vtk_type, sum(self.point_counts), components)
+            output = Output(*room, range(len(tree.leaves)))
             values = fields.joined(tree.leaves, "point", name, components, output.values.dtype)
             projector.interpolate(abi.field("point", values), output.values)
             for index, part in enumerate(self._split(output)):
                 if index in members:
                     into[index][name] = arrays.copy_names(members[index], part)
 
-    def allocate(self, choice: Choice, shape: tuple[int, int]) -> Output:
-        return Output(*arrays.allocate(VTK_FLOAT if choice.entry.is_single else VTK_DOUBLE, *shape))
+    def allocate(self, choice: Choice, shape: tuple[int, int], leaves: Sequence[int]) -> Output:
+        vtk_type = VTK_FLOAT if choice.entry.is_single else VTK_DOUBLE
+        return Output(*arrays.allocate(vtk_type, *shape), leaves)
 
     def _split(self, output: Output) -> list[vtkDataArray]:
-        if len(self._counts) == 1:
+        if len(output.leaves) == 1:
             return [output.array]
-        ends = np.cumsum(self._counts, dtype=int)
-        return [
-            arrays.from_numpy(output.values[end - count : end])
-            for count, end in zip(self._counts, ends)
-        ]
+        return _cut(output.values, [self.point_counts[index] for index in output.leaves])
 
-    def add_to_cells(self, name: str, values: Array) -> None:
-        ends = np.cumsum([leaf.GetNumberOfCells() for leaf in self.leaves], dtype=int)
-        for leaf, part in zip(self.leaves, np.split(values, ends)):
-            array = arrays.from_numpy(part)
+    def add_to_cells(self, name: str, values: Array, leaves: Sequence[int]) -> None:
+        """`values` covers the `leaves`. The others get what the library gives a cell left out."""
+        counts = [leaf.GetNumberOfCells() for leaf in self.leaves]
+        parts = dict(zip(leaves, _cut(values, [counts[index] for index in leaves])))
+        for array in _filled_up(parts, counts, values[:0]):
             array.SetName(name)
-            leaf.GetCellData().AddArray(array)
+        for index, leaf in enumerate(self.leaves):
+            leaf.GetCellData().AddArray(parts[index])
 
     def add(self, output: Output, choice: Choice) -> None:
-        for leaf, array in zip(self.leaves, self._split(output)):
-            array.SetName(choice.output)
-            for component, name in enumerate(
-                choice.entry.component_names if choice.operation in ("value", "laplacian") else ()
-            ):
-                if name is not None:
-                    array.SetComponentName(component, name)
-            data, components = leaf.GetPointData(), array.GetNumberOfComponents()
-            replaced = data.GetAbstractArray(choice.output)
-            if replaced is not None and replaced.GetNumberOfComponents() != components:
-                data.RemoveArray(choice.output)  # with its role, which may not fit the new one
-            data.AddArray(array)
-            if not self._has_active_array:
-                data.SetActiveScalars(choice.output)
-                if components == 3:
-                    data.SetActiveVectors(choice.output)
-                elif components in (6, 9):
-                    data.SetActiveTensors(choice.output)
+        """Leaves that `output` does not cover get NaN."""
+        name, components = choice.output, output.values.shape[1]
+        keeps_names = choice.operation in ("value", "laplacian")
+        parts = dict(zip(output.leaves, self._split(output)))
+        for array in _filled_up(parts, self.point_counts, output.values[:0]):
+            array.SetName(name)
+            for component, label in enumerate(choice.entry.component_names if keeps_names else ()):
+                if label is not None:
+                    array.SetComponentName(component, label)
+        for index in self._leaves_with.get(name, ()):
+            data = self._point_data[index]
+            if data.GetAbstractArray(name).GetNumberOfComponents() != components:
+                data.RemoveArray(name)  # with its role, which may not fit the new one
+        for index, data in enumerate(self._point_data):
+            data.AddArray(parts[index])
+        for data in () if self._has_active_array else self._point_data:
+            data.SetActiveScalars(name)
+            if components == 3:
+                data.SetActiveVectors(name)
+            elif components in (6, 9):
+                data.SetActiveTensors(name)
         self._has_active_array = True
+
+
+def _cut(values: Array, counts: list[int]) -> list[vtkDataArray]:
+    ends = np.cumsum(counts, dtype=int)
+    return [arrays.from_numpy(values[end - count : end]) for count, end in zip(counts, ends)]
+
+
+def _filled_up(
+    parts: dict[int, vtkDataArray], counts: list[int], like: Array
+) -> list[vtkDataArray]:
+    """Adds NaN to `parts` for the other leaves, and returns the distinct arrays.
+
+    Leaves of one size share theirs, or each of many arrays would cost the whole mesh's memory.
+    """
+    distinct, blanks = list(parts.values()), {}
+    for index, count in enumerate(counts):
+        if index not in parts:
+            if count not in blanks:
+                blanks[count] = arrays.from_numpy(
+                    np.full((count, *like.shape[1:]), np.nan, like.dtype)
+                )
+            parts[index] = blanks[count]
+    return [*distinct, *blanks.values()]

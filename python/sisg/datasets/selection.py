@@ -6,8 +6,9 @@ from dataclasses import dataclass
 
 from ..errors import FieldError, OptionsError
 from ..options import Options
-from ..remarks import some_of
+from ..remarks import Remark, some_of
 from ..reporting import Findings
+from .components import Columns, standard_columns
 from .inventory import Entry, Inventory
 
 #: The component counts that an operation is tried on when no array is named.
@@ -26,6 +27,17 @@ class Choice:
     def output(self) -> str:
         return self.name if self.operation == "value" else f"{self.name}_{self.operation}"
 
+    @property
+    def columns(self) -> Columns | None:
+        """How to rearrange the components for an operation that pairs them with the axes."""
+        pairs_with_axes = self.operation in _FITTING_COMPONENTS
+        return standard_columns(self.entry.component_names) if pairs_with_axes else None
+
+    @property
+    def components(self) -> int:
+        """As many as the library gets."""
+        return len(self.columns or range(self.entry.components))
+
     def __str__(self) -> str:
         return f"{self.kind} array '{self.name}'"
 
@@ -43,7 +55,9 @@ def candidates(inventory: Inventory, options: Options, findings: Findings) -> li
             kind, name, entry, options.operation, kind == "point" and options.operation == "value"
         )
         for (kind, name), entry in inventory.entries.items()
-        if entry.is_float and not entry.is_bookkeeping and (kind, name) != ("cell", options.regions)
+        if entry.is_float
+        and not (entry.is_bookkeeping or entry.is_for_rendering)
+        and (kind, name) != ("cell", options.regions)
     ]
     usable = _usable(choices, findings)
     # A point array with a cell array's name is a reader's average of it, which says less.
@@ -62,19 +76,24 @@ def cell_arrays(inventory: Inventory, options: Options, findings: Findings) -> l
         names = [
             name
             for name, entry in entries.items()
-            if not entry.is_bookkeeping and (entry.is_float or options.operation == "value")
+            if not entry.is_bookkeeping
+            and (options.operation == "value" or (entry.is_float and not entry.is_for_rendering))
         ]
     else:
         names = [name for _, name in options.named if name in entries]
         if missing := [f"'{name}'" for _, name in options.named if name not in entries]:
             findings.warn(f"the input has no cell array {some_of(missing)}", "missing_arrays")
     choices = [Choice("cell", name, entries[name], options.operation) for name in names]
+    for choice in choices if options.named is not None else ():
+        _require_fit(choice)
     return _usable(choices, findings)
 
 
 def _check_regions(inventory: Inventory, options: Options) -> None:
     if options.regions is not None:
         entry = inventory.find("cell", options.regions)
+        if entry.misfit:
+            raise FieldError(f"regions array '{options.regions}': {entry.misfit}")
         if entry.fault or entry.components != 1:
             raise FieldError(
                 f"regions needs one integer for each cell, which '{options.regions}' does not hold"
@@ -84,24 +103,42 @@ def _check_regions(inventory: Inventory, options: Options) -> None:
 def _usable(choices: list[Choice], findings: Findings) -> list[Choice]:
     """Those that are sound fields and fit their operation."""
     usable = []
+    _warn_of_damage([choice for choice in choices if choice.entry.is_damaged], findings)
     for choice in choices:
         entry, operation = choice.entry, choice.operation
-        if entry.is_damaged:
-            findings.warn(f"{choice} was not smoothed: {entry.fault}", f"{choice} is damaged")
-        elif entry.fault:
+        if entry.fault:
             continue
-        elif entry.components in _FITTING_COMPONENTS.get(operation, (entry.components,)):
+        if choice.components in _FITTING_COMPONENTS.get(operation, (choice.components,)):
             usable.append(choice)
         else:
-            text = f"{choice} has no {operation}: it has {entry.components} components"
+            is_tensor = choice.components > 3 >= entry.components
+            reason = "it is a tensor" if is_tensor else f"it has {entry.components} components"
+            text = f"{choice} has no {operation}: {reason}"
             findings.note_on(choice.name, text, "unfit_for_operation")
+    _warn_of_damage([choice for choice in usable if choice.entry.misfit], findings)
     return usable
+
+
+def _warn_of_damage(choices: list[Choice], findings: Findings) -> None:
+    """One line for all, with the fault of the first."""
+    if choices:
+        first, names = choices[0], tuple(choice.name for choice in choices)
+        fate = "was not smoothed" if first.entry.fault else "is left out where it does not fit"
+        cause = first.entry.fault or first.entry.misfit
+        text = f"{first} {fate}: {cause}; check the program that wrote it"
+        findings.warnings.append(Remark(f"{names} {fate}", text, names))
+
+
+def _require_fit(choice: Choice) -> None:
+    if choice.entry.misfit:
+        raise FieldError(f"{choice}: {choice.entry.misfit}")
 
 
 def _named(inventory: Inventory, named: list[tuple[str, str]], operation: str) -> list[Choice]:
     chosen: dict[str, Choice] = {}
     for kind, name in named:
         choice = Choice(kind, name, inventory.find(kind, name), operation)
+        _require_fit(choice)
         if choice.entry.fault:
             raise FieldError(f"{choice} cannot be smoothed: {choice.entry.fault}")
         if name in chosen:

@@ -1,0 +1,89 @@
+"""Gives each array the part of the mesh on which it is smoothed."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+from .. import _native
+from ..abi import Mesh
+from ..parallel import Ranks
+from ..reporting import MeshReport
+from .composite import Leaf, Tree
+from .coverage import Coverage
+from .inventory import Inventory
+from .neighbourhood import FEWEST_BLOCKS, Neighbourhoods
+from .selection import Choice
+
+
+class Scope(NamedTuple):
+    projector: _native.Projector
+    #: Its block numbers; None for the whole mesh.
+    blocks: frozenset[int] | None
+    #: The places of its leaves among this rank's.
+    indices: Sequence[int]
+    leaves: list[Leaf]
+    pieces: list[Mesh]
+
+
+class Scopes:
+    """Collective. The scope is the whole mesh, unless few of many blocks have the array."""
+
+    def __init__(
+        self,
+        tree: Tree,
+        pieces: list[Mesh],
+        inventory: Inventory,
+        projector: _native.Projector,
+        ranks: Ranks,
+        point_counts: list[int],
+    ) -> None:
+        self._whole = self._last = Scope(projector, None, range(len(pieces)), tree.leaves, pieces)
+        self._inventory, self._ranks, self._point_counts = inventory, ranks, point_counts
+        mesh = _mesh_report(projector)
+        self._dimension = mesh["dimension"]
+        # New cells, and the treatment of a doubtful mesh, are decided for the mesh as a whole.
+        self._may_narrow = (
+            inventory.leaf_count >= FEWEST_BLOCKS
+            and not tree.options.changes_cells
+            and not mesh["warnings"]
+        )
+
+    @cached_property
+    def coverage(self) -> Coverage:
+        whole = self._whole
+        return Coverage(
+            whole.leaves, whole.pieces, self._point_counts, self._dimension, self._ranks
+        )
+
+    @cached_property
+    def _neighbourhoods(self) -> Neighbourhoods:
+        return Neighbourhoods(self._whole.leaves, self._whole.pieces, self.coverage, self._ranks)
+
+    def of(self, choice: Choice, set_up: Callable[[list[Mesh]], _native.Projector]) -> Scope:
+        whole = self._whole
+        if not (self._may_narrow and self._inventory.is_partial((choice.kind, choice.name))):
+            return whole
+        near = self._neighbourhoods.around(choice)
+        if near is None:
+            return whole
+        if near != self._last.blocks:
+            indices = [index for index, leaf in enumerate(whole.leaves) if leaf.block in near]
+            leaves, pieces = [whole.leaves[k] for k in indices], [whole.pieces[k] for k in indices]
+            self._last = Scope(set_up(pieces), near, indices, leaves, pieces)
+        # Patches without a volume beside them would be taken for the body, and joined.
+        dimension = _mesh_report(self._last.projector)["dimension"]
+        return self._last if dimension == self._dimension else whole
+
+    def report(self, choice: Choice, scope: Scope) -> str:
+        """The library's report on the array just smoothed, for the whole mesh."""
+        report = scope.projector.report()
+        if not self._inventory.is_partial((choice.kind, choice.name)):
+            return report
+        return self.coverage.reworded(report, choice, scope.blocks)
+
+
+def _mesh_report(projector: _native.Projector) -> MeshReport:
+    return json.loads(projector.report())["mesh"]
