@@ -4,7 +4,7 @@
 
 use sisg::vtk::vtkio::model::*;
 use sisg::vtk::{Selection, smooth};
-use sisg::{ErrorKind, Method, Options};
+use sisg::{ErrorKind, Method, Operation, Options};
 
 fn array(name: &str, values: impl Into<IOBuffer>) -> Attribute {
     Attribute::generic(name, 1).with_data(values)
@@ -21,6 +21,14 @@ fn lines(x: &[f64], cell: Vec<Attribute>, point: Vec<Attribute>) -> Unstructured
         },
         data: Attributes { point, cell },
     }
+}
+
+/// A patch with the value 4 at x = 0.
+fn wall() -> UnstructuredGridPiece {
+    let mut wall = lines(&[0.0], vec![array("u", vec![4.0])], vec![]);
+    let cell_verts = VertexNumbers::Legacy { num_cells: 1, vertices: vec![1, 0] };
+    wall.cells = Cells { cell_verts, types: vec![CellType::Vertex] };
+    wall
 }
 
 fn dataset(pieces: impl IntoIterator<Item = UnstructuredGridPiece>) -> Vtk {
@@ -75,10 +83,7 @@ fn regions_split_points_and_named_integers_are_smoothed() {
 
 #[test]
 fn a_block_of_faces_keeps_its_values_and_gives_them_to_the_body_on_request() {
-    let mut wall = lines(&[0.0], vec![array("u", vec![4.0])], vec![]);
-    let cell_verts = VertexNumbers::Legacy { num_cells: 1, vertices: vec![1, 0] };
-    wall.cells = Cells { cell_verts, types: vec![CellType::Vertex] };
-    let input = dataset([lines(&[0.0, 1.0, 2.0], vec![array("u", vec![10.0, 10.0])], vec![]), wall]);
+    let input = dataset([lines(&[0.0, 1.0, 2.0], vec![array("u", vec![10.0, 10.0])], vec![]), wall()]);
     let (mut selection, mut options) = (Selection::default(), Options::default());
     options.method = Method::Reconstruction;
     assert_point_values(&smooth(&input, &selection, &options).unwrap().0, "u", &[10.0; 4]);
@@ -110,6 +115,49 @@ fn faces_in_the_block_of_the_body_give_boundary_values_too() {
 }
 
 #[test]
+fn normals_and_texture_coordinates_pass_through_unless_named() {
+    let normals = Attribute::normals("n").with_data(vec![0.0, 0.0, 1.0, 0.0, 1.0, 0.0]);
+    let texture = Attribute::tcoords("uv", 1).with_data(vec![0.0, 0.5, 1.0]);
+    let point = vec![texture, array("u", vec![0.0, 0.0, 0.0])];
+    let input = dataset([lines(&[0.0, 1.0, 2.0], vec![normals, array("u", vec![1.0, 2.0])], point)]);
+    let (mut selection, mut options) = (Selection::default(), Options::default());
+    options.operation = Operation::Gradient;
+    let (_, report) = smooth(&input, &selection, &options).unwrap();
+    assert!(report.arrays.keys().eq(["u_gradient"]));
+    assert!(report.arrays["u_gradient"].range_after[0][0] > 0.5, "the cell array is the source");
+
+    (selection.cell_arrays, selection.point_arrays) = (vec!["n".into(), "n".into()], vec!["uv".into()]);
+    assert!(smooth(&input, &selection, &options).unwrap().1.arrays.keys().eq(["n_gradient", "uv_gradient"]));
+}
+
+#[test]
+fn damaged_arrays_are_left_out_with_one_warning() {
+    let pairs = Attribute::generic("mixed", 2).with_data(vec![1.0, 2.0]);
+    let left = lines(&[0.0, 1.0], vec![array("u", vec![5.0]), pairs], vec![]);
+    let right = lines(&[1.0, 2.0, 3.0], vec![array("u", vec![9.0]), array("mixed", vec![1.0, 2.0])], vec![]);
+    let (output, report) = smooth(&dataset([left, right]), &Selection::default(), &Options::default()).unwrap();
+    assert_point_values(&output, "u", &[5.0, 5.0, 5.0, f64::NAN, f64::NAN]);
+    assert!(report.arrays.keys().eq(["u"]) && report.arrays["u"].notes.is_empty());
+    let [warning] = &report.mesh.warnings[..] else { panic!("{:?}", report.mesh.warnings) };
+    assert!(warning.starts_with("piece 1: array 'u' has 1 values") && warning.contains("in all: 2"), "{warning}");
+}
+
+#[test]
+fn a_piece_that_lacks_an_array_or_the_regions_is_named_unless_it_is_a_patch() {
+    let body = || lines(&[0.0, 1.0, 2.0], vec![array("u", vec![5.0, 5.0]), array("material", vec![3.0, 3.0])], vec![]);
+    let mut selection = Selection::default();
+    (selection.regions, selection.blocks) = (Some("material".into()), vec![0, 1]);
+    let report_with = |other| smooth(&dataset([body(), other]), &selection, &Options::default()).unwrap().1;
+
+    let report = report_with(lines(&[2.0, 3.0], vec![], vec![]));
+    assert!(report.arrays.keys().eq(["u"]));
+    assert_eq!(report.mesh.warning_topics, ["missing_regions"]);
+    assert_eq!(report.arrays["u"].note_topics, ["missing_in_part"]);
+
+    assert!(report_with(wall()).mesh.warnings.is_empty());
+}
+
+#[test]
 fn having_nothing_to_smooth_is_a_warning() {
     let input = dataset([lines(&[0.0, 1.0, 2.0], vec![array("id", vec![7, 8])], vec![])]);
     let (output, report) = smooth(&input, &Selection::default(), &Options::default()).unwrap();
@@ -125,6 +173,7 @@ fn bad_input_is_an_error_that_names_it() {
     };
     let with_cell_values = |values: Vec<f64>| lines(&[0.0, 1.0], vec![array("u", values)], vec![]);
     let mut selection = Selection::default();
+    selection.cell_arrays.push("u".into());
     fails(with_cell_values(vec![1.0, 2.0]), &selection, ErrorKind::Field, "'u' has 2 values");
 
     let mut cut_short = with_cell_values(vec![1.0]);
@@ -134,5 +183,9 @@ fn bad_input_is_an_error_that_names_it() {
     selection.point_arrays.push("u".into());
     fails(with_cell_values(vec![1.0]), &selection, ErrorKind::Field, "no array 'u'");
     selection.regions = Some("u".into());
-    fails(with_cell_values(vec![1.0]), &selection, ErrorKind::Field, "integer");
+    fails(with_cell_values(vec![1.5]), &selection, ErrorKind::Field, "integer");
+    selection.regions = Some("material".into());
+    fails(with_cell_values(vec![1.0]), &selection, ErrorKind::Field, "no cell array 'material'");
+    (selection.regions, selection.cell_arrays) = (None, vec!["vtkGhostType".into()]);
+    fails(with_cell_values(vec![1.0]), &selection, ErrorKind::Field, "describes the mesh");
 }

@@ -7,30 +7,37 @@ use crate::error::{Result, fail};
 pub const DEGREES: &str = "HigherOrderDegrees";
 pub const WEIGHTS: &str = "RationalWeights";
 pub const GHOSTS: &str = "vtkGhostType";
+pub const DESCRIBE_THE_MESH: [&str; 3] = [DEGREES, WEIGHTS, GHOSTS];
 
 /// The cell or point arrays of one piece.
 pub struct Table {
     pub arrays: Vec<DataArray>,
+    /// Those of the wrong length, which are not among `arrays`.
+    pub misfits: Vec<DataArray>,
     pub tuples: usize,
 }
 
 impl Table {
     /// Call [`ungroup`] on the attributes first, since grouped arrays are passed over.
-    pub fn new(attributes: &[Attribute], tuples: usize) -> Result<Self> {
+    pub fn new(attributes: &[Attribute], tuples: usize) -> Self {
         let arrays = attributes.iter().filter_map(|attribute| match attribute {
             Attribute::DataArray(array) if array.elem != ElementType::LookupTable => Some(array.clone()),
             _ => None,
         });
-        let arrays: Vec<DataArray> = arrays.collect();
         // Bits are packed, so their length says nothing.
-        let misfit = |array: &&DataArray| {
-            !matches!(array.data, IOBuffer::Bit(_)) && Some(array.len()) != tuples.checked_mul(array.num_comp())
-        };
-        if let Some(array) = arrays.iter().find(misfit) {
-            let (name, length, width) = (&array.name, array.len(), array.num_comp());
+        let (arrays, misfits) = arrays.partition(|array| {
+            matches!(array.data, IOBuffer::Bit(_)) || Some(array.len()) == tuples.checked_mul(array.num_comp())
+        });
+        Self { arrays, misfits, tuples }
+    }
+
+    /// Fails if the array is here in the wrong length.
+    pub fn require_fit(&self, name: &str) -> Result<()> {
+        if let Some(array) = self.misfits.iter().find(|array| array.name == name) {
+            let (length, tuples, width) = (array.len(), self.tuples, array.num_comp());
             fail!(Field, "array '{name}' has {length} values, but needs {tuples} tuples of {width}");
         }
-        Ok(Self { arrays, tuples })
+        Ok(())
     }
 
     pub fn find(&self, name: &str) -> Option<&DataArray> {
@@ -54,10 +61,10 @@ pub fn is_floating_point(buffer: &IOBuffer) -> bool {
 }
 
 /// The names of the floating-point arrays, except those that describe the mesh.
-pub fn floating_point_names(tables: &[&Table]) -> Vec<String> {
+pub fn floating_point_names<'a>(arrays: impl Iterator<Item = &'a DataArray>) -> Vec<String> {
     let mut names = Vec::new();
-    for array in tables.iter().flat_map(|table| &table.arrays) {
-        if is_floating_point(&array.data) && ![DEGREES, WEIGHTS].contains(&&*array.name) && !names.contains(&array.name)
+    for array in arrays {
+        if is_floating_point(&array.data) && !DESCRIBE_THE_MESH.contains(&&*array.name) && !names.contains(&array.name)
         {
             names.push(array.name.clone());
         }
@@ -81,7 +88,8 @@ impl Joined {
     }
 }
 
-pub fn join(tables: &[&Table], name: &str) -> Result<Joined> {
+/// Those of an array, on which all pieces that have it must agree.
+pub fn components(tables: &[&Table], name: &str) -> Result<usize> {
     let present: Vec<&DataArray> = tables.iter().filter_map(|table| table.find(name)).collect();
     let Some(components) = present.first().map(|array| array.num_comp()) else {
         let known: Vec<&String> = tables.iter().take(1).flat_map(|table| &table.arrays).map(|a| &a.name).collect();
@@ -90,11 +98,17 @@ pub fn join(tables: &[&Table], name: &str) -> Result<Joined> {
     if present.iter().any(|array| array.num_comp() != components) {
         fail!(Field, "array '{name}' has different numbers of components in different pieces");
     }
+    Ok(components)
+}
+
+pub fn join(tables: &[&Table], name: &str) -> Result<Joined> {
+    let components = components(tables, name)?;
     let mut values = Vec::new();
     for table in tables {
         values.extend(table.values(name)?.unwrap_or_else(|| vec![f64::NAN; table.tuples * components]));
     }
-    let single_precision = present.iter().all(|array| matches!(array.data, IOBuffer::F32(_)));
+    let single_precision =
+        tables.iter().filter_map(|table| table.find(name)).all(|array| matches!(array.data, IOBuffer::F32(_)));
     Ok(Joined { values, components, single_precision })
 }
 

@@ -1,6 +1,8 @@
 //! Smooths the datasets of the [`vtkio`] crate. [`Vtk::export`] writes the result.
 
 mod arrays;
+mod choice;
+mod coverage;
 mod piece;
 mod remesh;
 
@@ -11,11 +13,14 @@ use vtkio::model::{DataArray, IOBuffer, Vtk};
 
 use crate::error::{Result, fail};
 use crate::{Field, FieldReport, Location, MeshReport, Operation, Options, Projector};
-use arrays::Table;
+use choice::Choice;
+use coverage::Coverage;
 use piece::Piece;
 
 /// The arrays to smooth. With none named: every floating-point cell array, and every
 /// floating-point point array that jumps between merged points or whose derivative is asked for.
+/// Normals, texture coordinates and colours then pass through, and a piece whose array has the wrong
+/// length is left out with a warning.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Selection {
@@ -23,10 +28,16 @@ pub struct Selection {
     pub cell_arrays: Vec<String>,
     /// Names of point arrays.
     pub point_arrays: Vec<String>,
-    /// An integer cell array. Nothing is smoothed across different values.
+    /// A cell array of whole numbers. Nothing is smoothed across different values.
     pub regions: Option<String>,
     /// The [block](crate::Mesh::block) of each piece. If empty, all pieces form one block.
     pub blocks: Vec<u64>,
+}
+
+impl Selection {
+    fn is_automatic(&self) -> bool {
+        self.cell_arrays.is_empty() && self.point_arrays.is_empty()
+    }
 }
 
 /// What [`smooth`] did.
@@ -59,6 +70,13 @@ pub fn smooth(input: &Vtk, selection: &Selection, options: &Options) -> Result<(
     meshes.iter_mut().zip(&selection.blocks).for_each(|(mesh, &block)| mesh.block = block);
     let mut projector = Projector::with_host(&meshes, options, Default::default())?;
     let mut report = Report { mesh: projector.report().clone(), arrays: BTreeMap::new() };
+    let coverage = Coverage::new(&pieces, &meshes, report.mesh.dimension);
+    if let Some(name) = &selection.regions {
+        if pieces.iter().all(|piece| piece.cell_data.find(name).is_none()) {
+            fail!(Field, "regions must name an integer cell array, and there is no cell array '{name}'");
+        }
+        coverage.warn_of_missing_regions(name, &mut report.mesh);
+    }
 
     let (cell_counts, point_counts): (Vec<usize>, Vec<usize>) = match projector.output_meshes() {
         Some(meshes) => meshes.iter().map(|mesh| (mesh.cell_sources.len(), mesh.point_sources.len())).unzip(),
@@ -69,38 +87,34 @@ pub fn smooth(input: &Vtk, selection: &Selection, options: &Options) -> Result<(
     }
     let mut attributes = piece::attributes_mut(&mut output.data);
 
-    let cell_data: Vec<&Table> = pieces.iter().map(|piece| &piece.cell_data).collect();
-    let point_data: Vec<&Table> = pieces.iter().map(|piece| &piece.point_data).collect();
-    let automatic = selection.cell_arrays.is_empty() && selection.point_arrays.is_empty();
-    for (location, tables, named) in
-        [(Location::Cells, cell_data, &selection.cell_arrays), (Location::Points, point_data, &selection.point_arrays)]
-    {
-        for name in if automatic { arrays::floating_point_names(&tables) } else { named.clone() } {
-            let joined = arrays::join(&tables, &name)?;
-            let field = Field::new(location, &joined.values[..], joined.components);
-            let result_name = result_name(&name, options.operation);
-            let taken = report.arrays.contains_key(&result_name);
-            if automatic && (taken || !needs_smoothing(&mut projector, &field, options.operation)?) {
-                continue;
-            }
-            if taken {
-                fail!(Field, "two results would be called '{result_name}'; name only one of their arrays");
-            }
-            let at_array = |error: crate::Error| error.at(format_args!("array '{name}'"));
-            let (values, field_report) = projector.smooth(&field).map_err(at_array)?;
-            let width = projector.output_components(field.components)?;
-            for (attributes, part) in attributes.iter_mut().zip(arrays::split(&values, &point_counts, width)) {
-                let data: IOBuffer = joined.in_own_precision(part);
-                arrays::replace(&mut attributes.point, DataArray::new(&result_name, width as u32).with_buf(data));
-            }
-            if let Some(errors) = projector.error_indicator() {
-                for (attributes, part) in attributes.iter_mut().zip(arrays::split(errors, &cell_counts, 1)) {
-                    let array = DataArray::new(format!("{result_name}_error"), 1).with_vec(part.to_vec());
-                    arrays::replace(&mut attributes.cell, array);
-                }
-            }
-            report.arrays.insert(result_name, field_report);
+    let automatic = selection.is_automatic();
+    for choice in choice::choose(&pieces, selection, &mut report.mesh)? {
+        let Choice { location, name, tables } = &choice;
+        let joined = arrays::join(tables, name)?;
+        let field = Field::new(*location, &joined.values[..], joined.components);
+        let result_name = result_name(name, options.operation);
+        let taken = report.arrays.contains_key(&result_name);
+        if automatic && (taken || !needs_smoothing(&mut projector, &field, options.operation)?) {
+            continue;
         }
+        if taken {
+            fail!(Field, "two results would be called '{result_name}'; name only one of their arrays");
+        }
+        let at_array = |error: crate::Error| error.at(format_args!("array '{name}'"));
+        let (values, mut field_report) = projector.smooth(&field).map_err(at_array)?;
+        coverage.reword(&choice, &mut field_report);
+        let width = projector.output_components(field.components)?;
+        for (attributes, part) in attributes.iter_mut().zip(arrays::split(&values, &point_counts, width)) {
+            let data: IOBuffer = joined.in_own_precision(part);
+            arrays::replace(&mut attributes.point, DataArray::new(&result_name, width as u32).with_buf(data));
+        }
+        if let Some(errors) = projector.error_indicator() {
+            for (attributes, part) in attributes.iter_mut().zip(arrays::split(errors, &cell_counts, 1)) {
+                let array = DataArray::new(format!("{result_name}_error"), 1).with_vec(part.to_vec());
+                arrays::replace(&mut attributes.cell, array);
+            }
+        }
+        report.arrays.insert(result_name, field_report);
     }
     if report.arrays.is_empty() {
         let warning = "no array was smoothed; note that vtkio drops arrays that it cannot read, \

@@ -3,9 +3,13 @@
 use vtkio::model::{self, Attributes, CellType, DataSet, Extent, IOBuffer, PolyDataPiece, VertexNumbers};
 
 use super::arrays::{DEGREES, GHOSTS, Table, WEIGHTS, cast, is_floating_point};
+use crate::element::catalog::{self, Form};
 use crate::error::{Result, fail};
 use crate::mesh::grid_size;
 use crate::{Geometry, Mesh, Reals};
+
+/// The bits of the ghost flags for duplicate, refined and hidden cells.
+const LEFT_OUT_CELL: u8 = 1 | 8 | 32;
 
 pub struct Piece {
     grid: Grid,
@@ -72,23 +76,38 @@ impl Piece {
 
     fn new(grid: Grid, attributes: &Attributes, regions: Option<&str>) -> Result<Self> {
         let Counts { cells, points } = grid.counts();
-        let cell_data = Table::new(&attributes.cell, cells)?;
-        let point_data = Table::new(&attributes.point, points)?;
-        let regions = regions.map(|name| match cell_data.find(name) {
-            Some(array) if !is_floating_point(&array.data) => cast(&array.data, name),
-            None if cells == 0 => Ok(Vec::new()),
-            _ => fail!(Field, "regions must name an integer cell array of every piece, and '{name}' is not one"),
-        });
+        let cell_data = Table::new(&attributes.cell, cells);
+        let point_data = Table::new(&attributes.point, points);
+        [DEGREES, GHOSTS].into_iter().chain(regions).try_for_each(|name| cell_data.require_fit(name))?;
+        [WEIGHTS, GHOSTS].into_iter().try_for_each(|name| point_data.require_fit(name))?;
+        let regions = match regions.map(|name| cell_data.find(name)) {
+            Some(Some(array)) => Some(region_numbers(array)?),
+            Some(None) if cells == 0 => Some(Vec::new()),
+            _ => None,
+        };
         Ok(Self {
             degrees: cell_data.values(DEGREES)?,
             weights: point_data.values(WEIGHTS)?,
             cell_ghosts: cell_data.values(GHOSTS)?,
             point_ghosts: point_data.values(GHOSTS)?,
-            regions: regions.transpose()?,
+            regions,
             grid,
             cell_data,
             point_data,
         })
+    }
+
+    pub fn visible_cells(&self) -> usize {
+        self.cell_data.tuples - self.cell_ghosts.iter().flatten().filter(|&flags| flags & LEFT_OUT_CELL != 0).count()
+    }
+
+    /// Whether it has a cell of at least that dimension.
+    pub fn reaches(&self, dimension: usize) -> bool {
+        match &self.grid {
+            Grid::Unstructured { cells, .. } => cells.dimensions().any(|own| own >= dimension),
+            Grid::Curvilinear { dimensions, .. } => dimensions.iter().filter(|&&count| count > 1).count() >= dimension,
+            Grid::Rectilinear(axes) => axes.iter().filter(|axis| axis.reals().len() > 1).count() >= dimension,
+        }
     }
 
     pub fn mesh(&self) -> Mesh<'_> {
@@ -112,6 +131,17 @@ impl Piece {
         mesh.regions = self.regions.as_deref().map(Into::into);
         mesh
     }
+}
+
+/// Some writers store them as floating-point numbers.
+fn region_numbers(array: &model::DataArray) -> Result<Vec<i64>> {
+    let name = &array.name;
+    let has_fractions =
+        is_floating_point(&array.data) && cast::<f64>(&array.data, name)?.iter().any(|value| value.fract() != 0.0);
+    if has_fractions || array.num_comp() != 1 {
+        fail!(Field, "regions needs one integer for each cell, which '{name}' does not hold");
+    }
+    cast(&array.data, name)
 }
 
 fn read_each<'a, P>(pieces: &'a [model::Piece<P>], read: impl Fn(&'a P) -> Result<Piece>) -> Result<Vec<Piece>> {
@@ -183,6 +213,20 @@ impl Coordinates {
 impl Cells {
     fn new() -> Self {
         Self { offsets: vec![0], connectivity: Vec::new(), types: Vec::new() }
+    }
+
+    /// That of each cell. One with a degree for each direction is taken for a solid.
+    fn dimensions(&self) -> impl Iterator<Item = usize> {
+        self.types.iter().zip(self.offsets.windows(2)).filter_map(|(&cell_type, ends)| {
+            match catalog::describe(cell_type, (ends[1] - ends[0]) as usize, None) {
+                Ok(Form::Empty) => None,
+                Ok(Form::Single(of) | Form::AxisAligned(of) | Form::Bezier(of) | Form::Chain(of)) => {
+                    Some(of.dimension())
+                }
+                Ok(Form::Polygon | Form::PolygonOr(_) | Form::QuadraticPolygon) => Some(2),
+                Ok(Form::Prism(_) | Form::Polyhedron) | Err(_) => Some(3),
+            }
+        })
     }
 
     /// Numbers beyond `i64` turn negative, which the mesh's own checks refuse.

@@ -16,7 +16,9 @@ pub fn remeshed(pieces: &[Piece], projector: &Projector) -> Result<DataSet> {
 
     let tables: Vec<&Table> = pieces.iter().map(|piece| &piece.point_data).collect();
     let counts: Vec<usize> = meshes.iter().map(|mesh| mesh.point_sources.len()).collect();
-    for name in arrays::floating_point_names(&tables) {
+    let names = arrays::floating_point_names(tables.iter().flat_map(|table| &table.arrays));
+    // An array whose pieces differ in their components keeps the values of the nearest points.
+    for name in names.into_iter().filter(|name| arrays::components(&tables, name).is_ok()) {
         let joined = arrays::join(&tables, &name)?;
         let mut values = vec![0.0; projector.output_points() * joined.components];
         let field = Field::new(Location::Points, &joined.values[..], joined.components);
