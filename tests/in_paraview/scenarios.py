@@ -255,6 +255,7 @@ def bad_input(fault):
         "array length": lambda: lines(pressure=[0.0, 6.0, 1.0]),
     }.get(fault, two_lines)()
     properties = {
+        "array length": {"ProcessAllArrays": 0, "CellArrays": ["pressure"]},
         "array name": {"ProcessAllArrays": 0, "CellArrays": ["presure"]},
         "field array": {"ProcessAllArrays": 0, "FieldArrays": ["stress"]},
         "tolerance": {"Tolerance": -1},
