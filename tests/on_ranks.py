@@ -225,12 +225,12 @@ def patches_elsewhere(comm):
 def lacking(comm):
     """The last rank lacks one array and the regions, and has another array in the wrong length."""
     last = comm.size - 1
-    piece = grids.line([comm.rank, comm.rank + 1], [1.0] * (1 + (comm.rank == last)))
+    piece = grids.line(2 * comm.rank + np.arange(3), [1.0] * (2 + (comm.rank == last)))
     if comm.rank < last:
-        add(piece, "cell", v=[2.0], material=[4])
+        add(piece, "cell", v=[2.0, 2], material=[4, 4])
     result = smooth(piece, comm=comm, regions="material")
     (short, regions), (note,) = sisg.report(result)["warnings"], sisg.report(result)["notes"]
-    assert f"'u' is left out where it does not fit: rank {last}: it has 2 tuples" in short
+    assert f"'u' is left out where it does not fit: rank {last}: it has 3 tuples" in short
     assert f"'material' is missing in rank {last}" in regions
     assert note.startswith(f"v: the array is missing in rank {last}, ")
     assert_allclose(get(result), np.nan if comm.rank == last else 1, rtol=1e-10)

@@ -35,7 +35,12 @@ def with_a_bad_cell():
             sisg.FieldError,
             "cell array 'u': ",
         ),
-        (lambda: add(two_cells(), "cell", p=[1.0]), {}, sisg.FieldError, "cell array 'p': "),
+        (
+            lambda: add(two_cells(), "cell", p=[1.0]),
+            {"cell_arrays": ["p"]},
+            sisg.FieldError,
+            "cell array 'p': ",
+        ),
         (with_a_bad_cell, {}, sisg.MeshError, "cell 1: "),
         (
             lambda: grids.multiblock(two_cells(), with_a_bad_cell()),
