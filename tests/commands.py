@@ -2,7 +2,6 @@
 
 import contextlib
 import io
-import signal
 from dataclasses import dataclass
 
 from sisg.cli import main
@@ -16,14 +15,11 @@ class Printed:
 
 def sisg_command(*arguments, status=0):
     out, err = io.StringIO(), io.StringIO()
-    on_termination = signal.getsignal(signal.SIGTERM)
     try:
         with contextlib.redirect_stdout(out), contextlib.redirect_stderr(err):
             actual = main(list(map(str, arguments)))
     except SystemExit as stop:
         actual = stop.code
-    finally:
-        signal.signal(signal.SIGTERM, on_termination)
     assert actual == status, err.getvalue()
     return Printed(out.getvalue(), err.getvalue())
 

@@ -187,7 +187,12 @@ def test_a_write_that_runs_out_of_room_keeps_the_earlier_file(folder, suffix):
 
 @posix
 @pytest.mark.parametrize(
-    ("number", "status"), [(signal.SIGINT, -signal.SIGINT), (signal.SIGTERM, 143)]
+    ("number", "status"),
+    [
+        (signal.SIGINT, -signal.SIGINT),
+        (signal.SIGTERM, 143),
+        (getattr(signal, "SIGHUP", None), 129),
+    ],
 )
 def test_a_signal_ends_it_and_leaves_nothing(folder, number, status):
     write_series(["in.vtu"] * 20_000)
@@ -195,8 +200,8 @@ def test_a_signal_ends_it_and_leaves_nothing(folder, number, status):
     with subprocess.Popen(
         [*COMMAND, "smooth", "in.pvd", "out.pvd"],
         stderr=subprocess.PIPE,
-        # A test run in the background would pass on that SIGINT is ignored.
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        # A test run in the background would pass on that the signal is ignored.
+        preexec_fn=lambda: signal.signal(number, signal.SIG_DFL),
     ) as process:
         while process.poll() is None and not any(folder.glob(".sisg-draft-*/*/step_000001.vtu")):
             time.sleep(0.02)

@@ -6,7 +6,8 @@ import argparse
 import os
 import signal
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 
 from . import __version__
 from .commands import catalyst_script, doctor, info, smooth
@@ -15,6 +16,8 @@ from .errors import SisgError
 from .install import InstallError, install, plugin_path, uninstall
 
 FAILED, WRONG_USAGE, INTERRUPTED = 1, 2, 128 + signal.SIGINT
+#: From a batch system, a closed terminal, and a limit on processor time.
+_ENDING_SIGNALS = ("SIGTERM", "SIGHUP", "SIGXCPU")
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -54,11 +57,10 @@ def build_parser() -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = build_parser().parse_args(argv)
-    # A batch system ends a job with SIGTERM, which would otherwise leave the drafts behind.
-    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
-        for line in arguments.run(arguments):
-            _show(str(line))
+        with _exiting_on_signals():
+            for line in arguments.run(arguments):
+                _show(str(line))
     except BrokenPipeError:  # as in `sisg info FILE | head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except UsageError as error:
@@ -75,6 +77,26 @@ def main(argv: Sequence[str] | None = None) -> int:
             signal.raise_signal(signal.SIGINT)
         return INTERRUPTED
     return 0
+
+
+@contextmanager
+def _exiting_on_signals() -> Iterator[None]:
+    """By default these signals end the process at once, which would leave the drafts behind."""
+    known = (getattr(signal, name) for name in _ENDING_SIGNALS if hasattr(signal, name))
+    # Under nohup the user has asked for SIGHUP to be ignored.
+    numbers = [number for number in known if signal.getsignal(number) != signal.SIG_IGN]
+
+    def leave(received: int, _: object) -> None:
+        for number in numbers:
+            signal.signal(number, signal.SIG_IGN)  # a second one must not stop the cleaning up
+        sys.exit(128 + received)
+
+    previous = {number: signal.signal(number, leave) for number in numbers}
+    try:
+        yield
+    finally:
+        for number, handler in previous.items():
+            signal.signal(number, handler)
 
 
 def _show(line: str) -> None:

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import argparse
 import re
+from contextlib import nullcontext
 from pathlib import Path
 
 from .. import declaration
-from ..errors import SisgError
+from ..errors import FileError, SisgError
+from ..files.draft import draft_of
 from ..install import plugin_path
 from ..options import Options
 from .flags import UsageError, add_flag
@@ -47,8 +49,14 @@ def run(arguments: argparse.Namespace) -> list[str]:
     text = script(arguments)
     if arguments.output is None:
         return text.splitlines()
-    arguments.output.write_text(text, encoding="utf-8")
-    return [f"Wrote {arguments.output}"]
+    output = arguments.output
+    is_stream = output.is_char_device() or output.is_fifo()  # such as /dev/stdout
+    with nullcontext(output) if is_stream else draft_of(output) as draft:
+        try:
+            draft.write_text(text, encoding="utf-8")
+        except OSError as error:
+            raise FileError(f"cannot write {output}: {error.strerror}") from None
+    return [f"Wrote {output}"]
 
 
 def script(arguments: argparse.Namespace) -> str:

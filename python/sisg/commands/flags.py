@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, cast
 from .. import declaration
 from ..declaration import Option
 from ..errors import FileError, SisgError, UnsupportedError
+from ..options import Options
 from ..remarks import Cure
 from ..smoother import Smoother
 
@@ -34,7 +35,7 @@ def add_input_and_options(parser: argparse.ArgumentParser) -> None:
         "input",
         type=Path,
         metavar="IN",
-        help=".vtu .vtk .vtp .vti .vtr .vts .pvtu .vtm .pvd, VTKHDF or Exodus",
+        help=".vtu .vtk .vtp .vti .vtr .vts .pvtu .vtm .pvd, VTKHDF, Exodus or netCDF (CF)",
     )
     parser.add_argument(
         "--step", type=int, metavar="N", help="take one time step: 0 is the first, -1 the last"
@@ -90,11 +91,19 @@ def smoother_for(arguments: argparse.Namespace) -> Smoother:
 
 
 def input_steps(arguments: argparse.Namespace) -> list[Step]:
+    return chosen_steps(arguments, all_steps(arguments))
+
+
+def all_steps(arguments: argparse.Namespace) -> list[Step]:
     if importlib.util.find_spec("vtkmodules") is None:
         raise UnsupportedError(NO_VTK)
     from ..files.reading import steps_of
 
-    steps = steps_of(arguments.input)
+    named = Options(options_in(arguments)).named or ()
+    return steps_of(arguments.input, [name for _, name in named])
+
+
+def chosen_steps(arguments: argparse.Namespace, steps: list[Step]) -> list[Step]:
     if arguments.step is None:
         return steps
     if not -len(steps) <= arguments.step < len(steps):

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 from .. import __version__
 from ..errors import FileError, errors_about
 from ..files.draft import draft_of
+from ..files.parts import files_behind
 from ..reporting import Findings
 from ..smoother import Outcome, Progress, Smoother
 from . import flags, summary
@@ -49,14 +50,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> Iterator[str]:
     smoother = flags.smoother_for(arguments)
-    steps = flags.input_steps(arguments)
+    all_steps = flags.all_steps(arguments)
+    steps = flags.chosen_steps(arguments, all_steps)
+    sources = {arguments.input.resolve(), *files_behind(arguments.input)}
     _check_destinations(arguments, len(steps))
+    _check_that_input_survives(arguments, sources, steps, len(all_steps))
+    in_place = _same_file(arguments.input, arguments.output)
 
     with ExitStack() as drafts:
         report_draft = None
         if arguments.report not in (None, STANDARD_OUTPUT):
             report_draft = drafts.enter_context(draft_of(arguments.report))
-        draft = drafts.enter_context(draft_of(arguments.output))
+        draft = drafts.enter_context(draft_of(arguments.output, () if in_place else sources))
         findings = _write_steps(smoother, steps, draft, arguments)
         reports = [{"time": step.time, **found.as_report()} for step, found in zip(steps, findings)]
         whole = {"version": __version__, "setups": smoother.setups, "steps": reports}
@@ -92,13 +97,11 @@ def smooth_step(
 def _check_destinations(arguments: argparse.Namespace, steps: int) -> None:
     from ..files.writing import SUFFIXES
 
-    output, report = arguments.output, arguments.report
+    output = arguments.output
     if output.suffix.lower() not in SUFFIXES:
         raise flags.UsageError(
             f"cannot write {output}: its name must end in one of {' '.join(SUFFIXES)}"
         )
-    if report is not None and report.resolve() in (arguments.input.resolve(), output.resolve()):
-        raise flags.UsageError(f"the report would overwrite {report}; give it a name of its own")
     if steps > 1 and output.suffix.lower() != ".pvd":
         raise FileError(
             f"{arguments.input} has {steps} time steps; write them to "
@@ -106,22 +109,60 @@ def _check_destinations(arguments: argparse.Namespace, steps: int) -> None:
         )
 
 
+def _check_that_input_survives(
+    arguments: argparse.Namespace, sources: set[Path], steps: list[Step], steps_in_file: int
+) -> None:
+    """A result may replace only the very data that it was made from."""
+    source, output, report = arguments.input, arguments.output, arguments.report
+    if report is not None and report.resolve() in {*sources, output.resolve()}:
+        raise flags.UsageError(f"the report would overwrite {report}; give it a name of its own")
+    if _same_file(source, output) and len(steps) < steps_in_file:
+        raise flags.UsageError(
+            f"writing one step to {output} would delete the other {steps_in_file - 1}; "
+            "give the output another name"
+        )
+    is_a_part = any(_same_file(output, file) for file in sources - {source.resolve()})
+    if is_a_part and [file.resolve() for step in steps for file in step.files] != [
+        output.resolve()
+    ]:
+        raise flags.UsageError(
+            f"{output} is a part of {source}, and would be lost; give the output another name"
+        )
+
+
+def _same_file(first: Path, second: Path) -> bool:
+    """Also where the file system ignores case."""
+    return first.exists() and second.exists() and first.samefile(second)
+
+
 def _write_steps(
     smoother: Smoother, steps: list[Step], draft: Path, arguments: argparse.Namespace
 ) -> list[Findings]:
     from ..files.writing import Writer
 
-    writer, findings = Writer(draft, arguments.output), []
+    in_place = _same_file(arguments.input, arguments.output)
+    writer, findings = Writer(draft, arguments.output, in_place), []
+    # In a .pvd file, equal times would make two steps the parts of one.
+    times_repeat = len({step.time for step in steps}) < len(steps)
     bar = ProgressBar(len(steps), arguments.quiet)
     try:
         for index, step in enumerate(steps):
             bar.step = index
             bar(0.0, "Reading")
-            result, found = smooth_step(smoother, step.read(), step, arguments.input, bar)
+            dataset = step.read()
+            writer.check(dataset)
+            result, found = smooth_step(smoother, dataset, step, arguments.input, bar)
             findings.append(found)
             bar(1.0, "Writing")
-            writer.add(result, step.time)
+            writer.add(result, float(index) if times_repeat else step.time)
         writer.finish()
     finally:
         bar.clear()
+    for warning in writer.warnings:
+        findings[0].warn(warning)
+    if times_repeat:
+        findings[0].warn(
+            f"steps of {arguments.input} have equal times, so {arguments.output} gives each step's "
+            "number as its time; --report lists the times"
+        )
     return findings

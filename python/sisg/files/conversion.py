@@ -10,10 +10,12 @@ from vtkmodules.vtkCommonDataModel import (
 )
 from vtkmodules.vtkFiltersCore import vtkAppendFilter, vtkConvertToMultiBlockDataSet
 
+from ..datasets.arrays import data_of
 from ..datasets.composite import Tree
 from ..datasets.inventory import Inventory
 from ..errors import FileError
 from ..options import Options
+from .contents import arrays_of, units_of
 
 #: The formats that hold one kind of dataset.
 SUFFIX_OF = {
@@ -63,7 +65,13 @@ def _joined(datasets: list[vtkDataSet]) -> vtkUnstructuredGrid:
     for dataset in datasets:
         append.AddInputData(dataset)
     append.Update()
-    return append.GetOutput()
+    joined = append.GetOutput()
+    for kind in ("point", "cell"):
+        for array in arrays_of(joined, kind):
+            source = data_of(datasets[0], kind).GetAbstractArray(array.GetName() or "")
+            if source is not None and source is not array and (units := units_of(source)):
+                array.GetInformation().Set(array.UNITS_LABEL(), units)
+    return joined
 
 
 def _as_blocks(dataset: vtkDataObject) -> vtkMultiBlockDataSet:

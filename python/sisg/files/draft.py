@@ -6,23 +6,24 @@ import itertools
 import os
 import shutil
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from xml.etree import ElementTree
 
 from ..errors import FileError
+from .parts import listed_in
 
 #: Marks a folder of parts as this program's own, which it may delete along with its index.
 MARK = ".written-by-sisg"
 
 
 @contextmanager
-def draft_of(target: Path) -> Iterator[Path]:
+def draft_of(target: Path, in_use: Collection[Path] = ()) -> Iterator[Path]:
     """A path to write to, which replaces `target` if the block succeeds.
 
     A format with several files puts its parts in the folder `path.with_suffix("")`. That name is
     free beside `target` too, so the old output stays whole until one rename replaces its index.
+    The old parts are then deleted, unless one is among the files `in_use`.
     """
     real = target.resolve()  # a link stays a link
     if real.exists() and not (real.is_file() and os.access(real, os.W_OK)):
@@ -34,7 +35,7 @@ def draft_of(target: Path) -> Iterator[Path]:
     with workshop as folder:
         draft = Path(folder, _free_name(real) + (target.suffix.lower() or ".draft"))
         yield draft
-        _publish(draft, real)
+        _publish(draft, real, in_use)
 
 
 def _free_name(target: Path) -> str:
@@ -44,7 +45,7 @@ def _free_name(target: Path) -> str:
     return next(name for name in names if not os.path.lexists(target.with_name(name)))
 
 
-def _publish(draft: Path, target: Path) -> None:
+def _publish(draft: Path, target: Path, in_use: Collection[Path]) -> None:
     parts, obsolete = draft.with_suffix(""), _own_parts(target)
     new_parts = target.with_name(parts.name)
     if target.exists():
@@ -59,19 +60,13 @@ def _publish(draft: Path, target: Path) -> None:
         if has_parts and draft.exists() and not parts.exists():
             new_parts.rename(parts)
         raise
-    for folder in obsolete:
+    for folder in obsolete - {parent for file in in_use for parent in file.parents}:
         shutil.rmtree(folder, ignore_errors=True)
 
 
 def _own_parts(index: Path) -> set[Path]:
     """The folders that an earlier run wrote for this very index, and that hold nothing else."""
-    if index.suffix.lower() not in (".pvd", ".pvtu", ".vtm"):
-        return set()
-    try:
-        entries = list(ElementTree.parse(index).iter())
-    except (OSError, ElementTree.ParseError, LookupError, ValueError):
-        return set()
-    folders = {(index.parent / (e.get("file") or e.get("Source") or "")).parent for e in entries}
+    folders = {part.parent for part in listed_in(index)}
     return {
         folder
         for folder in folders

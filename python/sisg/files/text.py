@@ -21,6 +21,9 @@ _MARKS = {
 }
 _GLANCE = 1 << 16
 _BINARY = re.compile(rb"<AppendedData|^BINARY", re.M | re.I)
+_UNNAMED_ARRAY = re.compile(
+    r"<(Point|Cell)Data\b[^<>]*(?<!/)>(?:(?!</\1Data).)*?<DataArray(?![^<]*\sName\s*=)", re.S
+)
 _SLIPS = {
     r"(?<!\S)[-+]?\d+,\d+(?!\S)": "write numbers with a decimal point, and spaces between them",
     r"(?<!\S)[-+]?\d*\.\d*[dD][-+]\d+": "write the exponent with E",
@@ -78,4 +81,7 @@ def misspelling_in(path: Path) -> str | None:
         for pattern, advice in _SLIPS.items():
             if found := re.search(pattern, re.sub("<[^>]*>", " ", line)):
                 return f"line {number} has {found[0]!r}; {advice}"
+    if found := _UNNAMED_ARRAY.search(text):
+        number = text.count("\n", 0, found.end()) + 1
+        return f"line {number} has an array with no Name; give it one"
     return None

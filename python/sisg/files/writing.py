@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 from xml.etree import ElementTree
@@ -9,6 +10,7 @@ from xml.etree import ElementTree
 from vtkmodules.vtkCommonDataModel import vtkDataObject
 
 from ..errors import FileError, errors_about
+from . import legacy, names, read_back
 from .complaints import raising_complaints
 from .conversion import SUFFIX_OF, fitted, natural_suffix
 
@@ -27,10 +29,17 @@ SUFFIXES = (*_WRITERS, ".pvd")
 class Writer:
     """Writes to `draft`, and calls it `target` in messages. Only .pvd takes several steps."""
 
-    def __init__(self, draft: Path, target: Path) -> None:
-        self._draft, self._target = draft, target
+    def __init__(self, draft: Path, target: Path, in_place: bool) -> None:
+        self._draft, self._target, self._in_place = draft, target, in_place
+        #: About what the format has no place for.
+        self.warnings: list[str] = []
         self._index = ElementTree.Element("VTKFile", type="Collection", version="0.1")
         self._steps = ElementTree.SubElement(self._index, "Collection")
+
+    def check(self, dataset: vtkDataObject) -> None:
+        """Refuses an input whose names the format cannot hold, before any work is spent on it."""
+        with errors_about(f"cannot write {self._target}"):
+            names.check(dataset, self._draft.suffix)
 
     def add(self, dataset: vtkDataObject, time: float | None) -> None:
         path = self._draft
@@ -41,7 +50,14 @@ class Writer:
             file = f"{folder.name}/{path.name}"
             ElementTree.SubElement(self._steps, "DataSet", timestep=repr(time or 0.0), file=file)
         with errors_about(f"cannot write {self._target}"):
-            _write(fitted(dataset, path.suffix), path)
+            dataset = fitted(dataset, path.suffix)
+            names.check(dataset, path.suffix)
+            try:
+                _write(dataset, path)
+            except OSError as error:
+                raise FileError(error.strerror) from None
+            warnings = read_back.check(path, dataset, self._in_place)
+        self.warnings = list(dict.fromkeys(self.warnings + warnings))
 
     def finish(self) -> None:
         if self._draft.suffix == ".pvd":
@@ -50,6 +66,17 @@ class Writer:
 
 
 def _write(dataset: vtkDataObject, path: Path) -> None:
+    if path.suffix == ".vtk":
+        dataset = legacy.fitted(dataset)
+        legacy.write(dataset, path, partial(_run_writer, dataset, path))
+    elif path.suffix in (".vtkhdf", ".hdf"):
+        _run_writer(dataset, path)
+    else:
+        with names.respelled(dataset, names.for_xml_writer):
+            _run_writer(dataset, path)
+
+
+def _run_writer(dataset: vtkDataObject, path: Path) -> None:
     module, name = _WRITERS[path.suffix]
     try:
         writer = getattr(import_module(f"vtkmodules.{module}"), name)()

@@ -1,0 +1,96 @@
+"""Compares a draft with what it should hold, since VTK's writers can fail and report success."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from vtkmodules.vtkCommonCore import vtkAbstractArray
+from vtkmodules.vtkCommonDataModel import vtkDataObject, vtkDataSet
+
+from ..datasets.arrays import view
+from ..errors import FileError
+from ..remarks import some_of
+from ..reporting import ARRAY_NAME as REPORT_ARRAY
+from .contents import KINDS, arrays_of, component_names, meshes_of, units_of
+from .reading import steps_of
+
+#: Relative to the largest coordinate. A format may give an image's corner in place of its origin.
+_ROUNDING = 1e-12
+
+
+def check(path: Path, expected: vtkDataObject, in_place: bool) -> list[str]:
+    """Raises if the mesh or its values differ. Returns warnings about what else was dropped.
+
+    A draft that replaces its own input must keep the field data too, which has no other copy.
+    """
+    try:
+        actual = steps_of(path)[0].read()
+    except FileError as error:
+        cause = str(error).partition(" (VTK says")
+        raise _lost("cannot be read back" + "".join(cause[1:])) from None
+    meshes, written = meshes_of(expected), meshes_of(actual)
+    if len(meshes) != len(written):
+        raise _lost(f"has {len(written)} of the {len(meshes)} blocks")
+    dropped: dict[str, list[str]] = {}
+    pairs = list(zip(meshes, written))
+    for mesh, copy in pairs:
+        if not _same_mesh(mesh, copy):
+            raise _lost("has another mesh")
+    for item, copy in [(expected, actual)] * expected.IsA("vtkCompositeDataSet") + pairs:
+        for what, name in _dropped_from(item, copy):
+            dropped.setdefault(what, []).append(f"'{name}'")
+    if in_place and (fields := dropped.get("field data")):
+        raise FileError(f"the field data {some_of(fields)} would be lost; write to another file")
+    return [
+        f"{path.suffix} does not keep the {what} {some_of(list(dict.fromkeys(arrays)))}"
+        for what, arrays in dropped.items()
+    ]
+
+
+def _lost(fault: str) -> FileError:
+    return FileError(
+        f"what VTK wrote {fault}; the disk is full, or the format cannot hold this dataset"
+    )
+
+
+def _dropped_from(item: vtkDataObject, copy: vtkDataObject) -> Iterator[tuple[str, str]]:
+    for kind in KINDS:
+        written = {array.GetName(): array for array in arrays_of(copy, kind)}
+        for array in arrays_of(item, kind):
+            if not (name := array.GetName()) or not array.GetNumberOfValues():
+                continue
+            if name not in written and kind == "field":
+                if name != REPORT_ARRAY:  # not the user's, and --report gives it
+                    yield "field data", name
+            elif name not in written or not _same_values(array, written[name]):
+                raise _lost(f"has lost the {kind} array {name!r}")
+            else:
+                if component_names(array) != component_names(written[name]):
+                    yield "component names of", name
+                if units_of(array) and not units_of(written[name]):
+                    yield "units of", name
+
+
+def _same_values(array: vtkAbstractArray, copy: vtkAbstractArray) -> bool:
+    if array.GetNumberOfValues() != copy.GetNumberOfValues():
+        return False
+    if not (array.IsNumeric() and copy.IsNumeric()):
+        return bool(array.IsNumeric() == copy.IsNumeric())
+    values, written = view(array).ravel(), view(copy).ravel()
+    return np.array_equal(values, written) or np.array_equal(values, written, equal_nan=True)
+
+
+def _same_mesh(mesh: vtkDataSet, copy: vtkDataSet) -> bool:
+    sizes = [(each.GetNumberOfPoints(), each.GetNumberOfCells()) for each in (mesh, copy)]
+    if sizes[0] != sizes[1]:
+        return False
+    if mesh.IsA("vtkPointSet") and copy.IsA("vtkPointSet"):
+        if mesh.IsA("vtkUnstructuredGrid") and mesh.GetNumberOfCells():
+            lists = (each.GetCells().GetConnectivityArray() for each in (mesh, copy))
+            if not _same_values(*lists):
+                return False
+        return _same_values(mesh.GetPoints().GetData(), copy.GetPoints().GetData())
+    ends, written = ([each.GetPoint(0), each.GetPoint(sizes[0][0] - 1)] for each in (mesh, copy))
+    return bool(np.allclose(ends, written, rtol=0, atol=_ROUNDING * np.abs(ends).max()))
