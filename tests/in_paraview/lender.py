@@ -7,8 +7,6 @@ from vtkmodules import vtkCommonCore as core
 from vtkmodules import vtkCommonDataModel as model
 from vtkmodules.util.numpy_support import numpy_to_vtk
 
-CHANNELS = ["grid", "image", "blocks", "collection"]
-
 
 def separate_buffers(rows, name):
     array = core.vtkSOADataArrayTemplate["float64"]()
@@ -109,12 +107,13 @@ class Catalyst:
 
         self._proxies = servermanager.ProxyManager()
         self._names = scripts if version >= (5, 13) else []
-        for script in scripts:
-            Helper.AddPipeline(*[script] * (2 if self._names else 1))
-        for channel in CHANNELS:
-            Helper.SetProducer(channel, self._proxies.NewProxy("sources", "PVTrivialProducer"))
+        self.pipelines = {
+            script: Helper.AddPipeline(*[script] * (2 if self._names else 1)) for script in scripts
+        }
 
     def publish(self, channel, data, time):
+        if Helper.GetProducer(channel) is None:
+            Helper.SetProducer(channel, self._proxies.NewProxy("sources", "PVTrivialProducer"))
         Helper.GetProducer(channel).GetClientSideObject().SetOutput(data, time)
         Helper.MarkProducerModified(channel)
 
@@ -138,5 +137,5 @@ class Catalyst:
         extractor.Writer.FileName = "last.vtpd"
 
     def finalize(self):
-        self._proxies = None
+        self._proxies = self.pipelines = None
         Helper.Finalize()
