@@ -86,6 +86,11 @@ def test_a_name_that_a_format_cannot_hold_is_refused(name, output):
     assert f"'{name}' would lose its name" in refusal("in.vtu", output)
 
 
+def test_a_block_whose_name_vtkhdf_cannot_hold_is_refused():
+    pyvista.MultiBlock({"in/out": pyvista.read(write_lines("part.vtu"))}).save("in.vtm")
+    assert "block 'in/out' would lose its name" in refusal("in.vtm", "out.vtkhdf")
+
+
 def test_a_control_character_is_refused_for_xml():
     Path("in.vtk").write_text(TEXTS["vtk"].replace("é", "a%01b"))
     assert "control character" in refusal("in.vtk", "out.vtu")

@@ -28,6 +28,19 @@ def meshes_of(root: vtkDataObject) -> list[vtkDataSet]:
     return [leaf for leaf in leaves_of(root) if leaf.IsA("vtkDataSet") and leaf.GetNumberOfPoints()]
 
 
+def block_names(root: vtkDataObject) -> Iterator[str]:
+    """At every depth."""
+    if not root.IsA("vtkDataObjectTree"):
+        return
+    place = root.NewTreeIterator()
+    place.VisitOnlyLeavesOff()
+    place.InitTraversal()
+    while not place.IsDoneWithTraversal():
+        if place.HasCurrentMetaData() and (name := place.GetCurrentMetaData().Get(root.NAME())):
+            yield name
+        place.GoToNextItem()
+
+
 def arrays_of(item: vtkDataObject, kind: str) -> Iterator[vtkAbstractArray]:
     data = item.GetAttributesAsFieldData(KINDS[kind])
     return each_array(data) if data is not None else iter(())

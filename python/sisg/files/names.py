@@ -14,8 +14,9 @@ from vtkmodules.vtkCommonDataModel import vtkDataObject, vtkImageData
 from vtkmodules.vtkIOXML import vtkXMLImageDataWriter
 
 from ..errors import FileError
-from .contents import arrays_in, component_names
+from .contents import arrays_in, block_names, component_names
 
+_HDF = (".vtkhdf", ".hdf")
 #: A parser would turn the white space into plain spaces.
 _XML_ENTITIES = {'"': "&quot;", "\t": "&#9;", "\n": "&#10;", "\r": "&#13;"}
 _NOT_IN_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
@@ -27,20 +28,31 @@ _LONGEST_IN_LEGACY = 255
 
 def check(dataset: vtkDataObject, suffix: str) -> None:
     """Refuses a name that the format has no way to hold."""
+    for block in block_names(dataset) if suffix in _HDF else ():
+        if "/" in block:
+            raise FileError(
+                f"the block {block!r} would lose its name: {suffix} cannot hold '/'; write .vtm"
+            )
     for array in arrays_in(dataset):
         name = array.GetName() or ""
         labels = [name, *filter(None, component_names(array))]
         if any(isinstance(label, bytes) for label in labels):
             raise FileError(f"the array {name!r} has a name that is not UTF-8")
-        if suffix in (".vtkhdf", ".hdf"):
-            fault = "'/' or '.' in a name; write .vtu or .vtm" * bool(re.search("[/.]", name))
-        elif suffix == ".vtk":
-            too_long = any(len(in_legacy(label)) > _LONGEST_IN_LEGACY for label in labels)
-            fault = "so long a name; write .vtu" * too_long
-        else:
-            fault = "a control character; write .vtk" * any(map(_NOT_IN_XML.search, labels))
-        if fault:
+        if fault := _fault_of(labels, suffix):
             raise FileError(f"the array {name!r} would lose its name: {suffix} cannot hold {fault}")
+
+
+def _fault_of(labels: list[str], suffix: str) -> str | None:
+    """`labels` are the name of an array, and then those of its components."""
+    if suffix in _HDF:
+        if re.search("[/.]", labels[0]):
+            return "'/' or '.' in a name; write .vtu or .vtm"
+    elif suffix == ".vtk":
+        if any(len(in_legacy(label)) > _LONGEST_IN_LEGACY for label in labels):
+            return "so long a name; write .vtu"
+    elif any(map(_NOT_IN_XML.search, labels)):
+        return "a control character; write .vtk"
+    return None
 
 
 def in_legacy(name: str) -> str:
