@@ -126,7 +126,7 @@ pub fn judge<'a>(
             let ties = contact.extra_nodes.into_iter().map(|node| tie(coarse, node));
             if is_covered {
                 verdict.ties.extend(ties);
-            } else {
+            } else if ties.len() > 0 {
                 verdict.partial.push(PartialContact { coarse, face, ties: ties.collect() });
             }
         } else if refines || (is_exposed(&contact) && grazes(coarse, &contact)) {
