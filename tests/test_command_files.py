@@ -161,6 +161,17 @@ def test_a_slip_in_the_text_is_named(suffix, right, wrong, words):
     assert words in sisg_command("smooth", path, "out.vtu", status=1).err
 
 
+def test_a_binary_legacy_file_needs_no_last_newline_but_all_its_bytes():
+    line = pyvista.ImageData(dimensions=(5, 1, 1)).cast_to_unstructured_grid()
+    line.cell_data["u"] = [1.0, 1, 1, 1]
+    line.save("in.vtk", binary=True)
+    whole = Path("in.vtk").read_bytes().rstrip(b"\n")
+    Path("in.vtk").write_bytes(whole)
+    assert sisg_command("smooth", "in.vtk", "out.vtu").err == ""
+    Path("in.vtk").write_bytes(whole[:-2])
+    assert "in.vtk" in sisg_command("smooth", "in.vtk", "out.vtu", status=1).err
+
+
 def test_a_legacy_file_cut_within_its_last_number_gets_a_warning():
     Path("in.vtk").write_bytes(TEXTS["vtk"].encode()[:-2])
     assert "may be truncated" in sisg_command("smooth", "in.vtk", "out.vtu").err

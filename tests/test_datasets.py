@@ -316,3 +316,13 @@ def test_gauss_values_of_the_wrong_length(tuples):
         sisg.smooth(grid, field_arrays=["u"])
     with pytest.warns(sisg.SisgWarning, match="was not smoothed"):
         sisg.smooth(grid)
+
+
+def test_a_value_keeps_its_units_and_a_derivative_does_not():
+    grid = grids.line([0, 1, 2], [1, 1])
+    source = grid.GetCellData().GetArray("u")
+    source.GetInformation().Set(source.UNITS_LABEL(), "Pa")
+    value = smooth(grid).GetPointData().GetArray("u")
+    gradient = smooth(grid, operation="gradient").GetPointData().GetArray("u_gradient")
+    assert value.GetInformation().Get(source.UNITS_LABEL()) == "Pa"
+    assert not gradient.GetInformation().Has(source.UNITS_LABEL())

@@ -27,7 +27,7 @@ def test_a_block_whose_array_has_the_wrong_length_is_left_out(kind, length, opti
     with pytest.warns(sisg.SisgWarning, match=f"'u' is left out.*{cause}.*Likewise for v") as said:
         result = smooth(blocks, operation="gradient", **options)
     assert len(said) == 1 and sisg.report(result)["notes"] == []
-    assert_allclose(get(result.GetBlock(1), "u_gradient"), 0, atol=1e-9)
+    assert_allclose(get(result.GetBlock(1), "u_gradient"), 0, rtol=0, atol=1e-9)
     assert np.isfinite(get(result.GetBlock(0), "u_gradient")).all(axis=1).sum() == 1
     with pytest.raises(sisg.FieldError, match=cause):
         smooth(blocks, **{f"{kind}_arrays": "u"})

@@ -80,9 +80,20 @@ def id_array(values: Array) -> vtkDataArray:
     return from_numpy(values, VTK_ID_TYPE)
 
 
+def units_of(array: vtkAbstractArray) -> str | None:
+    has_information = array.HasInformation()
+    return array.GetInformation().Get(vtkDataArray.UNITS_LABEL()) if has_information else None
+
+
+def set_units(array: vtkAbstractArray, units: str | None) -> None:
+    if units:
+        array.GetInformation().Set(vtkDataArray.UNITS_LABEL(), units)
+
+
 def copy_names(source: vtkAbstractArray, target: vtkAbstractArray) -> vtkAbstractArray:
     target.SetName(source.GetName())
     target.CopyComponentNames(source)
+    set_units(target, units_of(source))
     return target
 
 

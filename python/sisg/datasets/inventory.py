@@ -10,7 +10,7 @@ from vtkmodules.vtkCommonCore import VTK_FLOAT, vtkAbstractArray
 
 from ..errors import FieldError
 from . import amr, components, gauss
-from .arrays import DEGREES, GHOSTS, WEIGHTS, data_of, each_array, is_float, tuples_needed
+from .arrays import DEGREES, GHOSTS, WEIGHTS, data_of, each_array, is_float, tuples_needed, units_of
 from .composite import Leaf
 
 #: The kind and the name of an array.
@@ -21,6 +21,7 @@ Key = tuple[str, str]
 class Entry:
     components: int
     component_names: tuple[str | None, ...]
+    units: str | None
     is_float: bool
     is_single: bool
     #: Ids and the like, which are not smoothed unless named.
@@ -46,6 +47,7 @@ class Entry:
         return replace(
             self if self.fault or not other.fault else other,
             component_names=self.component_names or other.component_names,
+            units=self.units or other.units,
             is_float=self.is_float or other.is_float,
             is_single=self.is_single and other.is_single,
             is_bookkeeping=self.is_bookkeeping or other.is_bookkeeping,
@@ -147,6 +149,7 @@ def _entry(leaf: Leaf, kind: str, array: vtkAbstractArray, rank: int | None) -> 
     return Entry(
         components=array.GetNumberOfComponents(),
         component_names=components.names_of(array),
+        units=units_of(array),
         is_float=is_float(array),
         is_single=array.GetDataType() == VTK_FLOAT,
         is_bookkeeping=any(array is other for other in ids),

@@ -117,6 +117,7 @@ class Results:
         parts = dict(zip(output.leaves, self._split(output)))
         for array in _filled_up(parts, self.point_counts, output.values[:0]):
             array.SetName(name)
+            arrays.set_units(array, choice.entry.units if choice.operation == "value" else None)
             for component, label in enumerate(choice.entry.component_names if keeps_names else ()):
                 if label is not None:
                     array.SetComponentName(component, label)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from vtkmodules.vtkCommonCore import vtkAbstractArray, vtkDataArray
+from vtkmodules.vtkCommonCore import vtkAbstractArray
 from vtkmodules.vtkCommonDataModel import vtkDataObject, vtkDataSet
 
 from ..datasets.arrays import each_array
@@ -59,9 +59,3 @@ def component_names(array: vtkAbstractArray) -> list[str | None]:
     """Empty if none has a name."""
     names = [array.GetComponentName(c) or None for c in range(array.GetNumberOfComponents())]
     return names if any(names) else []
-
-
-def units_of(array: vtkAbstractArray) -> str | None:
-    return (
-        array.GetInformation().Get(vtkDataArray.UNITS_LABEL()) if array.HasInformation() else None
-    )

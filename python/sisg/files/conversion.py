@@ -10,12 +10,12 @@ from vtkmodules.vtkCommonDataModel import (
 )
 from vtkmodules.vtkFiltersCore import vtkAppendFilter, vtkConvertToMultiBlockDataSet
 
-from ..datasets.arrays import data_of
+from ..datasets.arrays import data_of, set_units, units_of
 from ..datasets.composite import Tree
 from ..datasets.inventory import Inventory
 from ..errors import FileError
 from ..options import Options
-from .contents import arrays_of, units_of
+from .contents import arrays_of
 
 #: The formats that hold one kind of dataset.
 SUFFIX_OF = {
@@ -69,8 +69,8 @@ def _joined(datasets: list[vtkDataSet]) -> vtkUnstructuredGrid:
     for kind in ("point", "cell"):
         for array in arrays_of(joined, kind):
             source = data_of(datasets[0], kind).GetAbstractArray(array.GetName() or "")
-            if source is not None and source is not array and (units := units_of(source)):
-                array.GetInformation().Set(array.UNITS_LABEL(), units)
+            if source is not None and source is not array:
+                set_units(array, units_of(source))
     return joined
 
 

@@ -9,11 +9,11 @@ import numpy as np
 from vtkmodules.vtkCommonCore import vtkAbstractArray
 from vtkmodules.vtkCommonDataModel import vtkDataObject, vtkDataSet
 
-from ..datasets.arrays import view
+from ..datasets.arrays import units_of, view
 from ..errors import FileError
 from ..remarks import some_of
 from ..reporting import ARRAY_NAME as REPORT_ARRAY
-from .contents import KINDS, arrays_of, component_names, meshes_of, units_of
+from .contents import KINDS, arrays_of, component_names, meshes_of
 from .reading import steps_of
 
 #: Relative to the largest coordinate. A format may give an image's corner in place of its origin.

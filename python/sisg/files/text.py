@@ -59,6 +59,10 @@ def end_of(path: Path) -> bytes:
 
 
 def ends_in_mid_line(path: Path) -> bool:
+    """For a legacy file. A binary one need not end its line, and VTK notices if it is short."""
+    with path.open("rb") as file:
+        if re.search(rb"(?im)^binary\s*$", b"".join(file.readline(_GLANCE) for _ in range(3))):
+            return False
     return not end_of(path).rstrip(b" \t").endswith((b"\n", b"\r", b"\n\0"))
 
 

@@ -42,7 +42,7 @@ impl Operators {
                 Some(subspace) if context.is_parallel() => {
                     fail!(Unsupported, "the {subspace:?} space needs a direct solve, which runs on one rank only")
                 }
-                Some(subspace) => MassSolver::direct(mass, Direct::new(domain, selection, &space, subspace)?),
+                Some(subspace) => MassSolver::direct(mass, Direct::new(domain, selection, &space, subspace, context)?),
                 None => MassSolver::iterative(mass, context)?,
             };
             Ok(Self { space, solver: solver.into(), node_weights: OnceLock::new() })

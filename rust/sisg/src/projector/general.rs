@@ -94,8 +94,8 @@ impl GeneralProjector {
         let mut report = self.run_stages(field, options, output, context)?;
         if let (Some(overruled), Location::Cells) = (&self.overruled, field.location) {
             let (domain, values, width) = (&self.topology.domain, field.values, field.components);
-            let lost = overruled
-                .count_lost(SourceField { domain, representation: Representation::Cell, values, width }, context)?;
+            let input = SourceField { domain, representation: Representation::Cell, values, width };
+            let lost = overruled.count_lost(input, &self.topology.merged, context)?;
             findings::warn_of_overruled(&mut report, lost);
         }
         Ok(report)

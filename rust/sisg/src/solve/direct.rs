@@ -24,6 +24,9 @@ use crate::topology::Selection;
 /// Each refinement gains several digits, so more would only chase rounding.
 const MAX_REFINEMENTS: usize = 30;
 
+/// The cells between two reports of progress, at which the user can interrupt.
+const CELLS_PER_REPORT: usize = 1024;
+
 pub struct Direct {
     /// The basis functions at the Lagrange nodes: [node][unknown].
     basis: CsrMatrix<f64>,
@@ -32,7 +35,13 @@ pub struct Direct {
 
 impl Direct {
     /// Factors the mass matrix of the `subspace` of `space`.
-    pub fn new(domain: &Domain, selection: Selection, space: &FunctionSpace, subspace: Space) -> Result<Self> {
+    pub fn new(
+        domain: &Domain,
+        selection: Selection,
+        space: &FunctionSpace,
+        subspace: Space,
+        context: &Context,
+    ) -> Result<Self> {
         let (cells, dofs) = (domain.target(), &space.dofs);
         let mut basis = HermiteArgyrisBasis::new(domain, selection, dofs, subspace)?;
         let element = selection.iter().find_map(|cell| cells.kind(cell).element).expect("a space has cells");
@@ -43,7 +52,10 @@ impl Direct {
         memory::require(count * element.len().pow(2) as f64 * (30.0 + fill), &format!("the {subspace:?} space"))?;
 
         let (mut mass_entries, mut basis_entries, mut seen) = (Vec::new(), Vec::new(), vec![false; dofs.count]);
-        for (cell, measure) in space.cells() {
+        for (done, (cell, measure)) in space.cells().enumerate() {
+            if done % CELLS_PER_REPORT == 0 {
+                context.advance(0.5 + 0.3 * done as f64 / count)?;
+            }
             let local = basis.on_cell(cell)?;
             let mass = local.values.transpose() * &reference * &local.values;
             for (i, &row) in local.unknowns.iter().enumerate() {
@@ -62,6 +74,7 @@ impl Direct {
         let basis = CooMatrix::try_from_triplets_iter(dofs.count, unknowns, basis_entries);
         let basis = CsrMatrix::from(&basis.expect("nodes and unknowns are in range"));
         let matrix = SparseColMat::try_new_from_triplets(unknowns, unknowns, &mass_entries);
+        context.advance(0.8)?;
         match matrix.map(|matrix| matrix.sp_cholesky(Side::Lower)) {
             Ok(Ok(factor)) => Ok(Self { basis, factor }),
             Err(_) | Ok(Err(faer::sparse::linalg::LltError::Generic(_))) => {

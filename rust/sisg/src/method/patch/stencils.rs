@@ -14,8 +14,8 @@ use crate::source::{Derivative, SourceField};
 use crate::space::NONE;
 use crate::topology::Merged;
 
-/// The work items that each thread does between two checks of the memory.
-const RUNS_PER_CHECK: usize = 8;
+/// The work items that each thread does between two checks of the memory and for an interrupt.
+const RUNS_PER_CHECK: usize = 4;
 
 pub struct AllStencils {
     pub key: StencilKey,
