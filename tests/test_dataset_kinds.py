@@ -84,7 +84,7 @@ def test_cell_grids_are_refused_with_the_way_to_convert_them():
             smooth(dataset)
     collection.SetPartition(1, 0, line([0, 1], [3]))
     with pytest.warns(sisg.SisgWarning, match=advice):
-        assert_allclose(get(smooth(collection).GetPartition(1, 0)), 3)
+        assert_allclose(get(smooth(collection).GetPartition(1, 0)), 3, rtol=1e-10)
 
 
 @pytest.mark.parametrize("operation", ["value", "gradient"])
