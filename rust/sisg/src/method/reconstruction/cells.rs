@@ -12,6 +12,7 @@ use crate::error::Result;
 use crate::operator::NodeWeights;
 use crate::parallel::{Context, Halo, Threads};
 use crate::point::{Point, scale, step, sub};
+use crate::simd::vectorised;
 use crate::space::{CellBlock, DofMap, Term};
 
 /// A block is closed at this many nodes, which leaves room in 16 bits for any further cell's.
@@ -76,6 +77,19 @@ impl Cell<'_> {
     }
 }
 
+/// The cells in a batch.
+pub const BATCH: usize = 8;
+
+/// Cells of `N` nodes, one in each SIMD lane. Lanes from `count` on repeat the last cell.
+pub struct CellBatch<const N: usize> {
+    pub count: usize,
+    pub indices: [u32; BATCH],
+    /// [lane][place]
+    pub nodes: [[u16; N]; BATCH],
+    /// [place][lane]
+    pub weights: [[f64; BATCH]; N],
+}
+
 /// Cells whose nodes fit the cache, with local nodes as in a [`CellBlock`].
 pub struct Block {
     /// Each cell's index.
@@ -107,11 +121,45 @@ impl Block {
     /// Mark `visit` `#[inline(always)]`: it is compiled for each common size of cell, so that its loops unroll.
     #[inline(always)]
     pub fn for_each(&self, visit: impl FnMut(Cell)) {
-        match self.size {
-            3 => self.for_each_of_size(3, visit),
-            4 => self.for_each_of_size(4, visit),
-            8 => self.for_each_of_size(8, visit),
-            size => self.for_each_of_size(size, visit),
+        vectorised(
+            #[inline(always)]
+            || match self.size {
+                3 => self.for_each_of_size(3, visit),
+                4 => self.for_each_of_size(4, visit),
+                8 => self.for_each_of_size(8, visit),
+                size => self.for_each_of_size(size, visit),
+            },
+        )
+    }
+
+    /// The nodes in each cell, unless they differ.
+    pub fn uniform_size(&self) -> Option<usize> {
+        Some(self.size).filter(|&size| size > 0)
+    }
+
+    /// The cells, which must have `N` nodes each, several at a time.
+    #[inline(always)]
+    pub fn for_each_batch<const N: usize>(&self, mut visit: impl FnMut(&CellBatch<N>)) {
+        let (nodes, count) = (self.nodes.as_chunks::<N>().0, self.indices.len());
+        let mut batch = CellBatch { count: 0, indices: [0; BATCH], nodes: [[0; N]; BATCH], weights: [[0.0; BATCH]; N] };
+        for first in (0..count).step_by(BATCH) {
+            batch.count = BATCH.min(count - first);
+            for lane in 0..BATCH {
+                let slot = (first + lane).min(count - 1);
+                (batch.indices[lane], batch.nodes[lane]) = (self.indices[slot], nodes[slot]);
+                let (shares, unit) = self.shares(slot, slot * N, N);
+                (0..N).for_each(|place| batch.weights[place][lane] = unit * shares[place]);
+            }
+            visit(&batch);
+        }
+    }
+
+    /// The weights of the cell at `slot`, as a list and a factor.
+    #[inline(always)]
+    fn shares(&self, slot: usize, start: usize, size: usize) -> (&[f64], f64) {
+        match &self.weights {
+            NodeWeights::Shares { measures, shares } => (&shares[..size], measures[slot]),
+            NodeWeights::Each(weights) => (&weights[start..][..size], 1.0),
         }
     }
 
@@ -122,10 +170,7 @@ impl Block {
                 0 => (self.starts[slot] as usize, (self.starts[slot + 1] - self.starts[slot]) as usize),
                 size => (slot * size, size),
             };
-            let (shares, unit) = match &self.weights {
-                NodeWeights::Shares { measures, shares } => (&shares[..size], measures[slot]),
-                NodeWeights::Each(weights) => (&weights[start..][..size], 1.0),
-            };
+            let (shares, unit) = self.shares(slot, start, size);
             visit(Cell { index: index as usize, start, nodes: &self.nodes[start..][..size], shares, unit });
         }
     }
@@ -142,6 +187,27 @@ impl Block {
             borrowed: block.borrowed.clone(),
             weights: weights.clone(),
         }
+    }
+
+    /// The cells with a local node that `passes`, in a block that owns no nodes.
+    fn touching(&self, passes: &[bool]) -> Vec<Self> {
+        let (global, mut builder) = (self.gather(|node| node as u32), Builder::default());
+        let mut locals = vec![None; global.len()];
+        self.for_each(
+            #[inline(always)]
+            |cell| {
+                if cell.places().any(|place| passes[cell.node(place)]) {
+                    builder.start_cell(cell.index);
+                    for place in cell.places() {
+                        let node = cell.node(place);
+                        let local = *locals[node].get_or_insert_with(|| builder.borrow(global[node]));
+                        builder.nodes.push(local);
+                        builder.weights.push(cell.weight(place));
+                    }
+                }
+            },
+        );
+        builder.finish()
     }
 
     /// The cells with each hanging node's weight given to its masters.
@@ -182,16 +248,25 @@ struct Builder {
 }
 
 impl Builder {
-    /// `terms` are the cell's nodes with their weights.
-    fn push(&mut self, index: usize, terms: impl Iterator<Item = Term>) {
+    fn start_cell(&mut self, index: usize) {
         self.indices.push(index as u32);
         self.starts.push(self.nodes.len() as u32);
+    }
+
+    /// A new local node for `node`.
+    fn borrow(&mut self, node: u32) -> u16 {
+        self.borrowed.push(node);
+        (self.borrowed.len() - 1) as u16
+    }
+
+    /// `terms` are the cell's nodes with their weights.
+    fn push(&mut self, index: usize, terms: impl Iterator<Item = Term>) {
+        self.start_cell(index);
         for Term { master: node, weight } in terms {
+            let local = self.locals.get(&node).copied().unwrap_or_else(|| self.borrow(node as u32));
+            self.locals.insert(node, local);
+            self.nodes.push(local);
             self.weights.push(weight);
-            self.nodes.push(*self.locals.entry(node).or_insert_with(|| {
-                self.borrowed.push(node as u32);
-                (self.borrowed.len() - 1) as u16
-            }));
         }
         if self.borrowed.len() >= FULL_BLOCK {
             self.finished = std::mem::take(self).finish();
@@ -256,17 +331,8 @@ impl CellSet {
     /// The cells with a node that passes `test`.
     pub fn touching(&self, test: impl Fn(usize) -> bool + Sync, threads: &Threads) -> Self {
         let blocks = threads.map(self.blocks.iter(), |block| {
-            let (passes, mut builder) = (block.gather(&test), Builder::default());
-            if passes.contains(&true) {
-                let nodes = block.gather(|node| node);
-                block.for_each(|cell| {
-                    if cell.places().any(|place| passes[cell.node(place)]) {
-                        let term = |place: usize| Term { master: nodes[cell.node(place)], weight: cell.weight(place) };
-                        builder.push(cell.index, cell.places().map(term));
-                    }
-                });
-            }
-            builder.finish()
+            let passes = block.gather(&test);
+            if passes.contains(&true) { block.touching(&passes) } else { Vec::new() }
         });
         Self { blocks: blocks.into_iter().flatten().collect() }
     }
@@ -291,7 +357,7 @@ impl CellSet {
             shares.push(owned);
             passed = end;
         }
-        rest.fill(T::NOTHING);
+        context.threads.map_chunks(rest, |_, chunk| chunk.fill(T::NOTHING));
         let done = context.threads.map(self.blocks.iter().zip(shares).enumerate(), |(index, (block, owned))| {
             let mut local = vec![T::NOTHING; owned.len() + block.borrowed.len()];
             let result = work(index, block, &mut local);

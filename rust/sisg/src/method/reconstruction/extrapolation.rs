@@ -8,18 +8,16 @@ use nalgebra_sparse::na::Vector3;
 
 use super::cells::{Block, CellSet, Nodes, Tally};
 use super::differences::{Difference, Differences};
-use super::fit::Shortfall;
+use super::fit::{ARRIVED, Shortfall};
 use super::metric::{matrix, outer};
 use crate::error::Result;
-use crate::parallel::{Context, Halo};
+use crate::parallel::{CHUNK, Context, Halo};
 use crate::point::{Point, dot, step, sub};
 
 /// Each round costs an exchange between ranks, and a slope from farther away than this says little.
 const MAX_ROUNDS: usize = 4;
 /// The neighbours show a slope in a direction in which they spread by this much, in squares of the cells' extent.
 const LEAST_SPREAD: f64 = 0.00313;
-/// A distance below this, in squares of the cells' extent, is rounding.
-const ARRIVED: f64 = 1e-20;
 /// A guess that must go farther than this along the cells has them all on one side.
 const ONE_SIDED: f64 = 0.1037;
 
@@ -41,41 +39,59 @@ impl Extrapolation {
     /// Collective.
     pub fn new(cells: &CellSet, nodes: Nodes, mut shortfall: Shortfall, context: &Context) -> Result<Self> {
         let (threads, count) = (&context.threads, nodes.positions.len());
-        let mut is_open =
-            threads.collect(count, |node| shortfall.metric(node).square(shortfall.remainders[node].into()) > ARRIVED);
+        let mut is_open = threads.collect(count, |node| shortfall.is_open(node));
         let mut extrapolation = Self { rounds: Vec::new(), is_one_sided: vec![false; count] };
+        // For each open node: its pairs, and the sum of their offsets' second moments.
+        let mut moments = vec![[0.0; 7]; count];
+        let mut near = cells.touching(|node| is_open[node], threads);
         while extrapolation.rounds.len() < MAX_ROUNDS && context.any(is_open.contains(&true))? {
             let remainders = &shortfall.remainders;
-            // For each open node: its pairs, and the sum of their offsets' second moments.
-            let mut moments = vec![[0.0; 7]; count];
-            cells.tally(&mut moments, nodes.halo, context, |_, block, sums| {
-                for_each_pair(block, nodes, remainders, &is_open, |pair| {
-                    let [xx, yy, zz, xy, yz, xz] = outer(pair.offset);
-                    sums[pair.node] = sums[pair.node].and([1.0, xx, yy, zz, xy, yz, xz]);
-                })
+            near.tally(&mut moments, nodes.halo, context, |_, block, sums| {
+                for_each_pair(
+                    block,
+                    nodes,
+                    remainders,
+                    |node| is_open[node],
+                    #[inline(always)]
+                    |pair| {
+                        let [xx, yy, zz, xy, yz, xz] = outer(pair.offset);
+                        sums[pair.node] = sums[pair.node].and([1.0, xx, yy, zz, xy, yz, xz]);
+                    },
+                )
             })?;
-            let moves = threads.collect(count, |node| Move::new(moments[node], node, &shortfall));
-            let is_moved = threads.collect(count, |node| moves[node].is_some());
-            if !context.any(is_moved.contains(&true))? {
+            let moves = threads.map_ranges(count, CHUNK, |range| {
+                let open = range.filter(|&node| is_open[node]);
+                open.filter_map(|node| Move::new(moments[node], node, &shortfall)).collect::<Vec<_>>()
+            });
+            let moves = moves.concat();
+            if !context.any(!moves.is_empty())? {
                 break;
             }
 
-            let terms = threads.map(cells.blocks.iter(), |block| {
-                let (global, mut terms) = (block.gather(|node| node as u32), Vec::new());
-                for_each_pair(block, nodes, remainders, &is_moved, |pair| {
-                    let (node, neighbour) = (global[pair.node], global[pair.neighbour]);
-                    let weight = moves[node as usize].map_or(0.0, |own| dot(own.weighting, pair.offset));
-                    terms.push(Difference { node, neighbour, weight });
-                });
+            let mut move_of = vec![None; count];
+            moves.iter().for_each(|own| move_of[own.node] = Some(own));
+            extrapolation.rounds.push(Differences::new(&near, threads, |block| {
+                let (weightings, mut terms) =
+                    (block.gather(|node| move_of[node].map_or([0.0; 3], |own| own.weighting)), Vec::new());
+                for_each_pair(
+                    block,
+                    nodes,
+                    remainders,
+                    |node| move_of[node].is_some(),
+                    #[inline(always)]
+                    |pair| {
+                        let weight = dot(weightings[pair.node], pair.offset);
+                        terms.push(Difference { node: pair.node as u16, neighbour: pair.neighbour as u16, weight });
+                    },
+                );
                 terms
-            });
-            extrapolation.rounds.push(Differences::new(&terms, count));
-            for (node, own) in moves.iter().enumerate().filter_map(|(node, own)| Some((node, (*own)?))) {
-                let metric = shortfall.metric(node);
-                extrapolation.is_one_sided[node] |= metric.tangential_square(own.shift.into()) > ONE_SIDED;
-                shortfall.remainders[node] = sub(shortfall.remainders[node], own.shift);
-                is_open[node] = metric.square(shortfall.remainders[node].into()) > ARRIVED;
+            }));
+            for &Move { node, shift, is_far, .. } in &moves {
+                extrapolation.is_one_sided[node] |= is_far;
+                shortfall.remainders[node] = sub(shortfall.remainders[node], shift);
+                is_open[node] = shortfall.is_open(node);
             }
+            near = near.touching(|node| is_open[node], threads);
         }
         Ok(extrapolation)
     }
@@ -89,10 +105,13 @@ impl Extrapolation {
 /// What one round does for a node.
 #[derive(Clone, Copy)]
 struct Move {
+    node: usize,
     /// A pair's weight is this times its offset.
     weighting: Point,
     /// How far the point of the guess moves.
     shift: Point,
+    /// Whether that is so far along the cells that they are all on one side.
+    is_far: bool,
 }
 
 impl Move {
@@ -104,13 +123,25 @@ impl Move {
         let (spread, metric) = (matrix(second_moments) / pairs, shortfall.metric(node));
         let slope = metric.solve(spread, Vector3::from(shortfall.remainders[node]), LEAST_SPREAD);
         let shift = spread * slope;
-        (metric.square(shift) > ARRIVED).then(|| Self { weighting: (slope / pairs).into(), shift: shift.into() })
+        (metric.square(shift) > ARRIVED).then(|| Self {
+            node,
+            weighting: (slope / pairs).into(),
+            shift: shift.into(),
+            is_far: metric.tangential_square(shift) > ONE_SIDED,
+        })
     }
 }
 
 /// Visits the pairs of each `wanted` node of a block, with local nodes.
-fn for_each_pair(block: &Block, nodes: Nodes, remainders: &[Point], wanted: &[bool], mut visit: impl FnMut(Pair)) {
-    let wanted = block.gather(|node| wanted[node]);
+#[inline(always)]
+fn for_each_pair(
+    block: &Block,
+    nodes: Nodes,
+    remainders: &[Point],
+    wanted: impl Fn(usize) -> bool,
+    mut visit: impl FnMut(Pair),
+) {
+    let wanted = block.gather(wanted);
     if !wanted.contains(&true) {
         return;
     }

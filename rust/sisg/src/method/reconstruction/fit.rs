@@ -4,6 +4,7 @@
 //! The fit only interpolates. Where the centroids do not surround the node, as on the boundary, it
 //! gives the value at a point nearby, and [`extrapolation`](super::extrapolation) goes the rest of the way.
 
+use bytemuck::{Pod, Zeroable};
 use nalgebra_sparse::na::Vector3;
 
 use super::cells::{CellSet, Nodes, Tally};
@@ -18,6 +19,9 @@ const LEAST_SPREAD: f64 = 0.0513;
 /// A node that is farther from the centroids' mean than this, in squares of their spread, is not among them.
 const FARTHEST: f64 = 2.0137;
 
+/// A distance below this, in squares of the cells' extent, is rounding.
+pub const ARRIVED: f64 = 1e-20;
+
 /// Sums over a node's cells: 1, the offset d to the centroid (3), d dᵀ (6), and the cell's extent (6).
 type Moments = [f64; 16];
 
@@ -31,12 +35,17 @@ pub struct Shortfall<'a> {
     nodes: Nodes<'a>,
     /// By node: from the point whose value the guess is, to the node.
     pub remainders: Vec<Point>,
-    extents: Vec<Symmetric>,
+    fits: Vec<NodeFit>,
 }
 
 impl Shortfall<'_> {
     pub fn metric(&self, node: usize) -> Metric {
-        metric(self.extents[node], node, self.nodes)
+        metric(self.fits[node].extent, node, self.nodes)
+    }
+
+    /// Whether the guess has yet to reach its node.
+    pub fn is_open(&self, node: usize) -> bool {
+        self.remainders[node] != [0.0; 3] && self.metric(node).square(self.remainders[node].into()) > ARRIVED
     }
 }
 
@@ -45,37 +54,45 @@ fn metric(extent: Symmetric, node: usize, nodes: Nodes) -> Metric {
 }
 
 /// One node's fit. A cell's weight is `constant` + `slope`·d, with d the offset to its centroid.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Default, Pod, Zeroable)]
+#[repr(C)]
 struct NodeFit {
     constant: f64,
     slope: Point,
     remainder: Point,
     extent: Symmetric,
+    /// Makes it as large as the [`Moments`], whose memory it takes over.
+    spare: [f64; 3],
 }
 
 impl Fit {
     /// Collective.
     pub fn new<'a>(cells: &CellSet, nodes: Nodes<'a>, context: &Context) -> Result<(Self, Shortfall<'a>)> {
         let threads = &context.threads;
-        let moments = sum_moments(cells, nodes, context)?;
-        let fits = threads.collect(moments.len(), |node| fit_node(&moments[node], node, nodes));
-        drop(moments);
+        let mut moments = sum_moments(cells, nodes, context)?;
+        threads.map_chunks(&mut moments, |range, chunk| {
+            range.zip(chunk).for_each(|(node, moments)| *moments = bytemuck::cast(fit_node(moments, node, nodes)))
+        });
+        let fits: Vec<NodeFit> = bytemuck::cast_vec(moments);
         let weights = threads.map(cells.blocks.iter(), |block| {
-            let (positions, fits) = (block.gather(|node| nodes.positions[node]), block.gather(|node| &fits[node]));
+            let (positions, fits) = (
+                block.gather(|node| nodes.positions[node]),
+                block.gather(|node| (fits[node].constant, fits[node].slope)),
+            );
             let (mut weights, mut offsets) = (Vec::with_capacity(block.place_count()), Vec::new());
             block.for_each(
                 #[inline(always)]
                 |cell| {
                     cell.offsets_to_centroid(|local| positions[local], &mut offsets);
                     let fits = cell.places().map(|place| fits[cell.node(place)]);
-                    weights.extend(fits.zip(&offsets).map(|(fit, &offset)| fit.constant + dot(fit.slope, offset)));
+                    weights
+                        .extend(fits.zip(&offsets).map(|((constant, slope), &offset)| constant + dot(slope, offset)));
                 },
             );
             weights
         });
         let remainders = threads.collect(fits.len(), |node| fits[node].remainder);
-        let extents = threads.collect(fits.len(), |node| fits[node].extent);
-        Ok((Self { weights }, Shortfall { nodes, remainders, extents }))
+        Ok((Self { weights }, Shortfall { nodes, remainders, fits }))
     }
 }
 
@@ -88,7 +105,7 @@ fn sum_moments(cells: &CellSet, nodes: Nodes, context: &Context) -> Result<Vec<M
             |cell| {
                 cell.offsets_to_centroid(|local| positions[local], &mut offsets);
                 let sum = offsets.iter().fold(Symmetric::NOTHING, |sum, &offset| sum.and(outer(offset)));
-                let [a, b, c, d, e, f] = sum.map(|entry| entry / cell.nodes.len() as f64);
+                let [a, b, c, d, e, f] = sum.map(|entry| entry * (cell.nodes.len() as f64).recip());
                 for (place, &[x, y, z]) in cell.places().zip(&offsets) {
                     let (sums, [xx, yy, zz, xy, yz, xz]) = (&mut sums[cell.node(place)], outer([x, y, z]));
                     *sums = sums.and([1.0, x, y, z, xx, yy, zz, xy, yz, xz, a, b, c, d, e, f]);
@@ -107,7 +124,8 @@ fn fit_node(moments: &Moments, node: usize, nodes: Nodes) -> NodeFit {
     let symmetric = |first: usize| -> Symmetric { std::array::from_fn(|k| share * moments[first + k]) };
     let (mean, extent) = (share * Vector3::from_column_slice(&moments[1..4]), symmetric(10));
     let spread = matrix(symmetric(4)) - mean * mean.transpose();
-    let mut slope = metric(extent, node, nodes).solve(spread, -mean, LEAST_SPREAD);
+    let metric = metric(extent, node, nodes);
+    let mut slope = metric.solve(spread, -mean, LEAST_SPREAD);
     if -slope.dot(&mean) > FARTHEST {
         slope = Vector3::zeros();
     }
@@ -115,7 +133,8 @@ fn fit_node(moments: &Moments, node: usize, nodes: Nodes) -> NodeFit {
     NodeFit {
         constant: share * (1.0 - slope.dot(&mean)),
         slope: (share * slope).into(),
-        remainder: remainder.into(),
+        remainder: if metric.square(remainder) > ARRIVED { remainder.into() } else { [0.0; 3] },
         extent,
+        spare: [0.0; 3],
     }
 }

@@ -6,7 +6,7 @@ use super::cells::{CellSet, Nodes, Tally};
 use super::extrapolation::Extrapolation;
 use super::fit::Fit;
 use super::layers::Layers;
-use super::smoothness::{Roughest, roughness_of_means};
+use super::smoothness::{Roughest, Spans, roughness_of_means};
 use crate::error::Result;
 use crate::interval::Interval;
 use crate::parallel::{Context, Halo};
@@ -56,13 +56,10 @@ pub struct Component {
 #[derive(Clone, Copy)]
 pub struct Surroundings {
     pub guess: f64,
-    /// Of the values of its cells.
-    pub range: Interval,
-    /// Of the defects of its cells.
-    pub defects: Interval,
-    /// The greatest roughness of its cells, if it is near the boundary.
-    pub roughness: f64,
-    pub is_one_sided: bool,
+    /// Of the values and the defects of its cells.
+    pub spans: Spans,
+    /// The greatest roughness of its cells, if it is near the boundary. Then 1 if it is one-sided, and else 0.
+    pub on_rim: [f64; 2],
 }
 
 impl Component {
@@ -101,13 +98,13 @@ impl Guesser {
         Ok(Self { fit, extrapolation, rim, layers: Layers::new(cells, nodes, context)? })
     }
 
-    /// Collective: sets a component's guess from its values. `mass` is each node's, and `spare` is work space.
+    /// Collective: sets a component's guess from its values. `mass` is each node's, and the three lists are work space.
     pub fn guess(
         &self,
         cells: &CellSet,
         component: &mut Component,
         mass: &[f64],
-        spare: [&mut [f64]; 2],
+        [first, second, third]: [&mut [f64]; 3],
         halo: &Halo,
         context: &Context,
     ) -> Result<()> {
@@ -128,8 +125,10 @@ impl Guesser {
         })?;
         context.threads.fill(guess, |node| first_rings[node].fitted);
         self.extrapolation.apply(guess, halo, context)?;
-        self.add_curvature(values, guess, mass, spare, halo, context)?;
-        self.layers.as_ref().map_or(Ok(()), |layers| layers.improve(values, guess, halo, context))
+        self.add_curvature(values, guess, mass, [first, second], halo, context)?;
+        self.layers
+            .as_ref()
+            .map_or(Ok(()), |layers| layers.improve(values, guess, [first, second, third], halo, context))
     }
 
     /// Bends the extrapolation to the boundary as the field bends inside.
@@ -143,22 +142,23 @@ impl Guesser {
         context: &Context,
     ) -> Result<()> {
         self.rim.tally(defects, halo, context, |_, block, sums| {
-            let (guess, mass) = (block.gather(|node| guess[node]), block.gather(|node| mass[node]));
+            let guess = block.gather(|node| guess[node]);
             block.for_each(
                 #[inline(always)]
                 |cell| {
                     let defect = values[cell.index] - cell.mean(|node| guess[node]);
-                    cell.places().for_each(|place| {
-                        sums[cell.node(place)] += cell.weight(place) / mass[cell.node(place)] * defect
-                    });
+                    cell.places().for_each(|place| sums[cell.node(place)] += cell.weight(place) * defect);
                 },
             );
+            sums.iter_mut().zip(block.gather(|node| mass[node])).for_each(|(sum, mass)| *sum /= mass);
         })?;
-        extrapolated.copy_from_slice(defects);
+        context.threads.fill(extrapolated, |node| defects[node]);
         self.extrapolation.apply(extrapolated, halo, context)?;
-        for node in (0..guess.len()).filter(|&node| self.extrapolation.is_one_sided[node]) {
-            guess[node] += CURVATURE_FACTOR * (extrapolated[node] - defects[node]);
-        }
+        context.threads.map_chunks(guess, |nodes, guess| {
+            for (node, guess) in nodes.zip(guess).filter(|&(node, _)| self.extrapolation.is_one_sided[node]) {
+                *guess += CURVATURE_FACTOR * (extrapolated[node] - defects[node]);
+            }
+        });
         Ok(())
     }
 
@@ -185,14 +185,12 @@ impl Guesser {
         })?;
         // The extrapolation explains the cells at the boundary whatever they hold, so they go by their neighbours.
         self.rim.tally(on_rim, halo, context, |_, block, roughest| {
-            let (ranges, defects) = (block.gather(|node| first_rings[node].range), block.gather(|node| defects[node]));
+            let nodes = block.gather(|node| Spans::new(first_rings[node].range, defects[node]));
             block.for_each(
                 #[inline(always)]
                 |cell| {
-                    let hull = |of: &[Interval]| {
-                        cell.places().fold(Interval::EMPTY, |all, place| all.and(of[cell.node(place)]))
-                    };
-                    let own = Roughest(roughness_of_means(hull(&defects), hull(&ranges), *whole));
+                    let hull = cell.places().fold(Spans::EMPTY, |all, place| all.union(nodes[cell.node(place)]));
+                    let own = Roughest(roughness_of_means(hull.defects(), hull.range(), *whole));
                     cell.places().for_each(|place| roughest[cell.node(place)] = roughest[cell.node(place)].and(own));
                 },
             );
@@ -204,10 +202,8 @@ impl Guesser {
     pub fn surroundings(&self, component: &Component, node: usize) -> Surroundings {
         Surroundings {
             guess: component.guess[node],
-            range: component.range(node),
-            defects: component.defects[node],
-            roughness: component.on_rim[node].0,
-            is_one_sided: self.extrapolation.is_one_sided[node],
+            spans: Spans::new(component.range(node), component.defects[node]),
+            on_rim: [component.on_rim[node].0, f64::from(self.extrapolation.is_one_sided[node])],
         }
     }
 }

@@ -72,63 +72,83 @@ impl Layers {
             let ([.., x, y, z], [all, _]) = (shapes[node], counts[node]);
             inverse_totals[node] > 0.0 && norm([x, y, z]) > ONE_WAY * all
         };
-        let terms = threads.map(cells.blocks.iter(), |block| {
+        let across_wall_cells = Differences::new(&cells, threads, |block| {
             let (global, positions) = (block.gather(|node| node), block.gather(|node| nodes.positions[node]));
             let (mut terms, mut edges) = (Vec::new(), Vec::new());
             block.for_each(|cell| {
                 find_short_edges(cell, nodes.dimension, &positions, &mut edges);
                 for (place, edge) in edges.iter().enumerate().filter(|&(place, _)| is_on_wall(global[cell.node(place)]))
                 {
-                    let (node, neighbour) = (global[cell.node(place)], global[edge.end] as u32);
-                    terms.push(Difference { node: node as u32, neighbour, weight: counts[node][0].recip() });
+                    let weight = counts[global[cell.node(place)]][0].recip();
+                    terms.push(Difference { node: cell.nodes[place], neighbour: edge.end as u16, weight });
                 }
             });
             terms
         });
-        Ok(Some(Self { cells, inverse_totals, across_wall_cells: Differences::new(&terms, count) }))
+        Ok(Some(Self { cells, inverse_totals, across_wall_cells }))
     }
 
     /// Collective: moves `guess` towards that of the layers, as far as that explains the cell `values` better.
-    pub fn improve(&self, values: &[f64], guess: &mut [f64], halo: &Halo, context: &Context) -> Result<()> {
-        let mut layered = vec![0.0; guess.len()];
-        self.cells.tally(&mut layered, halo, context, |_, block, sums| {
+    pub fn improve(
+        &self,
+        values: &[f64],
+        guess: &mut [f64],
+        [layered, own, other]: [&mut [f64]; 3],
+        halo: &Halo,
+        context: &Context,
+    ) -> Result<()> {
+        self.cells.tally(layered, halo, context, |_, block, sums| {
             let inverse_totals = block.gather(|node| self.inverse_totals[node]);
-            block.for_each(|cell| {
-                let measure = cell.measure();
-                for node in cell.places().map(|place| cell.node(place)) {
-                    sums[node] += inverse_totals[node] / measure * values[cell.index];
-                }
-            });
+            block.for_each(
+                #[inline(always)]
+                |cell| {
+                    let share = values[cell.index] / cell.measure();
+                    for node in cell.places().map(|place| cell.node(place)) {
+                        sums[node] += inverse_totals[node] * share;
+                    }
+                },
+            );
         })?;
-        for ((layered, &guess), _) in
-            layered.iter_mut().zip(&*guess).zip(&self.inverse_totals).filter(|(_, total)| **total == 0.0)
-        {
-            *layered = guess;
-        }
+        context.threads.map_chunks(layered, |nodes, layered| {
+            let outside = nodes.zip(layered).filter(|&(node, _)| self.inverse_totals[node] == 0.0);
+            outside.for_each(|(node, layered)| *layered = guess[node]);
+        });
         // So far a wall's node has the value at the middle of its short edge.
-        self.across_wall_cells.add_to(&mut layered, -1.0, halo, context)?;
+        self.across_wall_cells.add_to(layered, -1.0, halo, context)?;
 
-        let (own, other) =
-            (self.misfits(values, guess, halo, context)?, self.misfits(values, &layered, halo, context)?);
-        for node in (0..guess.len()).filter(|&node| self.inverse_totals[node] > 0.0 && own[node] > 0.0) {
-            guess[node] += (layered[node] - guess[node]) / (1.0 + (other[node] / own[node]).powi(2));
-        }
+        self.find_misfits(values, guess, own, halo, context)?;
+        self.find_misfits(values, layered, other, halo, context)?;
+        context.threads.map_chunks(guess, |nodes, guess| {
+            for (node, guess) in
+                nodes.zip(guess).filter(|&(node, _)| self.inverse_totals[node] > 0.0 && own[node] > 0.0)
+            {
+                *guess += (layered[node] - *guess) / (1.0 + (other[node] / own[node]).powi(2));
+            }
+        });
         Ok(())
     }
 
     /// By node: how far the means of `guess` over its cells are from their `values`.
-    fn misfits(&self, values: &[f64], guess: &[f64], halo: &Halo, context: &Context) -> Result<Vec<f64>> {
-        let mut misfits = vec![0.0; guess.len()];
-        self.cells.tally(&mut misfits, halo, context, |_, block, sums| {
+    fn find_misfits(
+        &self,
+        values: &[f64],
+        guess: &[f64],
+        misfits: &mut [f64],
+        halo: &Halo,
+        context: &Context,
+    ) -> Result<()> {
+        self.cells.tally(misfits, halo, context, |_, block, sums| {
             let guess = block.gather(|node| guess[node]);
-            block.for_each(|cell| {
-                let misfit = (values[cell.index] - cell.mean(|node| guess[node])).abs();
-                cell.places().for_each(|place| sums[cell.node(place)] += misfit);
-            });
+            block.for_each(
+                #[inline(always)]
+                |cell| {
+                    let misfit = (values[cell.index] - cell.mean(|node| guess[node])).abs();
+                    cell.places().for_each(|place| sums[cell.node(place)] += misfit);
+                },
+            );
         })?;
         // Any extrapolation fits the wall's own cells, so their nodes go by the next layer's too.
-        self.across_wall_cells.add_to(&mut misfits, 1.0, halo, context)?;
-        Ok(misfits)
+        self.across_wall_cells.add_to(misfits, 1.0, halo, context)
     }
 }
 

@@ -5,6 +5,7 @@
 
 use std::ops::Range;
 
+use super::batched::Mixer;
 use super::cells::{Cell, CellSet, Nodes, Tally};
 use super::guess::{Component, Guesser};
 use super::slopes::{Limits, ROUNDING, Slope, allowed_share, balance, find_slopes};
@@ -174,6 +175,10 @@ impl Lumped {
         let limits = Limits::new(component.whole);
         self.cells.tally(x, halo, context, |_, block, sums| {
             let (nodes, mut room) = (block.gather(|node| self.guesser.surroundings(component, node)), Vec::new());
+            let mixer = Mixer { values: &component.values, nodes: &nodes, limits };
+            if common_shares.is_none() && mixer.add_block(block, sums) {
+                return;
+            }
             block.for_each(
                 #[inline(always)]
                 |cell| {

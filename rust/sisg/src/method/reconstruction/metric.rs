@@ -2,6 +2,7 @@
 
 use nalgebra_sparse::na::{Matrix3, Vector3};
 
+use super::ldl::Ldl;
 use crate::point::Point;
 
 /// A symmetric matrix, as xx, yy, zz, xy, yz, xz.
@@ -29,8 +30,7 @@ pub fn matrix([xx, yy, zz, xy, yz, xz]: Symmetric) -> Matrix3<f64> {
 /// Coordinates in which the cells around a node extend by one in every direction.
 pub struct Metric {
     extent: Matrix3<f64>,
-    /// Takes an offset to those coordinates.
-    whitening: Matrix3<f64>,
+    factor: Option<Ldl>,
     /// That of the cells.
     dimension: usize,
 }
@@ -38,6 +38,7 @@ pub struct Metric {
 impl Metric {
     /// `extent` is the mean second moment of the cells' nodes about their centroids, at a node at `position`.
     /// `epsilon` is the relative rounding error of the coordinates.
+    #[inline(always)]
     pub fn new(mut extent: Matrix3<f64>, position: Point, dimension: usize, epsilon: f64) -> Self {
         let rounding = if dimension < 3 { epsilon } else { 0.0 };
         let least = NO_EXTENT * extent.trace() + f64::MIN_POSITIVE;
@@ -45,13 +46,17 @@ impl Metric {
             extent[(k, k)] +=
                 MOMENT_ROUNDING * extent[(k, k)] + (COORDINATE_ROUNDING * rounding * position[k]).powi(2) + least;
         }
-        let whitening = extent.cholesky().and_then(|factor| factor.l().solve_lower_triangular(&Matrix3::identity()));
-        Self { extent, whitening: whitening.unwrap_or_default(), dimension }
+        Self { extent, factor: Ldl::new(&extent), dimension }
+    }
+
+    /// Takes an offset to these coordinates.
+    fn whitening(&self) -> Matrix3<f64> {
+        self.factor.map_or(Matrix3::zeros(), Ldl::whitening)
     }
 
     /// The square of an offset's length.
     pub fn square(&self, offset: Vector3<f64>) -> f64 {
-        (self.whitening * offset).norm_squared()
+        self.factor.map_or(0.0, |factor| factor.inverse_form(offset))
     }
 
     /// The same for its part along the cells.
@@ -75,17 +80,32 @@ impl Metric {
     /// On a curve, what is left of the offset must lie across the cells, where it is short. So the thinnest
     /// axes are given up whole.
     pub fn solve(&self, spread: Matrix3<f64>, offset: Vector3<f64>, least: f64) -> Vector3<f64> {
+        self.solve_directly(spread, offset, least).unwrap_or_else(|| self.solve_whitened(spread, offset, least))
+    }
+
+    /// The fast twin of [`solve_whitened`](Self::solve_whitened), for data that spreads enough in all directions
+    /// of space or of a coordinate plane.
+    #[inline(always)]
+    fn solve_directly(&self, mut spread: Matrix3<f64>, offset: Vector3<f64>, least: f64) -> Option<Vector3<f64>> {
+        let mut surplus = spread - least * self.extent;
+        if let Some(axis) = (0..3).find(|&k| self.dimension == 2 && spread[(k, k)] == 0.0 && offset[k] == 0.0) {
+            (spread[(axis, axis)], surplus[(axis, axis)]) = (1.0, 1.0);
+        }
+        Some(Ldl::new(&surplus).and_then(|_| Ldl::new(&spread))?.solve(offset))
+    }
+
+    fn solve_whitened(&self, spread: Matrix3<f64>, offset: Vector3<f64>, least: f64) -> Vector3<f64> {
         let whitened = |whitening: Matrix3<f64>| (whitening * spread * whitening.transpose(), whitening * offset);
-        let (white_spread, white_offset) = whitened(self.whitening);
+        let (white_spread, white_offset) = whitened(self.whitening());
         let is_enough = |solution: &Vector3<f64>| {
             self.dimension > 1 || (white_offset - white_spread * solution).norm_squared() < NO_SPREAD
         };
         if let Some(solution) = solve_quickly(white_spread, white_offset, least).filter(is_enough) {
-            return self.whitening.tr_mul(&solution);
+            return self.whitening().tr_mul(&solution);
         }
         let mut axes = if self.dimension > 1 { 3 } else { 2 };
         loop {
-            let whitening = if axes == 3 { self.whitening } else { self.main_axes(axes) };
+            let whitening = if axes == 3 { self.whitening() } else { self.main_axes(axes) };
             let (white_spread, white_offset) = whitened(whitening);
             let (solution, rank) = solve_by_axes(white_spread, white_offset, least);
             if axes != 2 || rank == 2 {
@@ -134,6 +154,23 @@ mod tests {
             let (spread, offset) = (vectors[..rank].iter().map(|&v| matrix(outer(v))).sum(), vectors[3].into());
             let (quick, plain) = (solve_quickly(spread, offset, 1e-7).unwrap(), solve_by_axes(spread, offset, 1e-7).0);
             assert_close(quick.as_slice(), plain.as_slice(), 1e-9 * plain.norm());
+        }
+    }
+
+    #[test]
+    fn the_direct_solve_equals_the_whitened_one() {
+        for (seed, dimension) in (0..20).map(|seed| (seed, 2 + seed as usize % 2)) {
+            let numbers = noise(33, seed);
+            let in_plane = |&[x, y, z]: &Point| [x, 1e-3 * y, if dimension == 2 { 0.0 } else { z }];
+            let vectors: Vec<Point> = numbers.as_chunks::<3>().0.iter().map(in_plane).collect();
+            let [extent, spread] = [1, 6].map(|first| vectors[first..][..5].iter().map(|&v| matrix(outer(v))).sum());
+            let (metric, offset) = (Metric::new(extent, [0.0; 3], dimension, 0.0), vectors[0].into());
+            let plain = metric.solve_whitened(spread, offset, 1e-6);
+            assert_close(
+                metric.solve_directly(spread, offset, 1e-6).unwrap().as_slice(),
+                plain.as_slice(),
+                1e-9 * plain.norm(),
+            );
         }
     }
 

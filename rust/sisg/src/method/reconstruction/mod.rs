@@ -5,12 +5,14 @@
 //! a jump, and exact linear fields. [`lumped`] keeps those for cell values on linear cells, with no
 //! solver, and [`projected`] for all other input.
 
+mod batched;
 mod cells;
 mod differences;
 mod extrapolation;
 mod fit;
 mod guess;
 mod layers;
+mod ldl;
 mod lumped;
 mod metric;
 mod projected;

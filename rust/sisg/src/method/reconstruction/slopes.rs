@@ -3,9 +3,9 @@
 //! The slope is the guess less its mean over the cell, so adding any multiple of it keeps the cell's
 //! integral. It is held by its value at each node.
 
-use super::cells::{Cell, Tally};
+use super::cells::Cell;
 use super::guess::Surroundings;
-use super::smoothness::{roughness_of_means, smoothness};
+use super::smoothness::{Spans, greater, lesser, roughness_of_means, smoothness};
 use crate::interval::Interval;
 use crate::method::hard_bounds::hard_bounds;
 
@@ -16,7 +16,7 @@ pub const ROUNDING: f64 = 1e-13;
 #[derive(Clone, Copy)]
 pub struct Limits {
     /// The range of its values.
-    whole: Interval,
+    pub whole: Interval,
     pub hard: Interval,
 }
 
@@ -39,34 +39,55 @@ pub struct Slope {
 /// In rough data each node stays within the values of its cells, and in any data within the hard bounds.
 #[inline(always)]
 pub fn find_slopes(cell: Cell, value: f64, nodes: &[Surroundings], limits: Limits, slopes: &mut [Slope]) {
-    let clamp = |slope: f64, bounds: Interval| greater(lesser(slope, bounds.high - value), bounds.low - value);
     let mean = cell.mean(|node| nodes[node].guess);
     let mut is_cut = false;
     for (place, slope) in cell.places().zip(&mut *slopes) {
         let node = &nodes[cell.node(place)];
         slope.wanted = node.guess - mean;
-        slope.allowed = clamp(slope.wanted, node.range);
+        slope.allowed = clamp(slope.wanted, value, node.spans.range());
         is_cut |= slope.allowed != slope.wanted;
     }
     if is_cut {
-        let smoothness = smoothness(roughness_around(cell, nodes, limits.whole));
+        let smoothness = smoothness(Around::of(cell.nodes, nodes).roughness(limits.whole));
         for slope in slopes {
-            slope.allowed = clamp(slope.allowed + smoothness * (slope.wanted - slope.allowed), limits.hard);
+            slope.allowed = clamp(slope.allowed + smoothness * (slope.wanted - slope.allowed), value, limits.hard);
         }
     }
 }
 
+/// As much of a `slope` as keeps `value` within `bounds`.
 #[inline(always)]
-fn roughness_around(cell: Cell, nodes: &[Surroundings], whole: Interval) -> f64 {
-    let (mut range, mut defects, mut of_neighbours, mut is_on_boundary) =
-        (Interval::EMPTY, Interval::EMPTY, 0.0, false);
-    for node in cell.places().map(|place| &nodes[cell.node(place)]) {
-        range = range.and(node.range);
-        defects = defects.and(node.defects);
-        of_neighbours = greater(of_neighbours, node.roughness);
-        is_on_boundary |= node.is_one_sided;
+pub fn clamp(slope: f64, value: f64, bounds: Interval) -> f64 {
+    greater(lesser(slope, bounds.high - value), bounds.low - value)
+}
+
+/// The greatest of what the nodes of a cell know.
+#[derive(Clone, Copy)]
+pub struct Around {
+    spans: Spans,
+    on_rim: [f64; 2],
+}
+
+impl Around {
+    pub const NOTHING: Self = Self { spans: Spans::EMPTY, on_rim: [0.0; 2] };
+
+    #[inline(always)]
+    pub fn of(locals: &[u16], nodes: &[Surroundings]) -> Self {
+        let mut all = Self::NOTHING;
+        for node in locals.iter().map(|&local| &nodes[usize::from(local)]) {
+            all.spans = all.spans.union(node.spans);
+            all.on_rim = [0, 1].map(|k| greater(all.on_rim[k], node.on_rim[k]));
+        }
+        all
     }
-    if is_on_boundary { of_neighbours } else { roughness_of_means(defects, range, whole) }
+
+    /// A cell on the boundary goes by its neighbours.
+    #[inline(always)]
+    pub fn roughness(&self, whole: Interval) -> f64 {
+        let ([of_neighbours, is_one_sided], own) =
+            (self.on_rim, roughness_of_means(self.spans.defects(), self.spans.range(), whole));
+        if is_one_sided > 0.0 { of_neighbours } else { own }
+    }
 }
 
 /// Makes the mean of the allowed slope zero again, by scaling back the side that outweighs the other.
@@ -93,15 +114,4 @@ pub fn allowed_share(value: f64, slopes: &[Slope]) -> f64 {
     let share = |slope: &Slope| (slope.allowed.abs() + ROUNDING * value.abs()) / slope.wanted.abs();
     // `min` passes over the NaN of a slope that is zero.
     slopes.iter().map(share).fold(1.0, f64::min)
-}
-
-/// Comparisons are quicker than `min` and `max`, and no value here is NaN.
-#[inline(always)]
-fn lesser(a: f64, b: f64) -> f64 {
-    if a < b { a } else { b }
-}
-
-#[inline(always)]
-fn greater(a: f64, b: f64) -> f64 {
-    if a > b { a } else { b }
 }

@@ -20,7 +20,7 @@ const UNRESOLVED: f64 = 1.5;
 /// The roughness of cell values, given the `defects` and the `range` around a cell, and the field's `whole` range.
 #[inline(always)]
 pub fn roughness_of_means(defects: Interval, range: Interval, whole: Interval) -> f64 {
-    roughness(defects.width(), range).max(roughness(UNRESOLVED * defects.magnitude(), whole))
+    greater(roughness(defects.width(), range), roughness(UNRESOLVED * greater(-defects.low, defects.high), whole))
 }
 
 /// How far the data around a cell is from being explained, given that `misfit` and the data's own `range` there.
@@ -32,7 +32,35 @@ pub fn roughness(misfit: f64, range: Interval) -> f64 {
 /// From 0 for rough data to 1 for smooth data.
 #[inline(always)]
 pub fn smoothness(roughness: f64) -> f64 {
-    ((ROUGH - roughness) / (ROUGH - SMOOTH)).min(1.0)
+    lesser((ROUGH - roughness) * (ROUGH - SMOOTH).recip(), 1.0)
+}
+
+/// A range of values and a range of defects. The lower ends are negated, so that a union is one SIMD maximum.
+#[derive(Clone, Copy)]
+pub struct Spans([f64; 4]);
+
+impl Spans {
+    pub const EMPTY: Self = Self([f64::NEG_INFINITY; 4]);
+
+    #[inline(always)]
+    pub fn new(range: Interval, defects: Interval) -> Self {
+        Self([-range.low, range.high, -defects.low, defects.high])
+    }
+
+    #[inline(always)]
+    pub fn union(self, other: Self) -> Self {
+        Self(std::array::from_fn(|k| greater(self.0[k], other.0[k])))
+    }
+
+    #[inline(always)]
+    pub fn range(self) -> Interval {
+        Interval { low: -self.0[0], high: self.0[1] }
+    }
+
+    #[inline(always)]
+    pub fn defects(self) -> Interval {
+        Interval { low: -self.0[2], high: self.0[3] }
+    }
 }
 
 impl Tally for Interval {
@@ -56,6 +84,17 @@ impl Tally for Roughest {
 
     #[inline(always)]
     fn and(self, other: Self) -> Self {
-        Self(self.0.max(other.0))
+        Self(greater(self.0, other.0))
     }
+}
+
+/// Comparisons are quicker than `min` and `max`, and no value here is NaN.
+#[inline(always)]
+pub fn lesser(a: f64, b: f64) -> f64 {
+    if a < b { a } else { b }
+}
+
+#[inline(always)]
+pub fn greater(a: f64, b: f64) -> f64 {
+    if a > b { a } else { b }
 }
