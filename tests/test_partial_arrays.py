@@ -1,7 +1,5 @@
 """Arrays that some blocks lack, or have in the wrong length."""
 
-import time
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -11,6 +9,7 @@ import oracle
 import patches
 import sisg
 from grids import add, get, line, multiblock, smooth
+from sisg import _native
 from sisg.datasets import scopes
 
 pytestmark = pytest.mark.filterwarnings("error::sisg.SisgWarning", "ignore::sisg.UnphysicalWarning")
@@ -118,11 +117,29 @@ def test_a_neighbourhood_gives_what_the_whole_mesh_gives(options, monkeypatch):
             assert_allclose(*map(np.concatenate, both), rtol=0, atol=1e-9, err_msg=str(output))
 
 
-def test_an_array_in_each_block_costs_little_more_for_each_when_there_are_more():
-    def seconds(blocks):
-        start = time.process_time()
-        smooth(blocks, threads=1)
-        return time.process_time() - start
+def points_solved_for(blocks, monkeypatch):
+    """The points of the mesh that the library was given, summed over all arrays."""
+    sizes, real = [], _native.Projector
 
-    few, many = (multiblock(*row_of_blocks(count)) for count in (100, 300))
-    assert min(map(seconds, [many] * 3)) < 7 * min(map(seconds, [few] * 3))
+    class Counting:
+        def __init__(self, pieces, *arguments):
+            self.projector = real(pieces, *arguments)
+
+        def __getattr__(self, name):
+            return getattr(self.projector, name)
+
+        def smooth(self, field, output):
+            sizes.append(self.projector.output_shape(1)[0])
+            self.projector.smooth(field, output)
+
+    with monkeypatch.context() as patched:
+        patched.setattr(_native, "Projector", Counting)
+        smooth(blocks)
+    assert len(sizes) == blocks.GetNumberOfBlocks()
+    return sum(sizes)
+
+
+def test_an_array_in_each_block_is_no_more_work_for_each_when_there_are_more(monkeypatch):
+    few, many = (points_solved_for(multiblock(*row_of_blocks(n)), monkeypatch) for n in (100, 300))
+    # Solving for each array on the whole mesh would give 9.
+    assert many / few == pytest.approx(3, rel=0.02)
