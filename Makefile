@@ -26,6 +26,7 @@ help:
 	@echo "make demo     solve a singular problem, smooth it in ParaView, draw it in build/demo"
 	@echo "make test     format checks, linters and all tests"
 	@echo "make bench    time the filter beside ParaView, VTK, NGSolve and DOLFIN (BENCH=--help)"
+	@echo "make bench BENCH=--headline  time it beside averaging only"
 	@echo "make bench-mpi  time the filter on 2 ranks, count its messages on 27 (BENCH=--help)"
 	@echo "make table    reproduce the paper's Table 1, with times beside DOLFIN's"
 	@echo "make dist     build the wheel, the sdist and the plugin zip in dist"

@@ -49,18 +49,32 @@ class Contender:
 
 
 def set_field(grid, field, kind="cell"):
+    """The field is one array, a dictionary of arrays by name, or a list with a field a block."""
     from vtkmodules.util.numpy_support import numpy_to_vtk
 
-    array = numpy_to_vtk(field, deep=True)
-    array.SetName("u")
-    (grid.GetCellData() if kind == "cell" else grid.GetPointData()).SetScalars(array)
     grid.Modified()
+    if isinstance(field, list):
+        for index, part in enumerate(field):
+            set_field(grid.GetBlock(index), part, kind)
+        return
+    data = grid.GetCellData() if kind == "cell" else grid.GetPointData()
+    for name, values in (field if isinstance(field, dict) else {"u": field}).items():
+        array = numpy_to_vtk(values, deep=True)
+        array.SetName(name)
+        data.AddArray(array)
+    data.SetActiveScalars("u")
 
 
 def point_field(grid):
     from vtkmodules.util.numpy_support import vtk_to_numpy
 
     return vtk_to_numpy(grid.GetPointData().GetArray("u"))
+
+
+def most_iterations(output):
+    import sisg
+
+    return max(array["iterations"] for array in sisg.report(output)["arrays"].values())
 
 
 def exact_projections(mesh, count):
@@ -102,8 +116,12 @@ class ParaViewFilter(Contender):
     def apply(self):
         self.filter.UpdatePipeline()
 
+    @property
+    def output(self):
+        return self.filter.GetClientSideObject().GetOutputDataObject(0)
+
     def result(self):
-        return point_field(self.filter.GetClientSideObject().GetOutputDataObject(0))
+        return point_field(self.output)
 
 
 class SisgSmooth(ParaViewFilter):
@@ -117,6 +135,20 @@ class SisgSmooth(ParaViewFilter):
 
     def create_filter(self):
         return self.simple.SISGSmooth(Input=self.source)
+
+    @property
+    def iterations(self):
+        return most_iterations(self.output)
+
+
+class SisgCellToPoint(SisgSmooth):
+    """The reconstruction."""
+
+    label = "SISG Cell Data to Point Data"
+    projects = False
+
+    def create_filter(self):
+        return self.simple.SISGCellDatatoPointData(Input=self.source)
 
 
 class ParaViewAverage(ParaViewFilter):
@@ -151,9 +183,7 @@ class Smoother(Contender):
 
     @property
     def iterations(self):
-        import sisg
-
-        return max(array["iterations"] for array in sisg.report(self.output)["arrays"].values())
+        return most_iterations(self.output)
 
 
 class ThreadedVtk(Contender):
@@ -291,6 +321,7 @@ class Dolfin(Contender):
 
 CONTENDERS = {
     "sisg": SisgSmooth,
+    "reconstruction": SisgCellToPoint,
     "paraview": ParaViewAverage,
     "smoother": Smoother,
     "vtk": ThreadedVtk,

@@ -25,7 +25,8 @@ class Job:
         changed = (
             item.name for item in fields(self)[2:] if getattr(self, item.name) != item.default
         )
-        return ", ".join(f"{name} {getattr(self, name)}" for name in changed)
+        shown = {**vars(self), "scale": f"{self.scale:.2g}"}
+        return ", ".join(f"{name} {shown[name]}" for name in changed)
 
     def make_mesh(self, scale):
         mesh = MESHES[self.mesh](scale * self.scale)

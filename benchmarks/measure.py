@@ -79,13 +79,14 @@ def time_rounds(contender, setting, make_field, answers, rounds):
             field = make_field(seed)
             contender.load(field)
             times[kind].append(seconds(*steps[kind]))
-            if contender.projects:
+            if answers is not None:
                 errors.append(nodal_error(contender, field, answers[seed]))
     medians = {kind: statistics.median(values) for kind, values in times.items()}
     return {**medians, "error": float(np.max(errors))}
 
 
 def measure(job, scale, rounds, answers):
+    """`answers` has the exact projection for each seed, or is None to leave errors unchecked."""
     # Imports, compiled forms and thread pools are paid once a session, not once a mesh.
     tiny = job.make_mesh(0)
     warm_up = CONTENDERS[job.contender](tiny, job)
@@ -102,20 +103,23 @@ def measure(job, scale, rounds, answers):
     contender.set_up(**contender.settings()[0])
     contender.apply()
     facts = {"memory": memory("VmHWM") - before, "input": mesh.bytes, **mesh.counts}
+    facts["iterations"] = contender.iterations
 
     if contender.is_slow:
         settings = settings_from_a_smaller_mesh(job, scale)
+    elif answers is None:
+        settings = contender.settings()[-1:]
     else:
         settings = sufficient_settings(contender, make_field(0), answers[0])
     for setting in settings:
         timed = time_rounds(contender, setting, make_field, answers, rounds)
         if timed["error"] <= NODAL_ERROR:
-            return {**facts, **timed, "setting": setting, "iterations": contender.iterations}
+            return {**facts, **timed, "setting": setting}
     sys.exit(f"{contender.label}: nodal error {timed['error']:.1e} is over {NODAL_ERROR:.0e}")
 
 
 if __name__ == "__main__":
     request = json.loads(Path(sys.argv[1]).read_text())
-    answers = np.load(request["answers"]) if request["answers"] else [None]
+    answers = np.load(request["answers"]) if request["answers"] else None
     result = measure(Job(**request["job"]), request["scale"], request["rounds"], answers)
     Path(request["result"]).write_text(json.dumps(result))

@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from motorbike import MotorBike
+
 # VTK's cell types
 TRIANGLE, TETRA, HEXAHEDRON, QUADRATIC_TETRA, POLYHEDRON, LAGRANGE_HEXAHEDRON = (
     5,
@@ -15,6 +17,7 @@ TRIANGLE, TETRA, HEXAHEDRON, QUADRATIC_TETRA, POLYHEDRON, LAGRANGE_HEXAHEDRON = 
     72,
 )
 BOX = np.array([(x, y, z) for z in (0, 1) for x, y in [(0, 0), (1, 0), (1, 1), (0, 1)]])
+HALF_SQUARES = [[(0, 0), (1, 0), (1, 1)], [(0, 0), (1, 1), (0, 1)]]
 BOX_FACES = [(0, 3, 2, 1), (4, 5, 6, 7), (0, 1, 5, 4), (1, 2, 6, 5), (2, 3, 7, 6), (3, 0, 4, 7)]
 
 
@@ -58,16 +61,49 @@ class Image:
         return 8 * self.counts["cell"]
 
 
+@dataclass
+class Blocks:
+    parts: list  # of Mesh
+    cell_type = None
+
+    @property
+    def counts(self):
+        return {kind: sum(part.counts[kind] for part in self.parts) for kind in ("point", "cell")}
+
+    @property
+    def bytes(self):
+        return sum(part.bytes for part in self.parts)
+
+    def random_field(self, seed, kind="cell", components=1):
+        """For each block, an array that no other has."""
+        return [
+            {f"u{index}": part.random_field((seed, index), kind, components)}
+            for index, part in enumerate(self.parts)
+        ]
+
+
 def to_vtk(mesh):
     from vtkmodules.util.numpy_support import numpy_to_vtk, numpy_to_vtkIdTypeArray
     from vtkmodules.vtkCommonCore import vtkPoints
-    from vtkmodules.vtkCommonDataModel import vtkCellArray, vtkImageData, vtkUnstructuredGrid
+    from vtkmodules.vtkCommonDataModel import (
+        vtkCellArray,
+        vtkImageData,
+        vtkMultiBlockDataSet,
+        vtkUnstructuredGrid,
+    )
 
     def cell_array(rows):
         cells, offsets = vtkCellArray(), np.arange(0, rows.size + 1, rows.shape[1])
         cells.SetData(*(numpy_to_vtkIdTypeArray(a, deep=True) for a in (offsets, rows.ravel())))
         return cells
 
+    if isinstance(mesh, MotorBike):
+        return mesh.grid
+    if isinstance(mesh, Blocks):
+        blocks = vtkMultiBlockDataSet()
+        for index, part in enumerate(mesh.parts):
+            blocks.SetBlock(index, to_vtk(part))
+        return blocks
     if isinstance(mesh, Image):
         image = vtkImageData()
         image.SetDimensions([mesh.divisions + 1] * 3)
@@ -106,7 +142,7 @@ def graded_grid(divisions, scale, shapes, cell_type):
 
 
 def triangles(scale):
-    return graded_grid(652, scale, [[(0, 0), (1, 0), (1, 1)], [(0, 0), (1, 1), (0, 1)]], TRIANGLE)
+    return graded_grid(652, scale, HALF_SQUARES, TRIANGLE)
 
 
 def tets(scale):
@@ -145,6 +181,21 @@ def hanging(scale):
     return Mesh(points, cells.reshape(-1, 8), HEXAHEDRON)
 
 
+def row_of_blocks(scale):
+    """Small squares of two sizes of cell in turn, so that nodes hang between them."""
+    parts = []
+    for index in range(max(2, round(300 * scale))):
+        part = graded_grid(2 + 2 * (index % 2), 1, HALF_SQUARES, TRIANGLE)
+        part.points[:, 0] += index
+        parts.append(part)
+    return Blocks(parts)
+
+
+def motor_bike(scale):
+    """It has one size. Scale 0 asks for a tiny mesh to warm up on, and gets hexahedra."""
+    return MotorBike() if scale else hexes(0)
+
+
 def shuffled(mesh):
     random = np.random.default_rng(1)
     order = random.permutation(len(mesh.points))
@@ -153,6 +204,7 @@ def shuffled(mesh):
 
 
 MESHES = {
+    "motorBike": motor_bike,
     "triangles": triangles,
     "tets": tets,
     "hexes": hexes,
@@ -161,4 +213,5 @@ MESHES = {
     "image": lambda scale: Image(max(2, round(256 * scale ** (1 / 3)))),
     "hanging": hanging,
     "polyhedra": lambda scale: replace(hexes(scale), cell_type=POLYHEDRON),
+    "blocks": row_of_blocks,
 }

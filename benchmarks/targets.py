@@ -5,11 +5,14 @@ from dataclasses import dataclass, replace
 from jobs import Job
 
 LINEAR = ("triangles", "tets", "hexes")
+MAIN = ("motorBike", *LINEAR)
 HIGH_ORDER = ("quadratic tets", "cubic hexes")
 FILTER, SMOOTHER, VTK = Job("sisg"), Job("smoother"), Job("vtk")
 PARAVIEW, NGSOLVE, DOLFIN = Job("paraview"), Job("ngsolve"), Job("dolfin")
 GRADIENT, VTK_GRADIENT = (replace(job, operation="gradient") for job in (SMOOTHER, VTK))
-TENTH = replace(SMOOTHER, scale=0.1)
+RECONSTRUCTION_FILTER = Job("reconstruction")
+RECONSTRUCTION, PATCH = (replace(SMOOTHER, method=name) for name in ("reconstruction", "patch"))
+TENTH, RECONSTRUCTION_TENTH = (replace(job, scale=0.1) for job in (SMOOTHER, RECONSTRUCTION))
 
 
 @dataclass
@@ -18,8 +21,8 @@ class Target:
 
     label: str
     job: Job
-    measure: str  # "first", "next" or "memory"
-    rivals: list
+    measure: str  # "first", "next", "memory" or "iterations"
+    rivals: list  # with none, the goal bounds the measure itself
     goals: dict  # by mesh; None for a figure without a goal
     faster: bool = False  # the rival's figure over ours, and at least the goal
     against: str = ""  # the rivals' measure, if it is another
@@ -30,10 +33,14 @@ class Target:
     def verdict(self, mesh, results):
         own, *rivals = (results.get(job) for job in self.jobs(mesh))
         figures = [rival[self.against or self.measure] for rival in rivals if rival]
-        if not own or not figures or not min(figures):
+        unit = min(figures, default=0) if self.rivals else 1
+        if not own or not unit:
             return "not measured"
-        ratio, goal = own[self.measure] / min(figures), self.goals[mesh]
-        text = f"{1 / ratio:.2f} times faster" if self.faster else f"{ratio:.2f} times"
+        ratio, goal = own[self.measure] / unit, self.goals[mesh]
+        if self.faster:
+            text = f"{1 / ratio:.2f} times faster"
+        else:
+            text = f"{ratio:.2f} times" if self.rivals else f"{ratio:.0f}"
         if goal is None:
             return text
         bound, met = ("least", 1 / ratio >= goal) if self.faster else ("most", ratio <= goal)
@@ -44,10 +51,35 @@ def each(goal, meshes=LINEAR):
     return dict.fromkeys(meshes, goal)
 
 
+def main_goals(motor_bike, triangles, tets, hexes):
+    return dict(zip(MAIN, (motor_bike, triangles, tets, hexes)))
+
+
 # fmt: off
+HEADLINE = [
+    Target("Reconstruction, first, against ParaView's averaging",
+           RECONSTRUCTION_FILTER, "first", [PARAVIEW], main_goals(3, 1.5, 1.5, 2)),
+    Target("Reconstruction, next, against ParaView's averaging",
+           RECONSTRUCTION_FILTER, "next", [PARAVIEW], main_goals(1, 0.4, 0.3, 0.5)),
+    Target("Projection, first, against ParaView's averaging",
+           FILTER, "first", [PARAVIEW], main_goals(8, 2, 2, 3)),
+    Target("Projection, next, against ParaView's averaging",
+           FILTER, "next", [PARAVIEW], main_goals(4, 0.5, 0.4, 1.5)),
+    Target("Projection, most iterations for an array",
+           FILTER, "iterations", [], {"motorBike": 60}),
+    Target("Reconstruction, next, against threaded averaging",
+           RECONSTRUCTION, "next", [VTK], each(1, MAIN)),
+]
 TARGETS = [
-    Target("Next, against ParaView's Cell Data to Point Data",
-           FILTER, "next", [PARAVIEW], {**each(0.6), "hexes": 2}),
+    *HEADLINE,
+    Target("Reconstruction, nine components, next, against one",
+           replace(RECONSTRUCTION, components=9), "next", [RECONSTRUCTION], each(4)),
+    Target("Reconstruction, ten times the cells, first",
+           RECONSTRUCTION, "first", [RECONSTRUCTION_TENTH], each(13)),
+    Target("Reconstruction, ten times the cells, next",
+           RECONSTRUCTION, "next", [RECONSTRUCTION_TENTH], each(13)),
+    Target("Reconstruction, added memory, against the input's bytes",
+           RECONSTRUCTION, "memory", [RECONSTRUCTION], each(2, MAIN), against="input"),
     Target("Next, against threaded Cell Data to Point Data",
            SMOOTHER, "next", [VTK], {**each(None), "image": 1}),
     Target("Next, against NGSolve",
@@ -77,6 +109,12 @@ TARGETS = [
     Target("Bounded, next, against the projection",
            replace(SMOOTHER, method="bounded"), "next", [SMOOTHER], each(2)),
     Target("Patch, next, against the projection",
-           replace(SMOOTHER, method="patch"), "next", [SMOOTHER], each(1.5)),
+           PATCH, "next", [SMOOTHER], each(1.5)),
+    Target("Patch, first, against the projection",
+           PATCH, "first", [SMOOTHER], each(4)),
+    Target("Patch, added memory, against the projection",
+           PATCH, "memory", [SMOOTHER], each(2)),
+    Target("300 blocks with an array each, first, against 100",
+           SMOOTHER, "first", [replace(SMOOTHER, scale=1 / 3)], {"blocks": 7}),
 ]
 # fmt: on
