@@ -2,7 +2,7 @@
 
 use super::batch::Batch;
 use super::geometry::Geometry;
-use crate::element::Element;
+use crate::element::{BasisValue, Element};
 use crate::error::Result;
 use crate::interval::Interval;
 use crate::linalg::vector::Extremes;
@@ -69,6 +69,8 @@ pub fn faulty_cells(cells: &Cells, mut tangled: Vec<u32>, context: &Context) -> 
     for axis in 0..3 {
         is_plane |= context.hull(Interval::of(cells.points.iter().map(|point| point[axis])))?.width() == 0.0;
     }
+    let straight = cells.kinds.iter().map(|kind| kind.element.filter(|element| element.degree == 1));
+    let samples: Vec<_> = straight.map(|element| element.map(near_corners).unwrap_or_default()).collect();
     let is_faulty = |cell: usize| {
         let corners = cells.corner_positions(cell);
         match (cells.kind(cell).element, cells.kind(cell).dimension) {
@@ -77,7 +79,10 @@ pub fn faulty_cells(cells: &Cells, mut tangled: Vec<u32>, context: &Context) -> 
                 let mut sides =
                     element.shape.sides().iter().map(|side| side.iter().map(|&k| corners[k]).collect::<Vec<_>>());
                 sides.any(|side| crosses_itself(&side))
-                    || cancels_itself(element, &cells.positions(cell).collect::<Vec<_>>())
+                    || cancels_itself(
+                        &samples[usize::from(cells.kind_of[cell])],
+                        &cells.positions(cell).collect::<Vec<_>>(),
+                    )
             }
             (Some(_), _) => crosses_itself(&corners),
             // A polyhedron has no node order, and a polygon is tangled only if it cuts itself.
@@ -94,19 +99,22 @@ fn crosses_itself(ring: &[Point]) -> bool {
     ring.len() == 4 && 4.0 * norm(mean(areas.clone())) < CANCELLED_AREA * areas.map(norm).sum::<f64>()
 }
 
-/// Whether about half of a solid is inside out. `nodes` are its positions.
-fn cancels_itself(element: &Element, nodes: &[Point]) -> bool {
-    let centre = mean(element.shape.corners().iter().copied());
-    // A pyramid has no Jacobian at its apex, so the samples lie a little inside.
-    let volumes = element.shape.corners().iter().map(|&corner| {
-        let functions = element.evaluate(step(corner, 0.01, sub(centre, corner)));
+/// The basis of a straight element near each corner. A pyramid has no Jacobian at its apex itself.
+fn near_corners(element: &Element) -> Vec<Vec<BasisValue>> {
+    let (corners, centre) = (element.shape.corners().iter(), mean(element.shape.corners().iter().copied()));
+    corners.map(|&corner| element.evaluate(step(corner, 0.01, sub(centre, corner)))).collect()
+}
+
+/// Whether about half of a solid is inside out, given its basis at some points and the positions of its `nodes`.
+fn cancels_itself(samples: &[Vec<BasisValue>], nodes: &[Point]) -> bool {
+    let (mut signed, mut absolute) = (0.0, 0.0);
+    for functions in samples {
         let [a, b, c] = [0, 1, 2].map(|axis| {
-            functions
-                .iter()
-                .zip(nodes)
-                .fold([0.0; 3], |sum, (function, &at)| step(sum, function.gradient[axis], sub(at, nodes[0])))
+            let terms = functions.iter().zip(nodes);
+            terms.fold([0.0; 3], |sum, (function, &at)| step(sum, function.gradient[axis], sub(at, nodes[0])))
         });
-        dot(cross(a, b), c)
-    });
-    volumes.clone().sum::<f64>().abs() < CANCELLED_VOLUME * volumes.map(f64::abs).sum::<f64>()
+        signed += dot(cross(a, b), c);
+        absolute += dot(cross(a, b), c).abs();
+    }
+    signed.abs() < CANCELLED_VOLUME * absolute
 }

@@ -9,7 +9,7 @@ use super::face::{Face, REACH};
 use super::foot::{Foot, foot};
 use super::{Authority, Key, Master, Tie};
 use crate::element::Element;
-use crate::point::{Point, distance, dot, norm};
+use crate::point::{Point, distance, dot, norm, sub};
 
 /// A node this close to a face, as a share of the face's width, is on it: files round coordinates by less.
 pub const ON_FACE: f64 = 1e-4;
@@ -89,9 +89,12 @@ pub fn judge<'a>(
     allows_cracks: bool,
     verdict: &mut Verdict<'a>,
 ) {
-    let mut near = near.filter(|face| may_touch(coarse, face)).peekable();
-    let Some(element) = coarse.element.filter(|_| near.peek().is_some()).map(Element::get) else { return };
-    let contacts: Vec<Contact> = near.filter_map(|face| contact(coarse, element, face)).collect();
+    let mut near: Vec<&Face> = near.filter(|face| may_touch(coarse, face)).collect();
+    let Some(element) = coarse.element.filter(|_| !near.is_empty()).map(Element::get) else { return };
+    if element.degree == 1 && !allows_cracks {
+        drop_distant(coarse, &mut near);
+    }
+    let contacts: Vec<Contact> = near.into_iter().filter_map(|face| contact(coarse, element, face)).collect();
     let on_face = ON_FACE * coarse.width() + coarse.rounding;
     // Where the numbering says what is joined, bodies that share no point only touch.
     let is_apart = || {
@@ -133,6 +136,16 @@ pub fn judge<'a>(
             verdict.near_misses.push(NearMiss { coarse, face, finer, may_be_wall: !refines });
         }
     }
+}
+
+/// Unless the faces `near` may tile a straight face, only those close to its plane matter. That spares most projections.
+fn drop_distant(coarse: &Face, near: &mut Vec<&Face>) {
+    if coarse.keys.iter().all(|key| near.iter().any(|face| face.keys.contains(key))) {
+        return;
+    }
+    let height = |point: Point| dot(sub(point, coarse.centre), coarse.normal).abs();
+    let warp = coarse.points.iter().map(|&point| height(point)).fold(0.0, f64::max);
+    near.retain(|face| height(face.centre) <= warp + NEAR_MISS * coarse.width() + coarse.rounding);
 }
 
 fn tie(coarse: &Face, node: ExtraNode) -> Tie {

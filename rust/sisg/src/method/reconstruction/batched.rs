@@ -1,11 +1,15 @@
 //! The fast twin of [`slopes`](super::slopes): the limiter on several cells at once, one in each SIMD lane.
 
-use super::cells::{BATCH, Block, CellBatch};
+use pulp::{Simd, WithSimd};
+
+use super::cells::Block;
 use super::guess::Surroundings;
-use super::slopes::{Around, Limits, clamp};
-use super::smoothness::{greater, lesser, smoothness};
-use crate::interval::Interval;
-use crate::simd::vectorised;
+use super::slopes::Limits;
+use super::smoothness::{ROUGH, SMOOTH, Signs, UNRESOLVED};
+use crate::simd::Register;
+
+/// The cells in a batch. With fewer, a register would be loaded while the stores to its lanes are still pending.
+const BATCH: usize = 32;
 
 type Lanes = [f64; BATCH];
 
@@ -34,94 +38,168 @@ impl Mixer<'_> {
     }
 
     fn add_batches<const N: usize>(self, block: &Block, sums: &mut [f64]) {
-        vectorised(
-            #[inline(always)]
-            || {
-                block.for_each_batch::<N>(
-                    #[inline(always)]
-                    |batch| {
-                        let values = batch.indices.map(|cell| self.values[cell as usize]);
-                        let shares = balanced_shares(&batch.weights, &values, &self.allowed_slopes(batch, &values));
-                        for (lane, nodes) in batch.nodes.iter().enumerate().take(batch.count) {
-                            (0..N).for_each(|place| sums[usize::from(nodes[place])] += shares[place][lane]);
-                        }
-                    },
-                )
-            },
-        )
-    }
-
-    /// [place][lane]
-    #[inline(always)]
-    fn allowed_slopes<const N: usize>(&self, batch: &CellBatch<N>, values: &Lanes) -> [Lanes; N] {
-        let [mut guesses, mut lows, mut highs, mut slopes] = [[[0.0; BATCH]; N]; 4];
-        let mut arounds = [Around::NOTHING; BATCH];
-        for (lane, locals) in batch.nodes.iter().enumerate() {
-            for place in 0..N {
-                let node = &self.nodes[usize::from(locals[place])];
-                let range = node.spans.range();
-                (guesses[place][lane], lows[place][lane], highs[place][lane]) = (node.guess, range.low, range.high);
-            }
-            arounds[lane] = Around::of(locals, self.nodes);
-        }
-        let [mut means, mut measures, mut smooth] = [[0.0; BATCH]; 3];
-        for (weights, guesses) in batch.weights.iter().zip(&guesses) {
-            for lane in 0..BATCH {
-                means[lane] += weights[lane] * guesses[lane];
-                measures[lane] += weights[lane];
-            }
-        }
-        for lane in 0..BATCH {
-            means[lane] /= measures[lane];
-            smooth[lane] = smoothness(arounds[lane].roughness(self.limits.whole));
-        }
-        for place in 0..N {
-            for lane in 0..BATCH {
-                let wanted = guesses[place][lane] - means[lane];
-                let strict = clamp(wanted, values[lane], Interval { low: lows[place][lane], high: highs[place][lane] });
-                slopes[place][lane] = clamp(strict + smooth[lane] * (wanted - strict), values[lane], self.limits.hard);
-            }
-        }
-        slopes
+        pulp::Arch::new().dispatch(Job::<N> { mixer: self, block, sums });
     }
 }
 
-/// Each weight times the value and the slope there, once the slope's mean is zero again. All are [place][lane].
-#[inline(always)]
-fn balanced_shares<const N: usize>(weights: &[Lanes; N], values: &Lanes, slopes: &[Lanes; N]) -> [Lanes; N] {
-    let [mut above, mut below] = [[0.0; BATCH]; 2];
-    for place in 0..N {
-        for lane in 0..BATCH {
-            let share = weights[place][lane] * slopes[place][lane];
-            above[lane] += greater(share, 0.0);
-            below[lane] -= lesser(share, 0.0);
+/// A block whose cells have `N` nodes.
+struct Job<'a, const N: usize> {
+    mixer: Mixer<'a>,
+    block: &'a Block,
+    sums: &'a mut [f64],
+}
+
+impl<const N: usize> WithSimd for Job<'_, N> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        let Self { mixer, block, sums } = self;
+        let mut batch = Batch::<N>::EMPTY;
+        for first in (0..block.cell_count()).step_by(BATCH) {
+            let count = BATCH.min(block.cell_count() - first);
+            for lane in 0..count {
+                batch.read(lane, block, first + lane, &mixer);
+            }
+            for lane in (0..BATCH).step_by(Register::<S>::WIDTH) {
+                batch.limit(Cursor { simd, lane }, mixer.limits);
+            }
+            for lane in 0..count {
+                for place in 0..N {
+                    sums[usize::from(batch.nodes[lane][place])] += batch.shares[place][lane];
+                }
+            }
         }
     }
-    // The factors for the shares above and below zero.
-    let [mut up, mut down] = [[0.0; BATCH]; 2];
-    for lane in 0..BATCH {
-        let factor = lesser(above[lane], below[lane]) / greater(greater(above[lane], below[lane]), f64::MIN_POSITIVE);
-        up[lane] = if above[lane] > below[lane] { factor } else { 1.0 };
-        down[lane] = if above[lane] > below[lane] { 1.0 } else { factor };
+}
+
+/// One register's worth of a batch's lanes, from `lane` on. Closures would not be compiled for its instructions.
+#[derive(Clone, Copy)]
+struct Cursor<S> {
+    simd: S,
+    lane: usize,
+}
+
+impl<S: Simd> Cursor<S> {
+    #[inline(always)]
+    fn load(self, lanes: &Lanes) -> Register<S> {
+        Register::load(self.simd, lanes, self.lane)
     }
-    let mut shares = [[0.0; BATCH]; N];
-    for place in 0..N {
-        for lane in 0..BATCH {
-            let (weight, slope) = (weights[place][lane], slopes[place][lane]);
-            let factor = if weight * slope > 0.0 { up[lane] } else { down[lane] };
-            shares[place][lane] = weight * (values[lane] + factor * slope);
+
+    #[inline(always)]
+    fn constant(self, value: f64) -> Register<S> {
+        Register::splat(self.simd, value)
+    }
+
+    #[inline(always)]
+    fn roughness(self, misfit: Register<S>, width: Register<S>) -> Register<S> {
+        misfit.if_below(self.constant(ROUGH) * width, misfit / width, self.constant(ROUGH))
+    }
+}
+
+/// Lists of lanes are by place. Spare lanes hold anything, and are not used.
+struct Batch<const N: usize> {
+    nodes: [[u16; N]; BATCH],
+    values: Lanes,
+    weights: [Lanes; N],
+    guesses: [Lanes; N],
+    lows: [Lanes; N],
+    highs: [Lanes; N],
+    /// The ends of the range of the defects around each cell.
+    defects: [Lanes; 2],
+    /// As in [`Signs`].
+    rim_roughness: Lanes,
+    one_sided: Lanes,
+    /// The result: each weight times the limited value there.
+    shares: [Lanes; N],
+}
+
+impl<const N: usize> Batch<N> {
+    const EMPTY: Self = {
+        let (by_place, pair) = ([[0.0; BATCH]; N], [[0.0; BATCH]; 2]);
+        let (nodes, values) = ([[0; N]; BATCH], [0.0; BATCH]);
+        Self {
+            nodes,
+            values,
+            weights: by_place,
+            guesses: by_place,
+            lows: by_place,
+            highs: by_place,
+            defects: pair,
+            rim_roughness: values,
+            one_sided: values,
+            shares: by_place,
+        }
+    };
+
+    #[inline(always)]
+    fn read(&mut self, lane: usize, block: &Block, slot: usize, mixer: &Mixer) {
+        let (cell, mut signs) = (block.cell::<N>(slot), Signs::NONE);
+        self.nodes[lane].copy_from_slice(cell.nodes);
+        self.values[lane] = mixer.values[cell.index];
+        for place in 0..N {
+            let node = &mixer.nodes[cell.node(place)];
+            self.weights[place][lane] = cell.weight(place);
+            self.guesses[place][lane] = node.guess;
+            (self.lows[place][lane], self.highs[place][lane]) = (node.range.low, node.range.high);
+            signs = signs.union(node.signs);
+        }
+        (self.defects[0][lane], self.defects[1][lane]) = (signs.defects().low, signs.defects().high);
+        (self.rim_roughness[lane], self.one_sided[lane]) = (signs.rim_roughness(), signs.one_sided());
+    }
+
+    /// Sets the shares of one register of cells.
+    #[inline(always)]
+    fn limit<S: Simd>(&mut self, at: Cursor<S>, limits: Limits) {
+        let (zero, one, value) = (at.constant(0.0), at.constant(1.0), at.load(&self.values));
+        let (mut moment, mut measure, mut low, mut high) = (zero, zero, value, value);
+        for place in 0..N {
+            moment = moment + at.load(&self.weights[place]) * at.load(&self.guesses[place]);
+            measure = measure + at.load(&self.weights[place]);
+            (low, high) = (low.min(at.load(&self.lows[place])), high.max(at.load(&self.highs[place])));
+        }
+        let (mean, smoothness) = (moment / measure, self.smoothness(at, high - low, limits));
+
+        let (least, most) = (at.constant(limits.hard.low) - value, at.constant(limits.hard.high) - value);
+        let (mut slopes, mut above, mut below) = ([zero; N], zero, zero);
+        for (place, slope) in slopes.iter_mut().enumerate() {
+            let wanted = at.load(&self.guesses[place]) - mean;
+            let strict = wanted.min(at.load(&self.highs[place]) - value).max(at.load(&self.lows[place]) - value);
+            *slope = (strict + smoothness * (wanted - strict)).min(most).max(least);
+            let share = at.load(&self.weights[place]) * *slope;
+            (above, below) = (above + share.max(zero), below - share.min(zero));
+        }
+
+        // The side that outweighs the other is scaled back.
+        let factor = above.min(below) / above.max(below).max(at.constant(f64::MIN_POSITIVE));
+        let (up, down) = (below.if_below(above, factor, one), below.if_below(above, one, factor));
+        for (place, slope) in slopes.into_iter().enumerate() {
+            let weight = at.load(&self.weights[place]);
+            (weight * (value + zero.if_below(weight * slope, up, down) * slope))
+                .store(&mut self.shares[place], at.lane);
         }
     }
-    shares
+
+    /// `width` is that of the values around each cell.
+    #[inline(always)]
+    fn smoothness<S: Simd>(&self, at: Cursor<S>, width: Register<S>, limits: Limits) -> Register<S> {
+        let (zero, rough) = (at.constant(0.0), at.constant(ROUGH));
+        let (low, high) = (at.load(&self.defects[0]), at.load(&self.defects[1]));
+        let unresolved =
+            at.roughness(at.constant(UNRESOLVED) * high.max(zero - low), at.constant(limits.whole.width()));
+        let own = at.roughness(high - low, width).max(unresolved);
+        let chosen = zero.if_below(at.load(&self.one_sided), at.load(&self.rim_roughness), own);
+        ((rough - chosen) * at.constant((ROUGH - SMOOTH).recip())).min(at.constant(1.0))
+    }
 }
 
 #[cfg(test)]
 mod tests {
     use super::super::cells::CellSet;
     use super::super::slopes::{Slope, balance, find_slopes};
-    use super::super::smoothness::Spans;
     use super::*;
     use crate::element::Shape;
+    use crate::interval::Interval;
     use crate::operator::NodeWeights;
     use crate::parallel::Threads;
     use crate::testing::{TestMesh, assert_close, noise, with_context};
@@ -136,8 +214,8 @@ mod tests {
             let values: Vec<f64> = noise(mesh.cell_count(), 1).iter().map(|x| 0.5 + 0.1 * x).collect();
             let nodes = block.gather(|node| {
                 let [a, b, c]: [f64; 3] = noise(3, node as u64 + 2).try_into().unwrap();
-                let spans = Spans::new(Interval { low: 0.3 + 0.1 * a, high: 0.7 }, Interval::of([0.0, 0.025 * b]));
-                Surroundings { guess: 0.5 + c, spans, on_rim: [0.1 * b.abs(), f64::from(a > 0.8)] }
+                let signs = Signs::new(Interval::of([0.0, 0.025 * b]), 0.1 * b.abs(), a > 0.8);
+                Surroundings { guess: 0.5 + c, range: Interval { low: 0.3 + 0.1 * a, high: 0.7 }, signs }
             });
             let limits = Limits::new(Interval { low: 0.1, high: 0.9 });
             let [mut fast, mut plain] = [0, 1].map(|_| vec![0.0; nodes.len()]);

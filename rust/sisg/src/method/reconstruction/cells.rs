@@ -12,7 +12,6 @@ use crate::error::Result;
 use crate::operator::NodeWeights;
 use crate::parallel::{Context, Halo, Threads};
 use crate::point::{Point, scale, step, sub};
-use crate::simd::vectorised;
 use crate::space::{CellBlock, DofMap, Term};
 
 /// A block is closed at this many nodes, which leaves room in 16 bits for any further cell's.
@@ -77,19 +76,6 @@ impl Cell<'_> {
     }
 }
 
-/// The cells in a batch.
-pub const BATCH: usize = 8;
-
-/// Cells of `N` nodes, one in each SIMD lane. Lanes from `count` on repeat the last cell.
-pub struct CellBatch<const N: usize> {
-    pub count: usize,
-    pub indices: [u32; BATCH],
-    /// [lane][place]
-    pub nodes: [[u16; N]; BATCH],
-    /// [place][lane]
-    pub weights: [[f64; BATCH]; N],
-}
-
 /// Cells whose nodes fit the cache, with local nodes as in a [`CellBlock`].
 pub struct Block {
     /// Each cell's index.
@@ -121,15 +107,12 @@ impl Block {
     /// Mark `visit` `#[inline(always)]`: it is compiled for each common size of cell, so that its loops unroll.
     #[inline(always)]
     pub fn for_each(&self, visit: impl FnMut(Cell)) {
-        vectorised(
-            #[inline(always)]
-            || match self.size {
-                3 => self.for_each_of_size(3, visit),
-                4 => self.for_each_of_size(4, visit),
-                8 => self.for_each_of_size(8, visit),
-                size => self.for_each_of_size(size, visit),
-            },
-        )
+        match self.size {
+            3 => self.for_each_of_size(3, visit),
+            4 => self.for_each_of_size(4, visit),
+            8 => self.for_each_of_size(8, visit),
+            size => self.for_each_of_size(size, visit),
+        }
     }
 
     /// The nodes in each cell, unless they differ.
@@ -137,21 +120,15 @@ impl Block {
         Some(self.size).filter(|&size| size > 0)
     }
 
-    /// The cells, which must have `N` nodes each, several at a time.
+    pub fn cell_count(&self) -> usize {
+        self.indices.len()
+    }
+
+    /// The cell at `slot`, in a block whose cells all have `N` nodes.
     #[inline(always)]
-    pub fn for_each_batch<const N: usize>(&self, mut visit: impl FnMut(&CellBatch<N>)) {
-        let (nodes, count) = (self.nodes.as_chunks::<N>().0, self.indices.len());
-        let mut batch = CellBatch { count: 0, indices: [0; BATCH], nodes: [[0; N]; BATCH], weights: [[0.0; BATCH]; N] };
-        for first in (0..count).step_by(BATCH) {
-            batch.count = BATCH.min(count - first);
-            for lane in 0..BATCH {
-                let slot = (first + lane).min(count - 1);
-                (batch.indices[lane], batch.nodes[lane]) = (self.indices[slot], nodes[slot]);
-                let (shares, unit) = self.shares(slot, slot * N, N);
-                (0..N).for_each(|place| batch.weights[place][lane] = unit * shares[place]);
-            }
-            visit(&batch);
-        }
+    pub fn cell<const N: usize>(&self, slot: usize) -> Cell<'_> {
+        let (start, (shares, unit)) = (slot * N, self.shares(slot, slot * N, N));
+        Cell { index: self.indices[slot] as usize, start, nodes: &self.nodes[start..][..N], shares, unit }
     }
 
     /// The weights of the cell at `slot`, as a list and a factor.

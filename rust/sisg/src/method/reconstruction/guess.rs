@@ -6,7 +6,7 @@ use super::cells::{CellSet, Nodes, Tally};
 use super::extrapolation::Extrapolation;
 use super::fit::Fit;
 use super::layers::Layers;
-use super::smoothness::{Roughest, Spans, roughness_of_means};
+use super::smoothness::{Roughest, Signs, roughness_of_means};
 use crate::error::Result;
 use crate::interval::Interval;
 use crate::parallel::{Context, Halo};
@@ -56,10 +56,9 @@ pub struct Component {
 #[derive(Clone, Copy)]
 pub struct Surroundings {
     pub guess: f64,
-    /// Of the values and the defects of its cells.
-    pub spans: Spans,
-    /// The greatest roughness of its cells, if it is near the boundary. Then 1 if it is one-sided, and else 0.
-    pub on_rim: [f64; 2],
+    /// Of the values of its cells.
+    pub range: Interval,
+    pub signs: Signs,
 }
 
 impl Component {
@@ -185,12 +184,15 @@ impl Guesser {
         })?;
         // The extrapolation explains the cells at the boundary whatever they hold, so they go by their neighbours.
         self.rim.tally(on_rim, halo, context, |_, block, roughest| {
-            let nodes = block.gather(|node| Spans::new(first_rings[node].range, defects[node]));
+            let nodes = block.gather(|node| [first_rings[node].range, defects[node]]);
             block.for_each(
                 #[inline(always)]
                 |cell| {
-                    let hull = cell.places().fold(Spans::EMPTY, |all, place| all.union(nodes[cell.node(place)]));
-                    let own = Roughest(roughness_of_means(hull.defects(), hull.range(), *whole));
+                    let (mut range, mut defects) = (Interval::EMPTY, Interval::EMPTY);
+                    for [own_range, own_defects] in cell.places().map(|place| nodes[cell.node(place)]) {
+                        (range, defects) = (range.and(own_range), defects.and(own_defects));
+                    }
+                    let own = Roughest(roughness_of_means(defects, range, *whole));
                     cell.places().for_each(|place| roughest[cell.node(place)] = roughest[cell.node(place)].and(own));
                 },
             );
@@ -202,8 +204,8 @@ impl Guesser {
     pub fn surroundings(&self, component: &Component, node: usize) -> Surroundings {
         Surroundings {
             guess: component.guess[node],
-            spans: Spans::new(component.range(node), component.defects[node]),
-            on_rim: [component.on_rim[node].0, f64::from(self.extrapolation.is_one_sided[node])],
+            range: component.range(node),
+            signs: Signs::new(component.defects[node], component.on_rim[node].0, self.extrapolation.is_one_sided[node]),
         }
     }
 }

@@ -3,9 +3,9 @@
 //! The slope is the guess less its mean over the cell, so adding any multiple of it keeps the cell's
 //! integral. It is held by its value at each node.
 
-use super::cells::Cell;
+use super::cells::{Cell, Tally};
 use super::guess::Surroundings;
-use super::smoothness::{Spans, greater, lesser, roughness_of_means, smoothness};
+use super::smoothness::{Signs, greater, lesser, roughness_of_means, smoothness};
 use crate::interval::Interval;
 use crate::method::hard_bounds::hard_bounds;
 
@@ -44,11 +44,11 @@ pub fn find_slopes(cell: Cell, value: f64, nodes: &[Surroundings], limits: Limit
     for (place, slope) in cell.places().zip(&mut *slopes) {
         let node = &nodes[cell.node(place)];
         slope.wanted = node.guess - mean;
-        slope.allowed = clamp(slope.wanted, value, node.spans.range());
+        slope.allowed = clamp(slope.wanted, value, node.range);
         is_cut |= slope.allowed != slope.wanted;
     }
     if is_cut {
-        let smoothness = smoothness(Around::of(cell.nodes, nodes).roughness(limits.whole));
+        let smoothness = smoothness(roughness_around(cell, nodes, limits.whole));
         for slope in slopes {
             slope.allowed = clamp(slope.allowed + smoothness * (slope.wanted - slope.allowed), value, limits.hard);
         }
@@ -57,37 +57,17 @@ pub fn find_slopes(cell: Cell, value: f64, nodes: &[Surroundings], limits: Limit
 
 /// As much of a `slope` as keeps `value` within `bounds`.
 #[inline(always)]
-pub fn clamp(slope: f64, value: f64, bounds: Interval) -> f64 {
+fn clamp(slope: f64, value: f64, bounds: Interval) -> f64 {
     greater(lesser(slope, bounds.high - value), bounds.low - value)
 }
 
-/// The greatest of what the nodes of a cell know.
-#[derive(Clone, Copy)]
-pub struct Around {
-    spans: Spans,
-    on_rim: [f64; 2],
-}
-
-impl Around {
-    pub const NOTHING: Self = Self { spans: Spans::EMPTY, on_rim: [0.0; 2] };
-
-    #[inline(always)]
-    pub fn of(locals: &[u16], nodes: &[Surroundings]) -> Self {
-        let mut all = Self::NOTHING;
-        for node in locals.iter().map(|&local| &nodes[usize::from(local)]) {
-            all.spans = all.spans.union(node.spans);
-            all.on_rim = [0, 1].map(|k| greater(all.on_rim[k], node.on_rim[k]));
-        }
-        all
+#[inline(always)]
+fn roughness_around(cell: Cell, nodes: &[Surroundings], whole: Interval) -> f64 {
+    let (mut range, mut signs) = (Interval::EMPTY, Signs::NONE);
+    for node in cell.places().map(|place| &nodes[cell.node(place)]) {
+        (range, signs) = (range.and(node.range), signs.union(node.signs));
     }
-
-    /// A cell on the boundary goes by its neighbours.
-    #[inline(always)]
-    pub fn roughness(&self, whole: Interval) -> f64 {
-        let ([of_neighbours, is_one_sided], own) =
-            (self.on_rim, roughness_of_means(self.spans.defects(), self.spans.range(), whole));
-        if is_one_sided > 0.0 { of_neighbours } else { own }
-    }
+    if signs.one_sided() > 0.0 { signs.rim_roughness() } else { roughness_of_means(signs.defects(), range, whole) }
 }
 
 /// Makes the mean of the allowed slope zero again, by scaling back the side that outweighs the other.

@@ -10,12 +10,12 @@ use crate::interval::Interval;
 
 /// Data is smooth below the first roughness and rough above the second. In between it is some of each,
 /// so that an animation does not flicker. A jump shows more than 0.1 even beside cells of a third the size.
-const SMOOTH: f64 = 0.05;
-const ROUGH: f64 = 0.1;
+pub const SMOOTH: f64 = 0.05;
+pub const ROUGH: f64 = 0.1;
 
 /// A peak that is a few cells wide has even defects too, but they are large. They count with this
 /// weight against the range of the whole field.
-const UNRESOLVED: f64 = 1.5;
+pub const UNRESOLVED: f64 = 1.5;
 
 /// The roughness of cell values, given the `defects` and the `range` around a cell, and the field's `whole` range.
 #[inline(always)]
@@ -35,16 +35,17 @@ pub fn smoothness(roughness: f64) -> f64 {
     lesser((ROUGH - roughness) * (ROUGH - SMOOTH).recip(), 1.0)
 }
 
-/// A range of values and a range of defects. The lower ends are negated, so that a union is one SIMD maximum.
+/// What tells the roughness around a node or a cell. Each entry is a greatest value, so a union is one SIMD maximum.
 #[derive(Clone, Copy)]
-pub struct Spans([f64; 4]);
+pub struct Signs([f64; 4]);
 
-impl Spans {
-    pub const EMPTY: Self = Self([f64::NEG_INFINITY; 4]);
+impl Signs {
+    pub const NONE: Self = Self([f64::NEG_INFINITY; 4]);
 
+    /// `rim_roughness` is the greatest of a node's cells, if it is near the boundary.
     #[inline(always)]
-    pub fn new(range: Interval, defects: Interval) -> Self {
-        Self([-range.low, range.high, -defects.low, defects.high])
+    pub fn new(defects: Interval, rim_roughness: f64, is_one_sided: bool) -> Self {
+        Self([-defects.low, defects.high, rim_roughness, f64::from(is_one_sided)])
     }
 
     #[inline(always)]
@@ -53,13 +54,19 @@ impl Spans {
     }
 
     #[inline(always)]
-    pub fn range(self) -> Interval {
+    pub fn defects(self) -> Interval {
         Interval { low: -self.0[0], high: self.0[1] }
     }
 
     #[inline(always)]
-    pub fn defects(self) -> Interval {
-        Interval { low: -self.0[2], high: self.0[3] }
+    pub fn rim_roughness(self) -> f64 {
+        self.0[2]
+    }
+
+    /// 1 on the boundary, and 0 elsewhere.
+    #[inline(always)]
+    pub fn one_sided(self) -> f64 {
+        self.0[3]
     }
 }
 
