@@ -64,15 +64,30 @@ impl Cell<'_> {
         sum / total
     }
 
-    /// Sets `offsets` to the vector from each node to the centroid. It keeps its digits far from the origin.
+    /// `positions` are by local node.
     #[inline(always)]
-    pub fn offsets_to_centroid(&self, position: impl Fn(usize) -> Point, offsets: &mut Vec<Point>) {
-        let first = position(self.node(0));
-        offsets.clear();
-        offsets.extend(self.places().map(|place| sub(position(self.node(place)), first)));
-        let moment = offsets.iter().zip(self.shares).fold([0.0; 3], |sum, (&at, &share)| step(sum, share, at));
-        let centroid = scale(self.shares.iter().sum::<f64>().recip(), moment);
-        offsets.iter_mut().for_each(|offset| *offset = sub(centroid, *offset));
+    pub fn centroid(&self, positions: &[Point]) -> Centroid {
+        let (origin, mut moment, mut total) = (positions[self.node(0)], [0.0; 3], 0.0);
+        for place in self.places() {
+            moment = step(moment, self.shares[place], sub(positions[self.node(place)], origin));
+            total += self.shares[place];
+        }
+        Centroid { origin, offset: scale(total.recip(), moment) }
+    }
+}
+
+/// It is held as an offset from a node, so that it keeps its digits far from the origin.
+#[derive(Clone, Copy)]
+pub struct Centroid {
+    origin: Point,
+    offset: Point,
+}
+
+impl Centroid {
+    /// The vector from `point` to the centroid.
+    #[inline(always)]
+    pub fn seen_from(self, point: Point) -> Point {
+        sub(self.offset, sub(point, self.origin))
     }
 }
 

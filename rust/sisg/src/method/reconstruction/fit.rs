@@ -7,11 +7,12 @@
 use bytemuck::{Pod, Zeroable};
 use nalgebra_sparse::na::Vector3;
 
-use super::cells::{CellSet, Nodes, Tally};
+use super::cells::{Cell, CellSet, Nodes, Tally};
 use super::metric::{Metric, Symmetric, matrix, outer};
 use crate::error::Result;
 use crate::parallel::Context;
 use crate::point::{Point, dot};
+use crate::simd::vectorised;
 
 /// The centroids show a slope in a direction in which they spread by this much, in squares of the cells' extent.
 /// The limits here are odd numbers because regular meshes have round figures, and rounding must not decide.
@@ -79,13 +80,18 @@ impl Fit {
                 block.gather(|node| nodes.positions[node]),
                 block.gather(|node| (fits[node].constant, fits[node].slope)),
             );
-            let (mut weights, mut offsets) = (Vec::with_capacity(block.place_count()), Vec::new());
+            let mut weights = vec![0.0; block.place_count()];
             block.for_each(
                 #[inline(always)]
                 |cell| {
-                    cell.offsets_to_centroid(|local| positions[local], &mut offsets);
-                    let fits = cell.places().map(|place| fits[cell.node(place)]);
-                    weights
+                    let (centroid, weights) = (cell.centroid(&positions), &mut weights[cell.start..][..cell.nodes.len()]);
+                    for place in cell.places() {
+                        let (constant, slope) = fits[cell.node(place)];
+                        weights[place] = constant + dot(slope, centroid.seen_from(positions[cell.node(place)]));
+                    }
+                },
+            );
+            weights
                         .extend(fits.zip(&offsets).map(|((constant, slope), &offset)| constant + dot(slope, offset)));
                 },
             );
@@ -99,21 +105,24 @@ impl Fit {
 fn sum_moments(cells: &CellSet, nodes: Nodes, context: &Context) -> Result<Vec<Moments>> {
     let mut moments = vec![Moments::NOTHING; nodes.positions.len()];
     cells.tally(&mut moments, nodes.halo, context, |_, block, sums| {
-        let (positions, mut offsets) = (block.gather(|node| nodes.positions[node]), Vec::new());
-        block.for_each(
-            #[inline(always)]
-            |cell| {
-                cell.offsets_to_centroid(|local| positions[local], &mut offsets);
-                let sum = offsets.iter().fold(Symmetric::NOTHING, |sum, &offset| sum.and(outer(offset)));
-                let [a, b, c, d, e, f] = sum.map(|entry| entry * (cell.nodes.len() as f64).recip());
-                for (place, &[x, y, z]) in cell.places().zip(&offsets) {
-                    let (sums, [xx, yy, zz, xy, yz, xz]) = (&mut sums[cell.node(place)], outer([x, y, z]));
-                    *sums = sums.and([1.0, x, y, z, xx, yy, zz, xy, yz, xz, a, b, c, d, e, f]);
-                }
-            },
-        );
+        let positions = block.gather(|node| nodes.positions[node]);
+        vectorised(#[inline(always)] || block.for_each(#[inline(always)] |cell| add_moments(cell, &positions, sums)));
     })?;
     Ok(moments)
+}
+
+#[inline(always)]
+fn add_moments(cell: Cell, positions: &[Point], sums: &mut [Moments]) {
+    let (centroid, mut squares) = (cell.centroid(positions), Symmetric::NOTHING);
+    for place in cell.places() {
+        squares = squares.and(outer(centroid.seen_from(positions[cell.node(place)])));
+    }
+    let [a, b, c, d, e, f] = squares.map(|entry| entry * (cell.nodes.len() as f64).recip());
+    for place in cell.places() {
+        let offset @ [x, y, z] = centroid.seen_from(positions[cell.node(place)]);
+        let (sums, [xx, yy, zz, xy, yz, xz]) = (&mut sums[cell.node(place)], outer(offset));
+        *sums = sums.and([1.0, x, y, z, xx, yy, zz, xy, yz, xz, a, b, c, d, e, f]);
+    }
 }
 
 fn fit_node(moments: &Moments, node: usize, nodes: Nodes) -> NodeFit {

@@ -163,15 +163,15 @@ fn measure_layers(
     let mut shapes = vec![[0.0; 8]; nodes.positions.len()];
     cells.tally(&mut shapes, nodes.halo, context, |_, block, sums| {
         let (wanted, positions) = (block.gather(&is_in_layer), block.gather(|node| nodes.positions[node]));
-        let (mut edges, mut offsets) = (Vec::new(), Vec::new());
+        let mut edges = Vec::new();
         block.for_each(|cell| {
             if !cell.places().any(|place| wanted[cell.node(place)]) {
                 return;
             }
             find_short_edges(cell, nodes.dimension, &positions, &mut edges);
-            cell.offsets_to_centroid(|local| positions[local], &mut offsets);
-            let weight = cell.measure().recip();
-            for (place, (edge, &to_centroid)) in edges.iter().zip(&offsets).enumerate() {
+            let (centroid, weight) = (cell.centroid(&positions), cell.measure().recip());
+            for (place, edge) in edges.iter().enumerate() {
+                let to_centroid = centroid.seen_from(positions[cell.node(place)]);
                 let length = norm(edge.vector);
                 let direction @ [x, y, z] = scale(length.recip(), edge.vector);
                 // In a flat layer the centroid is half way along the edge.
