@@ -22,6 +22,7 @@ CASES = {
     "discontinuous": ["lines", {"Space": "Discontinuous"}],
     "regions": ["lines", {"Regions": "material"}],
     "advanced": ["lines", {"Tolerance": 1e-12, "Threads": 1}],
+    "fill value": ["lines", {"FillValue": 0.0}],
     "blocks": ["blocks", {}],
     "separate blocks": ["blocks", {"SeparateBlocks": 1}],
     "wall": ["wall", {}],
@@ -125,6 +126,10 @@ def test_tolerance(outputs):
     np.testing.assert_allclose(outputs["advanced"]["arrays"]["p"], SMOOTHED_P, atol=1e-11, rtol=0)
 
 
+def test_fill_value(outputs):
+    assert_values(outputs["fill value"]["arrays"]["p"][1:], [6, 6])
+
+
 def test_repeated_points_are_merged(outputs):
     assert_values(outputs["merged"]["arrays"]["p"], np.repeat(SMOOTHED_P, [1, 2, 1]))
 
@@ -193,7 +198,7 @@ def test_every_property_has_help_and_the_rare_ones_are_advanced(played):
     properties = played["help_texts"].result
     assert all(len(text.split()) > 5 for _, text in properties.values())
     advanced = {name for name, (where, _) in properties.items() if where == "advanced"}
-    assert advanced == {"Tolerance", "Threads", "MergePoints"}
+    assert advanced == {"FillValue", "Tolerance", "Threads", "MergePoints"}
 
 
 def test_every_option_is_in_the_panel(played):

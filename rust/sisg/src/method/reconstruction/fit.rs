@@ -84,15 +84,12 @@ impl Fit {
             block.for_each(
                 #[inline(always)]
                 |cell| {
-                    let (centroid, weights) = (cell.centroid(&positions), &mut weights[cell.start..][..cell.nodes.len()]);
+                    let (centroid, weights) =
+                        (cell.centroid(&positions), &mut weights[cell.start..][..cell.nodes.len()]);
                     for place in cell.places() {
                         let (constant, slope) = fits[cell.node(place)];
                         weights[place] = constant + dot(slope, centroid.seen_from(positions[cell.node(place)]));
                     }
-                },
-            );
-            weights
-                        .extend(fits.zip(&offsets).map(|((constant, slope), &offset)| constant + dot(slope, offset)));
                 },
             );
             weights
@@ -106,7 +103,15 @@ fn sum_moments(cells: &CellSet, nodes: Nodes, context: &Context) -> Result<Vec<M
     let mut moments = vec![Moments::NOTHING; nodes.positions.len()];
     cells.tally(&mut moments, nodes.halo, context, |_, block, sums| {
         let positions = block.gather(|node| nodes.positions[node]);
-        vectorised(#[inline(always)] || block.for_each(#[inline(always)] |cell| add_moments(cell, &positions, sums)));
+        vectorised(
+            #[inline(always)]
+            || {
+                block.for_each(
+                    #[inline(always)]
+                    |cell| add_moments(cell, &positions, sums),
+                )
+            },
+        );
     })?;
     Ok(moments)
 }
