@@ -251,15 +251,14 @@ def number(option: str, advanced: bool = False) -> Setting:
 
 
 def optional_number(option: str) -> Setting:
-    """A number, typed as text so that the box can be empty. The package refuses other text."""
-
-    def to_option(text: str) -> object:
-        try:
-            return float(text)
-        except ValueError:
-            return text.strip() or None
-
-    return Setting(option, "String", "", advanced=True, to_option=to_option)
+    """A list that is empty or holds one number. The package refuses a longer one."""
+    return Setting(
+        option,
+        "Double",
+        (),
+        advanced=True,
+        to_option=lambda values: values[0] if len(values) == 1 else list(values) or None,
+    )
 
 
 def automatic_or_listed(option: str, shown_if: tuple[Setting, object] | None = None) -> Setting:
