@@ -436,8 +436,8 @@ class Filter(VTKPythonAlgorithmBase):
     def ClearList(self, name: str) -> None:
         self.SetValue(name, ())
 
-    def AddToList(self, name: str, item: str) -> None:
-        if item:
+    def AddToList(self, name: str, item: str | float | None) -> None:
+        if item not in (None, ""):
             self.SetValue(name, (*self._values[name], item))
 
     def FillInputPortInformation(self, port: int, info: vtkInformation) -> int:
