@@ -20,6 +20,9 @@ const MAX_SINGLE_ITERATIONS: usize = 200;
 const GROWTH: f64 = 30.0;
 /// A generous estimate of how far a residual in single precision drifts, relative to its peak.
 const DRIFT: f64 = 1e-5;
+/// If the residual has drifted by more than this share of its norm, the direction no longer fits it, and keeping
+/// it would jam the iteration. That happens where the error lies in cells too small to count in the norm.
+const MOST_DRIFT_FOR_DIRECTION: f64 = 0.05;
 /// The last true residual must be this small, or rounding would show in the integrals of regions.
 const LAST_RESIDUAL: f64 = 1e-3;
 
@@ -90,17 +93,20 @@ pub fn conjugate_gradients<'a, T: Real>(
         let digits_needed = (preconditioner.error_bound(first) / tolerance).ln();
         context.advance(((first / least).ln() / digits_needed).clamp(0.0, 1.0))?;
 
+        last_energy = energy;
         if !T::IS_DOUBLE && (largest < DEEPEST_GAIN * peak || bound <= tolerance && largest <= LAST_RESIDUAL) {
             vectors.add_change_to(solve.x, context);
             solve.right_hand_side.distribute(solve.x, context)?;
             solve.update_residual(context)?;
+            if vectors.has_drifted(solve.residual, preconditioner.inverse_diagonal(), context)? {
+                last_energy = 0.0;
+            }
             vectors.restart(solve.residual, context);
             peak = largest.max(DRIFT * peak);
         }
         let mut curvature = [operator.apply(vectors.direction, vectors.product, context)?];
         context.reduce_unchecked(&mut curvature, Reduction::Sum)?;
         step = if energy > 0.0 { energy / curvature[0] } else { 0.0 };
-        last_energy = energy;
     }
     unreachable!("the last iteration returns")
 }
@@ -127,6 +133,20 @@ impl<T: Real> Vectors<'_, T> {
             vector::update(chunks[0], &exact[part], |r, exact| *r = T::of(exact * unit * inverse));
             chunks[1].fill(T::default());
         });
+    }
+
+    /// Collective: whether the residual is far from the true one, in the norm with the weights `scale`.
+    fn has_drifted(&mut self, exact: &[f64], scale: &[T], context: &Context) -> Result<bool> {
+        let (unit, inverse, residual) = (self.unit, self.width.recip(), &*self.residual);
+        let parts = context.threads.map_chunks(self.scaled, |part, drift| {
+            let (residual, scale) = (&residual[part.clone()], &scale[part.clone()]);
+            vector::combine(drift, &exact[part], residual, |drift, exact, r| {
+                *drift = T::of(exact * unit * inverse) - r
+            });
+            let allowed = MOST_DRIFT_FOR_DIRECTION.powi(2) * vector::weighted_square(scale, residual);
+            vector::weighted_square(scale, drift) - allowed
+        });
+        Ok(context.sum(parts.iter().sum())? > 0.0)
     }
 
     fn add_change_to(&self, x: &mut [f64], context: &Context) {
