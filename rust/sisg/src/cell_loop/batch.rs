@@ -100,7 +100,7 @@ impl Batch<'_> {
         let mut values: Vec<[f64; N]> = cells.nodes(self.cell(0)).iter().map(|&point| read(point as usize)).collect();
         let base = if relative { values[0] } else { [0.0; N] };
         values.iter_mut().for_each(|value| (0..N).for_each(|c| value[c] -= base[c]));
-        for members in &polytope.means {
+        for members in polytope.means() {
             values.push(std::array::from_fn(|c| {
                 members.iter().map(|&k| values[usize::from(k)][c]).sum::<f64>() / members.len() as f64
             }));
@@ -124,7 +124,7 @@ impl Batch<'_> {
             }
             return;
         };
-        let mut sums = vec![0.0; polytope.node_count + polytope.means.len()];
+        let mut sums = vec![0.0; polytope.vertex_count()];
         for (lane, simplex) in simplices.iter().enumerate() {
             simplex.vertices.iter().zip(values).for_each(|(&vertex, value)| sums[vertex] += value[lane]);
         }

@@ -2,8 +2,7 @@
 //! face and the mean of the cell. The value at a mean is the mean of its nodes' values.
 
 use faer::linalg::solvers::Solve;
-use faer::{Mat, Side};
-use hashbrown::HashMap;
+use faer::{Mat, MatRef, Side};
 
 use crate::point::{Point, cross, dot, mean, norm, sub, unit};
 
@@ -16,6 +15,9 @@ const LEAST_MASS_SHARE: f64 = 0.25;
 
 /// A Cholesky pivot below this share of its diagonal entry shows a matrix that is all but singular.
 const LEAST_PIVOT: f64 = 1e-6;
+
+/// Up to this many nodes, plain loops factorise a matrix sooner than a blocked algorithm.
+const MOST_UNBLOCKED_NODES: usize = 48;
 
 pub struct Simplex {
     /// Indices into the nodes followed by the means. The cell's mean is always the first.
@@ -30,8 +32,8 @@ pub struct Simplex {
 pub struct Polytope {
     pub dimension: usize,
     pub node_count: usize,
-    /// The nodes of each mean; the last is the cell's.
-    pub means: Vec<Vec<u16>>,
+    /// For each mean in turn, the number of its nodes and then those nodes.
+    members: Vec<u16>,
     pub simplices: Vec<Simplex>,
     /// The nodes, then the means, relative to the first node.
     points: Vec<Point>,
@@ -40,20 +42,26 @@ pub struct Polytope {
 impl Polytope {
     /// `faces` are a polygon's edges in order, or a polyhedron's faces in any orientation.
     pub fn new(nodes: impl Iterator<Item = Point>, faces: &[&[u16]], dimension: usize) -> Self {
-        let mut points: Vec<Point> = nodes.collect();
+        let mut points = Vec::with_capacity(nodes.size_hint().0 + faces.len() + 1);
+        points.extend(nodes);
         let node_count = points.len();
         let origin = points[0];
         points.iter_mut().for_each(|point| *point = sub(*point, origin));
-        let mut means: Vec<Vec<u16>> = faces.iter().filter(|face| face.len() > 3).map(|face| face.to_vec()).collect();
-        means.push((0..node_count as u16).collect());
-        for members in &means {
-            points.push(mean(members.iter().map(|&node| points[usize::from(node)])));
+        let corners: usize = faces.iter().map(|face| face.len()).sum();
+        let mut members = Vec::with_capacity(corners + faces.len() + node_count + 1);
+        for face in faces.iter().filter(|face| face.len() > 3) {
+            members.push(face.len() as u16);
+            members.extend_from_slice(face);
+            points.push(mean(face.iter().map(|&node| points[usize::from(node)])));
         }
+        members.push(node_count as u16);
+        members.extend(0..node_count as u16);
+        points.push(mean(points[..node_count].iter().copied()));
         let centre = points.len() - 1;
         let mut face_mean = node_count;
-        let mut simplices = Vec::new();
+        let mut simplices = Vec::with_capacity(corners);
         for (face, ring) in faces.iter().enumerate() {
-            let node = |k: usize| usize::from(ring[k % ring.len()]);
+            let node = |k: usize| usize::from(ring[if k < ring.len() { k } else { 0 }]);
             if ring.len() > 3 {
                 let fan = (0..ring.len()).map(|k| [centre, node(k), node(k + 1), face_mean]);
                 simplices.extend(fan.map(|vertices| Simplex { vertices, measure: 0.0, face }));
@@ -62,13 +70,30 @@ impl Polytope {
                 simplices.push(Simplex { vertices: [centre, node(0), node(1), node(2)], measure: 0.0, face });
             }
         }
-        let mut polytope = Self { dimension, node_count, means, simplices, points };
+        let mut polytope = Self { dimension, node_count, members, simplices, points };
         polytope.measure_simplices(faces);
         polytope
     }
 
+    /// The nodes of each mean; the last is the cell's.
+    pub fn means(&self) -> impl Iterator<Item = &[u16]> {
+        let mut rest = &self.members[..];
+        std::iter::from_fn(move || {
+            let count = *rest.split_off_first()?;
+            rest.split_off(..usize::from(count))
+        })
+    }
+
+    /// The number of nodes and means.
+    pub fn vertex_count(&self) -> usize {
+        self.points.len()
+    }
+
+    #[inline(always)]
     fn edges(&self, simplex: &Simplex) -> [Point; 3] {
-        [1, 2, 3].map(|k| sub(self.points[simplex.vertices[k]], self.points[simplex.vertices[0]]))
+        let [centre, a, b, c] = simplex.vertices;
+        let centre = self.points[centre];
+        [sub(self.points[a], centre), sub(self.points[b], centre), sub(self.points[c], centre)]
     }
 
     /// A normal of a polygon, of no particular length.
@@ -103,6 +128,11 @@ impl Polytope {
 
     /// Whether the measure is no more than the rounding error of a flat cell.
     pub fn is_flat(&self) -> bool {
+        // No edge is longer than twice the reach from the first node, which settles nearly every cell.
+        let reach = self.points.iter().map(|&point| dot(point, point)).fold(0.0, f64::max).sqrt();
+        if self.measure() > f64::EPSILON * self.simplices.len() as f64 * (2.0 * reach).powi(self.dimension as i32) {
+            return false;
+        }
         let size =
             |simplex: &Simplex| self.edges(simplex)[..self.dimension].iter().map(|&edge| norm(edge)).product::<f64>();
         self.measure() <= f64::EPSILON * self.simplices.iter().map(size).sum::<f64>()
@@ -128,7 +158,7 @@ impl Polytope {
 
     /// Adds each mean's entry of `sums`, in equal shares, to those of its nodes.
     pub fn share_means(&self, sums: &mut [f64]) {
-        for (index, members) in self.means.iter().enumerate() {
+        for (index, members) in self.means().enumerate() {
             let share = sums[self.node_count + index] / members.len() as f64;
             members.iter().for_each(|&node| sums[usize::from(node)] += share);
         }
@@ -137,8 +167,8 @@ impl Polytope {
     /// The Cholesky factor of the mass matrix, packed by rows. `None` if the cell cuts itself.
     pub fn mass_factor(&self) -> Option<Vec<f64>> {
         let mass = self.mass(|measure| measure);
-        let is_safely_definite =
-            !self.has_inverted_simplices() || cholesky(&(&mass - LEAST_MASS_SHARE * self.mass(f64::abs))).is_some();
+        let is_safely_definite = !self.has_inverted_simplices()
+            || cholesky(&self.mass(|measure| measure - LEAST_MASS_SHARE * measure.abs())).is_some();
         if is_safely_definite && let Some(factor) = cholesky(&mass) {
             return Some(factor);
         }
@@ -153,27 +183,35 @@ impl Polytope {
     /// The mass matrix, of shape [node][node], if each simplex counts with `weight` of its measure.
     fn mass(&self, weight: impl Fn(f64) -> f64) -> Mat<f64> {
         let (n, vertices) = (self.node_count, self.dimension + 1);
-        let mut mass = Mat::<f64>::zeros(self.points.len(), self.points.len());
+        let size = self.points.len();
+        let mut mass = vec![0.0; size * size];
         for simplex in &self.simplices {
             let entry = weight(simplex.measure) / (vertices * (vertices + 1)) as f64;
             for &i in &simplex.vertices[..vertices] {
-                simplex.vertices[..vertices].iter().for_each(|&j| mass[(j, i)] += entry);
-                mass[(i, i)] += entry;
+                let row = &mut mass[i * size..][..size];
+                simplex.vertices[..vertices].iter().for_each(|&j| row[j] += entry);
+                row[i] += entry;
             }
         }
-        // The means are eliminated by adding their columns, in equal shares, to those of their nodes.
-        // Doing so again on the transpose eliminates their rows.
-        let share = |matrix: faer::MatRef<f64>| {
-            let mut shared = matrix.subcols(0, n).to_owned();
-            for (index, members) in self.means.iter().enumerate() {
-                let column: Vec<f64> = matrix.col(n + index).iter().map(|entry| entry / members.len() as f64).collect();
-                for &node in members {
-                    shared.col_as_slice_mut(node.into()).iter_mut().zip(&column).for_each(|(sum, entry)| *sum += entry);
-                }
+        // The means are eliminated by adding their rows, in equal shares, to those of their nodes.
+        // Doing so again on the transpose eliminates their columns.
+        self.share_rows(&mut mass, size);
+        let mut transposed = Vec::with_capacity(size * n);
+        (0..size).for_each(|j| transposed.extend((0..n).map(|i| mass[i * size + j])));
+        self.share_rows(&mut transposed, n);
+        MatRef::from_column_major_slice(&transposed[..n * n], n, n).to_owned()
+    }
+
+    /// [`share_means`](Self::share_means) for rows of `width` entries.
+    fn share_rows(&self, rows: &mut [f64], width: usize) {
+        let (of_nodes, of_means) = rows.split_at_mut(self.node_count * width);
+        for (members, row) in self.means().zip(of_means.chunks_exact(width)) {
+            let share = (members.len() as f64).recip();
+            for &node in members {
+                let sums = &mut of_nodes[usize::from(node) * width..][..width];
+                sums.iter_mut().zip(row).for_each(|(sum, entry)| *sum += share * entry);
             }
-            shared
-        };
-        share(share(mass.as_ref()).transpose())
+        }
     }
 
     /// For a cell whose inverted simplices make `mass` indefinite: a definite matrix that acts
@@ -198,6 +236,27 @@ impl Polytope {
 
 /// The lower Cholesky factor, packed by rows; `None` unless clearly positive definite.
 fn cholesky(matrix: &Mat<f64>) -> Option<Vec<f64>> {
+    if matrix.nrows() <= MOST_UNBLOCKED_NODES { unblocked_cholesky(matrix) } else { blocked_cholesky(matrix) }
+}
+
+fn unblocked_cholesky(matrix: &Mat<f64>) -> Option<Vec<f64>> {
+    let n = matrix.nrows();
+    let (mut factor, mut over_pivots) = (vec![0.0; n * (n + 1) / 2], [0.0; MOST_UNBLOCKED_NODES]);
+    let inner = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| a * b).sum::<f64>();
+    for i in 0..n {
+        let (above, row) = factor.split_at_mut(i * (i + 1) / 2);
+        let entries = matrix.col_as_slice(i);
+        for j in 0..i {
+            row[j] = (entries[j] - inner(&row[..j], &above[j * (j + 1) / 2..])) * over_pivots[j];
+        }
+        let pivot = entries[i] - inner(&row[..i], row);
+        row[i] = (pivot > 0.0 && pivot > LEAST_PIVOT * entries[i]).then(|| pivot.sqrt())?;
+        over_pivots[i] = row[i].recip();
+    }
+    Some(factor)
+}
+
+fn blocked_cholesky(matrix: &Mat<f64>) -> Option<Vec<f64>> {
     let factor = matrix.llt(Side::Lower).ok()?;
     let lower = factor.L();
     let rows = 0..matrix.nrows();
@@ -227,17 +286,19 @@ fn face_signs(faces: &[&[u16]]) -> Option<Vec<f64>> {
             direction: if a < b { 1.0 } else { -1.0 },
         })
     };
-    let mut by_ends = HashMap::<[u16; 2], Vec<HalfEdge>>::new();
-    for edge in (0..faces.len()).flat_map(edges) {
-        by_ends.entry(edge.ends).or_default().push(edge);
-    }
+    let mut by_ends = Vec::with_capacity(faces.iter().map(|face| face.len()).sum());
+    (0..faces.len()).for_each(|face| by_ends.extend(edges(face)));
+    let key = |edge: &HalfEdge| u32::from(edge.ends[0]) << 16 | u32::from(edge.ends[1]);
+    by_ends.sort_unstable_by_key(key);
     // The first face's sign spreads across the edges that exactly two faces share. Zero means not reached.
     let mut signs = vec![0.0; faces.len()];
     signs[0] = 1.0;
     let mut pending = vec![0];
     while let Some(face) = pending.pop() {
-        for edge in edges(face).filter(|edge| by_ends[&edge.ends].len() == 2) {
-            for other in &by_ends[&edge.ends] {
+        for edge in edges(face) {
+            let from_here = &by_ends[by_ends.partition_point(|other| key(other) < key(&edge))..];
+            let sharing = from_here.iter().take_while(|other| other.ends == edge.ends).count();
+            for other in from_here.iter().take(if sharing == 2 { 2 } else { 0 }) {
                 if signs[other.face] == 0.0 {
                     signs[other.face] = -signs[face] * edge.direction * other.direction;
                     pending.push(other.face);
@@ -295,6 +356,14 @@ mod tests {
     fn the_mass_of_a_box_integrates_the_square_of_a_linear_field() {
         let z: Vec<f64> = Shape::Hex.corners().iter().map(|corner| 3.0 * corner[2]).collect();
         assert_close(&[energy(&brick([1.0, 2.0, 3.0], 0).mass_factor().unwrap(), &z)], &[18.0], 1e-13);
+    }
+
+    #[test]
+    fn both_factorisations_agree() {
+        let mass = brick([1.0, 2.0, 3.0], 5).mass(|measure| measure);
+        assert_close(&unblocked_cholesky(&mass).unwrap(), &blocked_cholesky(&mass).unwrap(), 1e-15);
+        let indefinite = polygon(&U).mass(|measure| measure);
+        assert!(unblocked_cholesky(&indefinite).is_none() && blocked_cholesky(&indefinite).is_none());
     }
 
     #[test]
