@@ -52,10 +52,13 @@ impl TestMesh {
     }
 
     fn of_type(cell_type: u8, points: Vec<Point>, cells: &[Vec<usize>]) -> Self {
-        let size = cells.first().map_or(0, Vec::len);
+        let ends = cells.iter().scan(0, |end, cell| {
+            *end += cell.len() as i64;
+            Some(*end)
+        });
         Self {
             points,
-            offsets: (0..=cells.len()).map(|cell| (cell * size) as i64).collect(),
+            offsets: std::iter::once(0).chain(ends).collect(),
             connectivity: cells.iter().flatten().map(|&point| point as i64).collect(),
             types: vec![cell_type; cells.len()],
             face_stream: Vec::new(),

@@ -1,8 +1,9 @@
 //! Integrates the mass matrices of one block.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use super::kernels::{CellMasses, Kernel};
+use super::pinched::{PINCHED_DENSITY, Pinched};
 use super::trilinear::Trilinear;
 use crate::cell_loop::{Basis, BlockIntegrals, BlockVector, Distortion, Survey, rule_for, total};
 use crate::element::{Element, Matrix, Product, Rule, Shape};
@@ -19,7 +20,8 @@ impl BlockIntegrals for CellMasses {
 
     fn bytes(block: &CellBlock, domain: &Domain, distortion: Distortion) -> f64 {
         let numbers = match domain.target().kinds[block.kind].element {
-            None => factor_entries(block),
+            // The two matrices in single precision take as much as the factor.
+            None => 2 * factor_entries(block),
             Some(_) if distortion == Distortion::Affine => block.cells.len(),
             Some(element) => {
                 let points = (element.degree + distortion.added_degree() / 2 + 1).pow(element.dimension() as u32);
@@ -52,6 +54,7 @@ fn masses_of(element: &'static Element, kernel: Kernel, survey: &Survey, least_d
         measures: survey.measures.clone(),
         is_trilinear: is_trilinear(element),
         reference: Some(element.reference()),
+        pinched: Pinched::default(),
         least_density,
     }
 }
@@ -87,25 +90,37 @@ fn of_distorted_cells(
         (Kernel::Weighted { basis, transposed, weights, rational: Vec::new() }, None)
     };
 
+    // At higher degrees a cell's true inverse takes too long to form.
+    let (may_be_pinched, mut pinched) = (element.degree == 1 && integrator.is_some(), Pinched::default());
     let (mut least_density, mut integrated, mut scratch) = (1.0_f64, Vec::new(), Vec::new());
     let survey = Survey::of_elements(block, &domain.source, distortion, &rule, |batch, weights, measure| {
         basis.enter(batch);
         if let (Some(denominator), Kernel::Weighted { rational, .. }) = (&basis.rational, &mut kernel) {
             rational.extend(make_rational(weights, measure, &denominator.at_points, &denominator.at_nodes[0]));
         }
-        let least = least_jacobian(weights, &rule);
-        least_density = (0..batch.count).map(|lane| least[lane] / measure[lane]).fold(least_density, f64::min);
         if let Some(integrator) = &integrator {
             integrator.apply(weights, &mut integrated, &mut scratch);
+        }
+        let least = least_jacobian(weights, &rule);
+        for lane in 0..batch.count {
+            let density = least[lane] / measure[lane];
+            let mass = |i: usize, j: usize| match kernel {
+                Kernel::Trilinear(_) => integrated[Trilinear::moment_of(i, j)][lane],
+                _ => integrated[packed_length(i) + j][lane],
+            };
+            let is_pinched = may_be_pinched && density < PINCHED_DENSITY;
+            if !(is_pinched && pinched.push(batch.slot(lane), measure[lane], element.reference(), mass)) {
+                least_density = least_density.min(density);
+            }
         }
         match &mut kernel {
             Kernel::Trilinear(moments) => moments.push(&integrated, measure),
             Kernel::Packed(entries) => entries.extend_from_slice(&integrated),
             Kernel::Weighted { weights: stored, .. } => stored.extend_from_slice(weights),
-            Kernel::Simplex | Kernel::Affine | Kernel::Factored(_) => unreachable!("none of these was chosen"),
+            Kernel::Simplex | Kernel::Affine | Kernel::Factored { .. } => unreachable!("none of these was chosen"),
         }
     });
-    (masses_of(element, kernel, &survey, least_density), survey)
+    (CellMasses { pinched, ..masses_of(element, kernel, &survey, least_density) }, survey)
 }
 
 /// Divides `weights` by the square of a rational basis's denominator, and returns the factor of each node.
@@ -160,6 +175,7 @@ fn of_polytopes(block: &CellBlock, domain: &Domain) -> (CellMasses, Survey) {
         }
     }
     survey.measures = Arc::new(measures);
-    let (kernel, measures) = (Kernel::Factored(factors), survey.measures.clone());
-    (CellMasses { kernel, measures, is_trilinear: false, reference: None, least_density: 1.0 }, survey)
+    let (kernel, measures) = (Kernel::Factored { factors, batches: OnceLock::new() }, survey.measures.clone());
+    let pinched = Pinched::default();
+    (CellMasses { kernel, measures, is_trilinear: false, reference: None, pinched, least_density: 1.0 }, survey)
 }

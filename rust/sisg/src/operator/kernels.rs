@@ -1,13 +1,16 @@
 //! Each block's mass matrices M_e, in the form that is quickest to apply.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
+use super::packed::multiply_packed;
+use super::pinched::Pinched;
+use super::polytope_batches::PolytopeBatches;
 use super::trilinear::{self, Trilinear};
 use crate::cell_loop::BlockVector;
 use crate::element::{Product, Reference};
 use crate::linalg::packed_cholesky::{self, packed_length};
 use crate::linalg::vector;
-use crate::simd::{LANES, Lanes, ZERO, add_product, divide, multiply, vectorised};
+use crate::simd::{LANES, Lanes, ZERO, divide, multiply, vectorised};
 use crate::space::CellBlock;
 
 /// Calls `$function::<N>` with N the cells' size if that is a common one, so that its loops unroll, or else 1.
@@ -41,8 +44,13 @@ pub enum Kernel {
     Trilinear(Trilinear),
     /// The lower triangle of M_e, as [batch][entry by rows].
     Packed(Vec<Lanes>),
-    /// The Cholesky factor of each polytope's M_e, packed by rows, one after another.
-    Factored(Vec<f64>),
+    /// Polytopes.
+    Factored {
+        /// The Cholesky factor of each M_e, packed by rows, one after another.
+        factors: Vec<f64>,
+        /// Built when single precision first asks for them.
+        batches: OnceLock<Option<PolytopeBatches>>,
+    },
 }
 
 pub struct CellMasses {
@@ -52,7 +60,8 @@ pub struct CellMasses {
     pub is_trilinear: bool,
     /// `None` for polytopes.
     pub reference: Option<&'static Reference>,
-    /// The least of det J over its mean in any cell. M_e is at least this times an undistorted cell's.
+    pub pinched: Pinched,
+    /// The least of det J over its mean in any other cell. M_e is at least this times an undistorted cell's.
     pub least_density: f64,
 }
 
@@ -88,12 +97,15 @@ impl CellMasses {
                     multiply_packed(&entries[batch * count..][..count], input, output)
                 });
             }
-            Kernel::Factored(factors) => for_each_factor(block, factors, value, y, packed_cholesky::multiply),
+            Kernel::Factored { factors, .. } => for_each_factor(block, factors, value, y, packed_cholesky::multiply),
         }
     }
 
     /// Adds M_e x_e to `y`. Unless `exactly`, single precision will do.
     pub fn multiply(&self, block: &CellBlock, exactly: bool, x: &BlockVector, y: &mut BlockVector) {
+        if !exactly && let Some(batches) = self.polytope_batches(block) {
+            return batches.multiply(x, y);
+        }
         match &self.kernel {
             Kernel::Trilinear(moments) if !exactly => moments.multiply_roughly(block, &self.measures, x, y),
             Kernel::Affine if self.is_trilinear => trilinear::multiply_affine(block, &self.measures, x, y),
@@ -101,15 +113,22 @@ impl CellMasses {
         }
     }
 
-    /// Adds D_e M_e⁻¹ D_e x_e to `y`. A distorted cell uses the inverse of an undistorted one of its measure.
-    pub fn apply_weighted_inverse(&self, block: &CellBlock, x: &BlockVector, y: &mut BlockVector) {
+    /// Adds D_e M_e⁻¹ D_e x_e to `y`. Unless `exactly`, single precision will do.
+    /// A distorted cell that is not pinched uses the inverse of an undistorted one of its measure.
+    pub fn apply_weighted_inverse(&self, block: &CellBlock, exactly: bool, x: &BlockVector, y: &mut BlockVector) {
+        if !exactly && let Some(batches) = self.polytope_batches(block) {
+            return batches.apply_weighted_inverse(x, y);
+        }
+        self.pinched.correct(block, x, y);
         let value = |_, _, node: u16| x[usize::from(node)];
         match &self.kernel {
             Kernel::Simplex => {
                 let n = block.size as f64;
                 self.simplices(block, [4.0 / (n * (n + 1.0)), -4.0 / (n * (n + 1.0) * (n + 1.0))], value, y);
             }
-            Kernel::Factored(factors) => for_each_factor(block, factors, value, y, packed_cholesky::solve_weighted),
+            Kernel::Factored { factors, .. } => {
+                for_each_factor(block, factors, value, y, packed_cholesky::solve_weighted)
+            }
             Kernel::Weighted { rational, .. } if !rational.is_empty() => {
                 self.scaled(block, &self.reference().weighted_inverse, rational, value, y)
             }
@@ -121,7 +140,7 @@ impl CellMasses {
     /// Adds D_e v_e to `y`, where D_e is the diagonal of the matrix that the inverse uses.
     #[inline(always)]
     pub fn apply_diagonal(&self, block: &CellBlock, value: impl Fn(usize, usize) -> f64, y: &mut BlockVector) {
-        if let Kernel::Factored(factors) = &self.kernel {
+        if let Kernel::Factored { factors, .. } = &self.kernel {
             let mut rest = &factors[..];
             for slot in 0..block.cells.len() {
                 let nodes = block.nodes_of(slot);
@@ -150,6 +169,11 @@ impl CellMasses {
             }
         }
         with_size!(block.size, run(block, self, value, y));
+    }
+
+    fn polytope_batches(&self, block: &CellBlock) -> Option<&PolytopeBatches> {
+        let Kernel::Factored { factors, batches } = &self.kernel else { return None };
+        batches.get_or_init(|| PolytopeBatches::new(block, factors)).as_ref()
     }
 
     fn reference(&self) -> &'static Reference {
@@ -288,22 +312,4 @@ fn scatter<const N: usize>(nodes: &[u16], output: &[Lanes], y: &mut BlockVector)
             |place, node| y[usize::from(node)] += output[place][lane],
         );
     }
-}
-
-/// Multiplies by a symmetric matrix, given its lower triangle by rows.
-fn multiply_packed(mut entries: &[Lanes], input: &[Lanes], output: &mut [Lanes]) {
-    vectorised(
-        #[inline(always)]
-        || {
-            for (i, own) in input.iter().enumerate() {
-                let (row, mut sum) = (entries.split_off(..=i).expect("the triangle is whole"), ZERO);
-                for ((entry, other), out) in row[..i].iter().zip(input).zip(output.iter_mut()) {
-                    add_product(&mut sum, entry, other);
-                    add_product(out, entry, own);
-                }
-                add_product(&mut sum, &row[i], own);
-                output[i] = sum;
-            }
-        },
-    );
 }

@@ -107,7 +107,9 @@ impl MassOperator {
     pub fn multiply_by_inverses<T: Real>(&self, context: &Context, unit: f64, x: &mut [T], y: &mut [T]) -> Result<f64> {
         let halo = &self.space.dofs.halo;
         halo.refresh(context, x)?;
-        let product = self.apply_kernel(context, unit, x, y, CellMasses::apply_weighted_inverse);
+        let product = self.apply_kernel(context, unit, x, y, |masses, block, x, y| {
+            masses.apply_weighted_inverse(block, T::IS_DOUBLE, x, y)
+        });
         halo.add_to_home(context, y)?;
         Ok(product)
     }

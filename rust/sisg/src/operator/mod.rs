@@ -6,6 +6,9 @@ mod load;
 mod load_component;
 mod mass;
 mod node_weights;
+mod packed;
+mod pinched;
+mod polytope_batches;
 mod simplex_rows;
 #[cfg(test)]
 mod tests;

@@ -6,6 +6,7 @@ use faer::Mat;
 use faer::linalg::solvers::DenseSolveCore;
 
 use super::kernels::{CellMasses, Kernel};
+use super::pinched::PINCHED_DENSITY;
 use super::{MassOperator, NodeWeights, simplex_rows};
 use crate::cell_loop::{FunctionSpace, cell_loop};
 use crate::element::{Rule, Shape};
@@ -112,7 +113,7 @@ fn polyhedra_that_are_tets_act_as_tets_on_linear_fields() {
         let (_, mass) = mass_of(
             &tets.clone().into_polyhedra(Shape::Tet),
             1,
-            |kernel| matches!(kernel, Kernel::Factored(_)),
+            |kernel| matches!(kernel, Kernel::Factored { .. }),
             context,
         );
         let by_point = |mass: &MassOperator| {
@@ -140,6 +141,56 @@ fn the_preconditioners_kernels_equal_their_twins() {
             let mut y = x.clone();
             mass.multiply_by_inverses(context, 1.0, &mut x, &mut y)?;
             assert_close(&y, &plain, 1e-14);
+            Ok(())
+        });
+    }
+}
+
+#[test]
+fn polytopes_in_lanes_equal_their_factors() {
+    // Regular polygons of 5 to 23 nodes and of very different sizes fill one batch and part of another.
+    let (mut points, mut cells) = (Vec::new(), Vec::new());
+    for nodes in 5..24 {
+        let (radius, first) = (0.5_f64.powi(nodes as i32), points.len());
+        let angles = (0..nodes).map(|k| std::f64::consts::TAU * k as f64 / nodes as f64);
+        points.extend(angles.map(|angle| [radius * (5.0 + angle.cos()), radius * angle.sin(), 0.0]));
+        cells.push((first..points.len()).collect());
+    }
+    for mesh in [TestMesh::polygons(points, &cells), TestMesh::cube(Shape::Hex, 3, 0.3).into_polyhedra(Shape::Hex)] {
+        with_context(|context| {
+            let (_, mass) = mass_of(&mesh, 1, |kernel| matches!(kernel, Kernel::Factored { .. }), context);
+            let x = noise(mass.space.dofs.count, 4);
+            for kernel in [CellMasses::multiply, CellMasses::apply_weighted_inverse] {
+                let [fast, plain] = [false, true].map(|exactly| {
+                    let mut y = x.clone();
+                    mass.cell_loop(context, &x, &mut y, |_, block, masses, x, y| kernel(masses, block, exactly, x, y));
+                    y.iter().zip(&mass.inverse_diagonal).map(|(y, scale)| y * scale).collect::<Vec<_>>()
+                });
+                assert_ne!(fast, plain);
+                assert_close(&fast, &plain, 1e-5);
+            }
+            Ok(())
+        });
+    }
+}
+
+#[test]
+fn a_pinched_cell_gets_its_true_inverse_and_leaves_the_error_bound_alone() {
+    for shape in [Shape::Hex, Shape::Wedge] {
+        let narrowed = |&[x, y, z]: &[f64; 3]| [x * (1.0 - 0.95 * z), y * (1.0 - 0.95 * z), z];
+        let points: Vec<_> = shape.corners().iter().map(narrowed).collect();
+        let mesh = TestMesh::new(shape, points.clone(), &[(0..points.len()).collect()]);
+        with_context(|context| {
+            let (domain, mass) = mass_of(&mesh, 1, |_| true, context);
+            assert!(mass.least_eigenvalue >= PINCHED_DENSITY);
+            // On one cell the preconditioner is then the inverse.
+            let x = noise(points.len(), 5);
+            let scaled =
+                |y: &[f64]| y.iter().zip(&mass.inverse_diagonal).map(|(y, scale)| y * scale).collect::<Vec<_>>();
+            let (mut b, mut y) =
+                (scaled(&plain_product(&domain, &mass.space, &x, |cell| plain_mass(&domain, cell))), x.clone());
+            mass.multiply_by_inverses(context, 1.0, &mut b, &mut y)?;
+            assert_close(&scaled(&y), &x, 1e-11);
             Ok(())
         });
     }

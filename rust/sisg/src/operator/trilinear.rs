@@ -30,6 +30,11 @@ impl Trilinear {
         values.map(|axis| Matrix::from_fn(3, axis.rows, |k, q| axis.row(q)[k / 2] * axis.row(q)[k.div_ceil(2)]))
     }
 
+    /// The moment that is entry (i, j) of M_e.
+    pub fn moment_of(i: usize, j: usize) -> usize {
+        PLACE[i] + PLACE[j]
+    }
+
     /// Adds a batch's moments.
     pub fn push(&mut self, moments: &[Lanes], measure: &Lanes) {
         let (mut leading, mut trailing) = ([[0.0; LANES]; MOMENTS], [[0.0; LANES]; MOMENTS]);
