@@ -151,7 +151,7 @@ fn polytopes_in_lanes_equal_their_factors() {
     // Regular polygons of 5 to 23 nodes and of very different sizes fill one batch and part of another.
     let (mut points, mut cells) = (Vec::new(), Vec::new());
     for nodes in 5..24 {
-        let (radius, first) = (0.5_f64.powi(nodes as i32), points.len());
+        let (radius, first) = (0.5_f64.powi(nodes), points.len());
         let angles = (0..nodes).map(|k| std::f64::consts::TAU * k as f64 / nodes as f64);
         points.extend(angles.map(|angle| [radius * (5.0 + angle.cos()), radius * angle.sin(), 0.0]));
         cells.push((first..points.len()).collect());
