@@ -31,7 +31,7 @@ CASES = {
     "polydata": ["polydata", {}],
     "blocks": ["blocks", {}],
 }
-OWN_PROPERTIES = {"Regions", "Operation", "BoundaryValues"}
+OWN_PROPERTIES = {"FillValue", "Regions", "Operation", "BoundaryValues"}
 SAVE_ON_RANKS = """
 import json, sys
 from paraview.simple import *
@@ -53,7 +53,7 @@ def played(user):
     return dict(zip(calls, user.play_all(list(calls.values()))))
 
 
-def test_it_has_the_stock_properties_with_their_defaults_and_three_more(played):
+def test_it_has_the_stock_properties_with_their_defaults_and_some_more(played):
     stock, ours = played["properties"].result
     assert {name: ours.get(name) for name in stock} == stock
     assert set(ours) - set(stock) == OWN_PROPERTIES
