@@ -96,7 +96,8 @@ def _exiting_on_signals() -> Iterator[None]:
         yield
     finally:
         for number, handler in previous.items():
-            signal.signal(number, handler)
+            # A handler that pvpython set in C reads as None, and cannot be put back.
+            signal.signal(number, signal.SIG_DFL if handler is None else handler)
 
 
 def _show(line: str) -> None:
