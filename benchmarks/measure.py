@@ -10,6 +10,7 @@ import re
 import statistics
 import sys
 import time
+import warnings
 from functools import partial
 from pathlib import Path
 
@@ -119,6 +120,7 @@ def measure(job, scale, rounds, answers):
 
 
 if __name__ == "__main__":
+    warnings.filterwarnings("ignore", ".*the result changes sign")  # noise does when projected
     request = json.loads(Path(sys.argv[1]).read_text())
     answers = np.load(request["answers"]) if request["answers"] else None
     result = measure(Job(**request["job"]), request["scale"], request["rounds"], answers)
