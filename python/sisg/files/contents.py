@@ -8,6 +8,7 @@ from vtkmodules.vtkCommonCore import vtkAbstractArray
 from vtkmodules.vtkCommonDataModel import vtkDataObject, vtkDataSet
 
 from ..datasets.arrays import each_array
+from ..datasets.components import names_of
 
 KINDS = {"point": vtkDataObject.POINT, "cell": vtkDataObject.CELL, "field": vtkDataObject.FIELD}
 
@@ -57,5 +58,5 @@ def arrays_in(root: vtkDataObject) -> Iterator[vtkAbstractArray]:
 
 def component_names(array: vtkAbstractArray) -> list[str | None]:
     """Empty if none has a name."""
-    names = [array.GetComponentName(c) or None for c in range(array.GetNumberOfComponents())]
+    names = [name or None for name in names_of(array)]
     return names if any(names) else []

@@ -63,10 +63,9 @@ pub fn describe_mesh(
 
     let tangled = body.spaces().chain(below.spaces()).flat_map(|space| &space.tangled);
     let tangled = faulty_cells(cells, tangled.copied().collect(), context)?;
-    let tangled = || tangled.iter();
-    let tangled_count = context.count(tangled().count())?;
+    let tangled_count = context.count(tangled.len())?;
     if let Some(FromRank { rank, value: cell }) =
-        context.first(tangled().min().map(|&cell| domain.name_cell(cell as usize)))?
+        context.first(tangled.iter().min().map(|&cell| domain.name_cell(cell as usize)))?
     {
         let rank = if context.is_parallel() { format!(" on rank {rank}") } else { String::new() };
         let text = format!(

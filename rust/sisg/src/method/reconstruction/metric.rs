@@ -96,22 +96,25 @@ impl Metric {
 
     fn solve_whitened(&self, spread: Matrix3<f64>, offset: Vector3<f64>, least: f64) -> Vector3<f64> {
         let whitened = |whitening: Matrix3<f64>| (whitening * spread * whitening.transpose(), whitening * offset);
-        let (white_spread, white_offset) = whitened(self.whitening());
+        let whitening = self.whitening();
+        let (white_spread, white_offset) = whitened(whitening);
         let is_enough = |solution: &Vector3<f64>| {
             self.dimension > 1 || (white_offset - white_spread * solution).norm_squared() < NO_SPREAD
         };
         if let Some(solution) = solve_quickly(white_spread, white_offset, least).filter(is_enough) {
-            return self.whitening().tr_mul(&solution);
+            return whitening.tr_mul(&solution);
         }
-        let mut axes = if self.dimension > 1 { 3 } else { 2 };
-        loop {
-            let whitening = if axes == 3 { self.whitening() } else { self.main_axes(axes) };
+        let by_axes = |whitening: Matrix3<f64>| {
             let (white_spread, white_offset) = whitened(whitening);
             let (solution, rank) = solve_by_axes(white_spread, white_offset, least);
-            if axes != 2 || rank == 2 {
-                return whitening.tr_mul(&solution);
-            }
-            axes = 1;
+            (whitening.tr_mul(&solution), rank)
+        };
+        if self.dimension > 1 {
+            return by_axes(whitening).0;
+        }
+        match by_axes(self.main_axes(2)) {
+            (in_plane, 2) => in_plane,
+            _ => by_axes(self.main_axes(1)).0,
         }
     }
 }
