@@ -50,6 +50,10 @@ impl Error {
 
     /// The error that stands for a caught panic.
     pub fn from_panic(payload: &(dyn std::any::Any + Send)) -> Self {
+        // A failed allocation unwinds with its error.
+        if let Some(error) = payload.downcast_ref::<Self>() {
+            return error.clone();
+        }
         let text = payload.downcast_ref::<String>().map(String::as_str);
         let text = text.or(payload.downcast_ref::<&str>().copied()).unwrap_or("unknown cause");
         Self::new(ErrorKind::Internal, format!("internal error, please report it: {text}"))

@@ -33,6 +33,8 @@ mod element;
 
 mod parallel;
 
+mod lists;
+
 mod linalg;
 
 mod options;
@@ -40,6 +42,8 @@ mod options;
 mod mesh;
 
 mod field;
+
+mod index;
 
 mod topology;
 

@@ -5,10 +5,11 @@ use hashbrown::HashMap;
 use crate::cell_loop::{Attempt, BlockIntegrals, FunctionSpace};
 use crate::element::Shape;
 use crate::hash::mix_pair;
+use crate::index::Selection;
 use crate::mesh::Domain;
 use crate::parallel::Context;
 use crate::point::Point;
-use crate::topology::{Merged, Selection};
+use crate::topology::Merged;
 use crate::{Faces, Field, FieldReport, Host, Location, Mesh, Options, Projector, Result};
 
 /// Numbers between -1 and 1 that depend only on `seed`.

@@ -6,12 +6,13 @@ use super::distortion::Distortion;
 use super::gather_scatter::{BlockVector, cell_loop};
 use super::survey::Survey;
 use crate::error::{Result, fail};
+use crate::index::Selection;
 use crate::linalg::vector;
 use crate::memory;
 use crate::mesh::Domain;
 use crate::parallel::{Context, Threads};
 use crate::space::{CellBlock, Components, DofMap};
-use crate::topology::{Merged, Selection};
+use crate::topology::Merged;
 
 /// Memory for the vectors over the nodes that a space and its users keep.
 const BYTES_PER_NODE: f64 = 80.0;

@@ -5,12 +5,13 @@ use std::sync::{Arc, OnceLock};
 use super::recovery::Needs;
 use crate::cell_loop::{Attempt, FunctionSpace, build_once};
 use crate::error::{Result, fail};
+use crate::index::Selection;
 use crate::mesh::Domain;
 use crate::operator::{MassOperator, NodeWeights};
 use crate::options::Space;
 use crate::parallel::Context;
 use crate::solve::{Direct, MassSolver};
-use crate::topology::{Merged, Selection};
+use crate::topology::Merged;
 
 pub struct Operators {
     pub space: Arc<FunctionSpace>,

@@ -6,10 +6,11 @@ use super::damped_cells::CellMatrices;
 use crate::cell_loop::FunctionSpace;
 use crate::error::{Result, fail};
 use crate::linalg::multigrid::{Columns, RowName, RowSum, SparseMatrix};
+use crate::lists::NONE;
 use crate::memory;
 use crate::mesh::Domain;
 use crate::parallel::Context;
-use crate::space::{DofMap, NONE};
+use crate::space::DofMap;
 
 /// The work on a cell's matrix grows with the cube of its nodes. These are those of a hexahedron of degree 6.
 const MOST_NODES: usize = 343;

@@ -1,15 +1,22 @@
 //! The one threaded loop that the library uses.
 
 use std::ops::Range;
-use std::sync::{Mutex, OnceLock, PoisonError};
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
 
+use bytemuck::Zeroable;
 use rayon::{ThreadPool, ThreadPoolBuilder};
+
+use crate::memory;
 
 /// Entries of a vector in one work item. It is fixed, so sums do not depend on the thread count.
 pub const CHUNK: usize = 16_384;
 
 /// Entries in one work item of a plain scan, which does so little with each that it needs more of them.
 const SCAN_CHUNK: usize = 4 * CHUNK;
+
+/// What is done with one chunk of a vector, given the chunk's range.
+type ChunkWork<'a, T, R> = dyn Fn(Range<usize>, &mut [T]) -> R + Sync + 'a;
 
 /// The calling thread and its helpers. The helpers live for one call of the library, so none
 /// lingers in a simulation or is lost in a fork.
@@ -33,36 +40,42 @@ impl Threads {
         self.helpers.get_or_init(|| ThreadPoolBuilder::new().num_threads(self.count - 1).build().ok()).as_ref()
     }
 
-    /// Applies `work` to every item and returns the results in the items' order.
-    pub fn map<I, R>(&self, items: I, work: impl Fn(I::Item) -> R + Sync) -> Vec<R>
-    where
-        I: Iterator + Send,
-        R: Send,
-    {
-        let (_, most_items) = items.size_hint();
-        let wanted = most_items.unwrap_or(usize::MAX).min(self.count);
+    /// Calls `work` with each index below `count`. Each thread takes the next index as it becomes free.
+    ///
+    /// It is not generic, so that it is compiled once. All other loops are thin shells around it.
+    fn run(&self, count: usize, work: &(dyn Fn(usize) + Sync)) {
+        let wanted = count.min(self.count);
         let pool = if wanted > 1 { self.helpers() } else { None };
-        let Some(pool) = pool else { return items.map(work).collect() };
-        // Each thread takes the next item as it becomes free, and the results are sorted afterwards.
-        let queue = Mutex::new(items.enumerate());
-        let done = Mutex::new(Vec::new());
-        let next = || queue.lock().unwrap_or_else(PoisonError::into_inner).next();
-        let drain = || {
-            let results: Vec<_> = std::iter::from_fn(next).map(|(index, item)| (index, work(item))).collect();
-            done.lock().unwrap_or_else(PoisonError::into_inner).extend(results);
-        };
+        let Some(pool) = pool else { return (0..count).for_each(work) };
+        let next = AtomicUsize::new(0);
+        let take = || Some(next.fetch_add(1, Ordering::Relaxed)).filter(|&index| index < count);
+        let drain = || std::iter::from_fn(take).for_each(work);
         pool.in_place_scope(|scope| {
             (1..wanted).for_each(|_| scope.spawn(|_| drain()));
             drain();
         });
-        let mut done = done.into_inner().unwrap_or_else(PoisonError::into_inner);
-        done.sort_unstable_by_key(|(index, _)| *index);
-        done.into_iter().map(|(_, result)| result).collect()
+    }
+
+    /// The results of `work` at `0..count`. It is compiled once for each type of result.
+    #[inline(never)]
+    fn results<R: Send>(&self, count: usize, work: &(dyn Fn(usize) -> R + Sync)) -> Vec<R> {
+        let results: Vec<Mutex<Option<R>>> = (0..count).map(|_| Mutex::new(None)).collect();
+        self.run(count, &|index| *lock(&results[index]) = Some(work(index)));
+        results.iter().filter_map(|result| lock(result).take()).collect()
+    }
+
+    /// Applies `work` to every item and returns the results in the items' order.
+    pub fn map<I: Send, R: Send>(&self, items: impl Iterator<Item = I>, work: impl Fn(I) -> R + Sync) -> Vec<R> {
+        let mut waiting = Vec::new();
+        for item in items {
+            waiting.push(Mutex::new(Some(item)));
+        }
+        self.results(waiting.len(), &|index| work(lock(&waiting[index]).take().expect("each item is taken once")))
     }
 
     /// Applies `work` to consecutive ranges of `step` indices that cover `0..count`.
     pub fn map_ranges<R: Send>(&self, count: usize, step: usize, work: impl Fn(Range<usize>) -> R + Sync) -> Vec<R> {
-        self.map((0..count).step_by(step.max(1)), |start| work(start..count.min(start + step)))
+        self.results(count.div_ceil(step.max(1)), &|index| work(index * step..count.min((index + 1) * step)))
     }
 
     /// Applies `work` to each chunk of `values`, with the chunk's range.
@@ -71,8 +84,14 @@ impl Threads {
         values: &mut [T],
         work: impl Fn(Range<usize>, &mut [T]) -> R + Sync,
     ) -> Vec<R> {
-        self.map(values.chunks_mut(CHUNK).enumerate(), |(index, chunk)| {
-            work(index * CHUNK..index * CHUNK + chunk.len(), chunk)
+        self.map_chunks_of(CHUNK, values, &work)
+    }
+
+    /// [`map_chunks`](Self::map_chunks) with chunks of `step` entries. It is compiled once for each pair of types.
+    #[inline(never)]
+    pub fn map_chunks_of<T: Send, R: Send>(&self, step: usize, values: &mut [T], work: &ChunkWork<T, R>) -> Vec<R> {
+        self.map(values.chunks_mut(step).enumerate(), |(index, chunk)| {
+            work(index * step..index * step + chunk.len(), chunk)
         })
     }
 
@@ -95,8 +114,8 @@ impl Threads {
     }
 
     /// The vector of `value` at `0..count`.
-    pub fn collect<T: Send + Clone + Default>(&self, count: usize, value: impl Fn(usize) -> T + Sync) -> Vec<T> {
-        let mut values = vec![T::default(); count];
+    pub fn collect<T: Send + Zeroable>(&self, count: usize, value: impl Fn(usize) -> T + Sync) -> Vec<T> {
+        let mut values = memory::zeros(count);
         self.fill(&mut values, value);
         values
     }
@@ -105,6 +124,11 @@ impl Threads {
     pub fn position(&self, count: usize, test: impl Fn(usize) -> bool + Sync) -> Option<usize> {
         self.map_ranges(count, SCAN_CHUNK, |mut range| range.find(|&index| test(index))).into_iter().flatten().next()
     }
+}
+
+/// A panic in another work item ends the whole call, so a poisoned lock needs no error of its own.
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 #[cfg(test)]

@@ -6,12 +6,13 @@ use hashbrown::{HashMap, HashSet};
 
 use crate::cell_loop::FunctionSpace;
 use crate::error::Result;
+use crate::index::Selection;
 use crate::mesh::{Cells, Domain};
 use crate::options::Options;
 use crate::parallel::{Context, Halo, Reduction, RemoteEntry};
 use crate::point::{distance, norm, ring_normal};
 use crate::source::SourceField;
-use crate::topology::{Merged, Periodicity, Selection, find_backings};
+use crate::topology::{Merged, Periodicity, find_backings};
 
 /// A face repeats its cell if the two differ by less than this share, which is what six digits keep.
 const SAME_VALUE: f64 = 2e-6;

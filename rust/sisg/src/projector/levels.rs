@@ -3,11 +3,12 @@
 
 use crate::cell_loop::{Attempt, FunctionSpace};
 use crate::error::Result;
+use crate::index::Selection;
+use crate::lists::NONE;
 use crate::method::{Operators, Recovery, implementation};
 use crate::options::{Method, Options};
 use crate::parallel::Context;
-use crate::space::NONE;
-use crate::topology::{Selection, Topology};
+use crate::topology::Topology;
 
 /// The cells of one dimension.
 pub struct Level {

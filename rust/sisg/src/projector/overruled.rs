@@ -1,12 +1,13 @@
 //! Shells, beams and boundary faces that share their points with the body, which decides the values there.
 
 use crate::error::Result;
+use crate::index::Selection;
 use crate::interval::Interval;
 use crate::options::Options;
 use crate::parallel::{Context, Halo, RemoteEntry};
 use crate::source::SourceField;
 use crate::topology::Topology;
-use crate::topology::{Merged, Selection, home};
+use crate::topology::{Merged, home};
 
 /// A value is lost if it is further than this share of the field's range from those of all cells around it.
 const CLEARLY_OTHER: f64 = 0.1;

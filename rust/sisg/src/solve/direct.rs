@@ -12,6 +12,7 @@ use nalgebra_sparse::{CooMatrix, CsrMatrix};
 use super::equation::MassSolve;
 use crate::cell_loop::FunctionSpace;
 use crate::error::{Result, fail};
+use crate::index::Selection;
 use crate::linalg::{Pool, RightHandSide, vector};
 use crate::memory;
 use crate::mesh::Domain;
@@ -19,7 +20,6 @@ use crate::operator::MassOperator;
 use crate::options::Space;
 use crate::parallel::Context;
 use crate::space::HermiteArgyrisBasis;
-use crate::topology::Selection;
 
 /// Each refinement gains several digits, so more would only chase rounding.
 const MAX_REFINEMENTS: usize = 30;

@@ -5,11 +5,10 @@ use std::ops::Range;
 use hashbrown::HashMap;
 
 use super::order::cell_order;
+use crate::index::Selection;
+use crate::lists::NONE;
 use crate::parallel::Threads;
-use crate::topology::{Merged, Selection};
-
-/// Stands for a missing node.
-pub const NONE: u32 = u32::MAX;
+use crate::topology::Merged;
 
 /// The most entries in a block's `nodes`, so that a local node always fits 16 bits.
 const MAX_PLACES: usize = u16::MAX as usize;

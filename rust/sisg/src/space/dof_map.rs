@@ -1,13 +1,15 @@
 //! The numbers of the nodes of the selected cells, and which of them are unknowns.
 
-use super::blocks::{CellBlock, NONE, make_blocks};
+use super::blocks::{CellBlock, make_blocks};
 use super::constraints::Constraints;
 use super::numbering::Numbering;
 use crate::error::Result;
+use crate::index::Selection;
+use crate::lists::NONE;
 use crate::parallel::{Context, Halo};
 use crate::point::Point;
 use crate::simd::Real;
-use crate::topology::{HangingNodes, Merged, Selection, Unmatched, find_hanging_nodes, home, resolve_chains};
+use crate::topology::{HangingNodes, Merged, Unmatched, find_hanging_nodes, home, resolve_chains};
 
 /// A vector has an entry for every node. The unknowns are the nodes that neither hang nor are
 /// copies, of another rank's node or of a periodic partner.

@@ -10,10 +10,10 @@ use hashbrown::HashMap;
 use super::DofMap;
 use crate::element::{Element, Shape};
 use crate::error::{Result, fail};
+use crate::index::Selection;
 use crate::mesh::Domain;
 use crate::options::Space;
 use crate::point::{Point, distance, dot, dual_basis, magnitude, mean, norm, step, sub};
-use crate::topology::Selection;
 
 /// How far, relative to its size, a cell may be from straight or from its neighbours' plane.
 const FLATNESS: f64 = 1e-3;

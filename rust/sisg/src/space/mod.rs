@@ -8,7 +8,7 @@ mod hermite_argyris;
 mod numbering;
 mod order;
 
-pub use blocks::{CellBlock, NONE, gather_nodes};
+pub use blocks::{CellBlock, gather_nodes};
 pub use components::Components;
 pub use constraints::Term;
 pub use dof_map::DofMap;

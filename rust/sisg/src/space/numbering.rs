@@ -4,9 +4,9 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use hashbrown::HashMap;
 
-use super::blocks::NONE;
 use super::constraints::{Constraints, Term};
 use crate::error::Result;
+use crate::lists::NONE;
 use crate::mesh::Cells;
 use crate::parallel::{Context, RemoteEntry};
 use crate::point::Point;

@@ -1,9 +1,10 @@
 //! Orders cells so that those close in the list are close in space, whatever the input's order.
 
 use crate::hash::mix;
+use crate::index::Selection;
+use crate::lists::Lists;
 use crate::parallel::Threads;
 use crate::point::{Bounds, Point};
-use crate::topology::Selection;
 
 /// A box holds about this many nodes of cells, so that a block covers a few boxes.
 const BOX_SIZE: usize = 16_384;
@@ -41,10 +42,11 @@ pub fn cell_order(selection: Selection, threads: &Threads) -> Vec<u32> {
             ((0..boxes.ilog2()).fold(1, descend) - boxes) as u32
         });
         let keys = threads.collect(order.len(), |index| box_of[first_point(order[index])]);
-        order = counting_sort(&order, boxes, |index| keys[index] as usize);
+        order = sorted_by(&order, &keys, boxes, threads);
     }
     if cells.kinds.len() > 1 {
-        order = counting_sort(&order, cells.kinds.len(), |index| cells.kind_of[order[index] as usize].into());
+        let kinds = threads.collect(order.len(), |index| cells.kind_of[order[index] as usize].into());
+        order = sorted_by(&order, &kinds, cells.kinds.len(), threads);
     }
     order
 }
@@ -64,16 +66,8 @@ fn halve(samples: &mut [Point], node: usize, cuts: &mut [Cut]) {
     halve(above, 2 * node + 1, cuts);
 }
 
-/// A stable sort by `key` of each item's index.
-fn counting_sort(items: &[u32], keys: usize, key: impl Fn(usize) -> usize) -> Vec<u32> {
-    let mut starts = vec![0; keys + 1];
-    (0..items.len()).for_each(|index| starts[key(index) + 1] += 1);
-    (0..keys).for_each(|k| starts[k + 1] += starts[k]);
-    let mut sorted = vec![0; items.len()];
-    for (index, &item) in items.iter().enumerate() {
-        let start = &mut starts[key(index)];
-        sorted[*start] = item;
-        *start += 1;
-    }
-    sorted
+/// A stable sort of the `cells` by their `keys`, which are below `key_count`.
+fn sorted_by(cells: &[u32], keys: &[u32], key_count: usize, threads: &Threads) -> Vec<u32> {
+    let sorted = Lists::indices_by_key(keys, key_count, threads).items;
+    threads.collect(cells.len(), |index| cells[sorted[index] as usize])
 }

@@ -1,43 +1,19 @@
-//! What touches what: merged points, open faces, hanging nodes and contact, on all ranks.
+//! What touches what, on all ranks: which points are one, which faces are open, and which nodes hang on them.
+//!
+//! Each folder uses only those above it.
 
-mod audit;
-mod backing;
-mod bodies;
-mod border;
-mod chains;
-mod cohesive;
-mod contact;
-mod copies;
-mod cuts;
-mod face;
-mod folds;
-mod foot;
-mod global_ids;
-mod hanging;
-mod joining;
 mod key;
-mod lower_blocks;
-mod merge;
-mod open_faces;
-mod overset;
-mod periodicity;
-mod point_keys;
-mod seam;
-mod selection;
-mod share;
-mod tie;
-mod unmatched;
+
+mod merging;
+
+mod faces;
+
+mod hanging;
+
 mod whole;
 
-pub use backing::find_backings;
-pub use chains::resolve_chains;
-pub use hanging::{HangingNodes, find_hanging_nodes};
+pub use faces::find_backings;
+pub use hanging::{HangingNodes, Master, Unmatched, find_hanging_nodes, resolve_chains};
 pub use key::{Key, home, key};
-pub use lower_blocks::LowerBlocks;
-pub use merge::Merged;
-pub use periodicity::{Image, Laps, Periodicity};
-pub use selection::Selection;
-pub use tie::Master;
-use tie::{Authority, Tie};
-pub use unmatched::Unmatched;
+pub use merging::{Image, Laps, LowerBlocks, Merged, Periodicity};
 pub use whole::Topology;

@@ -1,8 +1,8 @@
 //! A mesh with all that has been found about it, before any space is built on it.
 
-use super::folds::find_sheets;
-use super::joining::{Joined, join};
-use super::seam::check_sides;
+use super::hanging::check_sides;
+use super::merging::find_sheets;
+use super::merging::{Joined, join};
 use super::{LowerBlocks, Merged};
 use crate::error::Result;
 use crate::mesh::{Domain, Mesh};

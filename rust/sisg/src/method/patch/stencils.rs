@@ -7,11 +7,11 @@ use super::terms::{Term, terms};
 use super::workload::plan_runs;
 use crate::cell_loop::FunctionSpace;
 use crate::error::Result;
+use crate::lists::NONE;
 use crate::memory;
 use crate::mesh::{Reals, Revolution};
 use crate::parallel::{Context, Halo};
 use crate::source::{Derivative, SourceField};
-use crate::space::NONE;
 use crate::topology::Merged;
 
 /// The work items that each thread does between two checks of the memory and for an interrupt.

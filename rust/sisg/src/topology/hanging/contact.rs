@@ -5,11 +5,12 @@ use std::ops::Range;
 use hashbrown::HashMap;
 use petgraph::unionfind::UnionFind;
 
-use super::face::{Face, REACH};
 use super::foot::{Foot, foot};
-use super::{Authority, Key, Master, Tie};
+use super::{Authority, Master, Tie};
 use crate::element::Element;
 use crate::point::{Point, distance, dot, norm, sub};
+use crate::topology::Key;
+use crate::topology::faces::{Face, REACH};
 
 /// A node this close to a face, as a share of the face's width, is on it: files round coordinates by less.
 pub const ON_FACE: f64 = 1e-4;

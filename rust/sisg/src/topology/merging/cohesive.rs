@@ -1,7 +1,7 @@
 //! Cells of no thickness between two layers of points, which fracture codes use for a crack or a glued joint.
 //! Merging their sides would smooth away the jump that they are there for.
 
-use super::Selection;
+use crate::index::Selection;
 
 /// The points of such cells, which must stay apart. `representative` is the outcome of merging them all the same.
 pub fn cohesive_points(selection: Selection, representative: &[u32]) -> Vec<u32> {

@@ -2,16 +2,18 @@
 
 use hashbrown::HashSet;
 
-use super::border::{Side, for_each_side};
-use super::face::{Face, describe};
-use super::hanging::judge_all;
-use super::open_faces::with_neighbours;
-use super::periodicity::SidePoint;
-use super::{Key, Merged, Periodicity, Selection, Tie, home, key};
+use super::Tie;
+use super::pairing::judge_all;
 use crate::error::{Result, fail};
+use crate::index::Selection;
+use crate::index::{Side, for_each_side};
 use crate::mesh::Domain;
 use crate::options::AXIS_NAMES;
 use crate::parallel::Context;
+use crate::topology::faces::with_neighbours;
+use crate::topology::faces::{Face, describe};
+use crate::topology::merging::SidePoint;
+use crate::topology::{Key, Merged, Periodicity, home, key};
 
 /// Collective: fails unless each point of the body on a periodic side has a partner, or hangs on a face opposite.
 pub fn check_sides(domain: &Domain, merged: &Merged, context: &Context) -> Result<()> {

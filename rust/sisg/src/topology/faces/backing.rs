@@ -6,13 +6,14 @@
 use hashbrown::HashMap;
 use serde::{Deserialize, Serialize};
 
-use super::border::for_each_side;
-use super::{Key, Merged, Selection, home};
 use crate::error::Result;
 use crate::hash::mix_set;
+use crate::index::Selection;
+use crate::index::for_each_side;
 use crate::mesh::Cells;
 use crate::parallel::{CHUNK, Context};
 use crate::point::Bounds;
+use crate::topology::{Key, Merged, home};
 
 /// Copies of a point differ by rounding, so a rank's box grows by this share to be sure to meet its neighbours'.
 const MARGIN: f64 = 1e-2;

@@ -1,35 +1,10 @@
-//! Refuses a step that would not fit in memory, since a failed allocation ends the host process.
+//! How much memory is free, within the limits of the machine and of the process's control groups.
 
 use std::fs;
 use std::path::Path;
 
-use crate::error::{Result, fail};
-
-/// Requests of fewer bytes are not worth the system calls.
-const CHECKED_FROM: f64 = 32e6;
-
-/// Fails unless about `bytes` more can be allocated. `purpose` names what needs them, for the message.
-pub fn require(bytes: f64, purpose: &str) -> Result<()> {
-    if bytes < CHECKED_FROM {
-        return Ok(());
-    }
-    // A trial allocation fails at a limit on the address space. A system that overcommits grants it
-    // even without the memory, so the free memory is checked too.
-    let mut trial = Vec::<u8>::new();
-    let granted = trial.try_reserve_exact(bytes as usize).is_ok();
-    std::hint::black_box(&mut trial);
-    if !granted || free_bytes().is_some_and(|free| bytes > free) {
-        fail!(
-            Memory,
-            "out of memory: {purpose} needs about {:.2} GB more; use a lower degree, a smaller mesh or more ranks",
-            bytes / 1e9
-        );
-    }
-    Ok(())
-}
-
-/// Free memory within the limits of the machine and of the process's control groups, where Linux tells it.
-fn free_bytes() -> Option<f64> {
+/// `None` unless Linux tells it.
+pub fn free_bytes() -> Option<f64> {
     let meminfo = Path::new("/proc/meminfo");
     let machine_kib = entry(meminfo, "MemAvailable:")? + entry(meminfo, "SwapFree:")?;
     let membership = fs::read_to_string("/proc/self/cgroup").unwrap_or_default();
@@ -89,12 +64,5 @@ mod tests {
         let free = memberships.map(|membership| free_in_groups(&mount, membership));
         fs::remove_dir_all(mount).unwrap();
         assert_eq!(free, [700.0, 1600.0, f64::INFINITY]);
-    }
-
-    #[test]
-    fn a_request_beyond_any_machine_is_refused_by_name() {
-        let error = require(1e18, "the test").unwrap_err();
-        assert_eq!(error.kind(), crate::ErrorKind::Memory);
-        assert!(error.to_string().contains("the test needs"));
     }
 }

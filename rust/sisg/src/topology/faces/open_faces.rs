@@ -2,13 +2,14 @@
 
 use hashbrown::HashMap;
 
-use super::border::Border;
 use super::cuts::Cuts;
 use super::face::{Face, describe};
-use super::{Merged, Selection, key};
 use crate::error::Result;
+use crate::index::Border;
+use crate::index::Selection;
 use crate::parallel::{CHUNK, Context};
 use crate::point::{Bounds, Point, dot};
+use crate::topology::{Merged, key};
 
 /// Cells in one work item. Describing their faces is costly, so an item has fewer than usual.
 const CELLS_PER_ITEM: usize = CHUNK / 8;

@@ -4,9 +4,10 @@ use std::collections::BTreeMap;
 
 use hashbrown::HashMap;
 
-use super::{Key, Master, Merged, Tie, home};
+use super::{Master, Tie};
 use crate::error::{Result, fail};
 use crate::parallel::Context;
+use crate::topology::{Key, Merged, home};
 
 /// Each round doubles the length of the chains that are resolved, so only a circle outlasts this many.
 const MAX_ROUNDS: usize = 40;
@@ -91,7 +92,7 @@ mod tests {
     use crate::Options;
     use crate::mesh::Domain;
     use crate::testing::{TestMesh, assert_close, with_context};
-    use crate::topology::Authority;
+    use crate::topology::hanging::Authority;
 
     fn midway(node: Key, ends: [Key; 2], face_measure: f64, face_nodes: usize) -> Tie {
         let masters = ends.map(|key| Master { key, weight: 0.5 }).to_vec();

@@ -5,8 +5,8 @@ use rstar::RTree;
 use rstar::primitives::GeomWithData;
 use twox_hash::XxHash3_64;
 
-use super::Selection;
-use super::border::Border;
+use crate::index::Border;
+use crate::index::Selection;
 use crate::mesh::Cells;
 use crate::parallel::{CHUNK, Threads};
 use crate::point::{Bounds, distance, dot, magnitude, sub};

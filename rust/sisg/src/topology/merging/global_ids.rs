@@ -1,7 +1,7 @@
 //! Tells global ids from those that start again in each block or rank.
 
-use super::Selection;
 use crate::error::Result;
+use crate::index::Selection;
 use crate::parallel::Context;
 use crate::point::Bounds;
 

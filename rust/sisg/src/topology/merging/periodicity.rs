@@ -8,13 +8,15 @@ use rstar::RTree;
 use rstar::primitives::GeomWithData;
 use serde::{Deserialize, Serialize};
 
+use super::Merged;
 use super::copies::{LoosePoint, radii_of_share};
-use super::{Key, Merged, Selection, home};
 use crate::error::{Result, fail};
+use crate::index::Selection;
 use crate::mesh::Cells;
 use crate::options::{AXIS_NAMES, Options};
 use crate::parallel::Context;
 use crate::point::{Bounds, Point, distance, magnitude, sub};
+use crate::topology::{Key, home};
 
 /// Partners may miss each other by this share of the distance to the next node. Meshers place each side by
 /// itself, so it is more than copies are allowed.

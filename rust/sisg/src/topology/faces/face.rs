@@ -2,13 +2,14 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::border::Side;
 use super::cuts::distinct_keys;
-use super::{Key, Merged, Selection};
 use crate::element::{self, BasisValue, Element};
 use crate::hash::mix_set;
+use crate::index::Selection;
+use crate::index::Side;
 use crate::mesh::Cells;
 use crate::point::{Bounds, Point, cross, dot, magnitude, mean, norm, ring_normal, scale, step, sub, unit};
+use crate::topology::{Key, Merged};
 
 /// How far from a face, as a share of its diameter, a node may lie and still be thought of as on it.
 /// Refining a curved boundary moves the new nodes off the coarse face by up to about this much.

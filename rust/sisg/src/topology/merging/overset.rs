@@ -8,9 +8,9 @@ use rstar::RTree;
 use rstar::primitives::GeomWithData;
 use serde::{Deserialize, Serialize};
 
-use super::Selection;
 use crate::error::Result;
 use crate::hash::mix;
+use crate::index::Selection;
 use crate::mesh::{Cells, Domain};
 use crate::parallel::{CHUNK, Context};
 use crate::point::{Bounds, Point, cross, distance, dot, mean, norm, ring_normal, sub, unit};

@@ -1,8 +1,8 @@
 //! Projects a point onto a face, which may be curved.
 
-use super::face::Face;
 use crate::element::Element;
 use crate::point::{Point, distance, dot, dual_basis, mean, sub};
+use crate::topology::faces::Face;
 
 /// The search starts this share of the way from a node to the centre, since a collapsed face has no
 /// tangents at its nodes.

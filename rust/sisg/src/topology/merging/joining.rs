@@ -1,11 +1,12 @@
 //! Decides what may be joined where the input's own numbering misleads, and then joins it.
 
+use super::Merged;
 use super::cohesive::cohesive_points;
 use super::global_ids::ids_restart;
-use super::merge::highest_dimension;
+use super::merged::highest_dimension;
 use super::overset::overset_layers;
-use super::{Merged, Selection};
 use crate::error::Result;
+use crate::index::Selection;
 use crate::mesh::Domain;
 use crate::options::Options;
 use crate::parallel::Context;

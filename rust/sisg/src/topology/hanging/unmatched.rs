@@ -5,11 +5,12 @@ use petgraph::unionfind::UnionFind;
 
 use super::bodies::Bodies;
 use super::contact::{NearMiss, PartialContact};
-use super::face::Face;
-use super::{Key, Merged, Selection};
 use crate::error::Result;
+use crate::index::Selection;
 use crate::parallel::Context;
 use crate::point::Point;
+use crate::topology::faces::Face;
+use crate::topology::{Key, Merged};
 
 /// Faces that nearly match a neighbour but cannot be tied to it.
 #[derive(Clone, Copy)]

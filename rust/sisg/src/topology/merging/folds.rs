@@ -6,13 +6,14 @@
 use petgraph::unionfind::UnionFind;
 use serde::{Deserialize, Serialize};
 
-use super::border::for_each_side;
-use super::{Key, Merged, home};
+use super::Merged;
 use crate::error::Result;
 use crate::hash::{mix_pair, mix_set};
+use crate::index::for_each_side;
 use crate::mesh::Cells;
 use crate::parallel::{CHUNK, Context};
 use crate::point::{Point, cross, dot, ring_normal, scale, step, sub, unit};
+use crate::topology::{Key, home};
 
 /// The sheet at a fold that the points of patches and other lower blocks lie on.
 pub const FIRST_SHEET: u64 = 1;

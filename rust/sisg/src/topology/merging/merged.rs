@@ -6,18 +6,20 @@ use hashbrown::HashMap;
 use serde::{Deserialize, Serialize};
 
 use super::audit::Audit;
-use super::border::Border;
 use super::copies::{LoosePoint, loose_points, merge_equal, merge_near};
 use super::folds::FIRST_SHEET;
 use super::periodicity::PeriodicBox;
 use super::point_keys::PointKeys;
-use super::{Image, Key, Periodicity, Selection, home, key, share};
+use super::{Image, Periodicity, share};
 use crate::error::Result;
 use crate::hash::mix_pair;
+use crate::index::Border;
+use crate::index::Selection;
 use crate::mesh::Cells;
 use crate::options::{Options, Space};
 use crate::parallel::{Context, FromRank};
 use crate::point::Point;
+use crate::topology::{Key, home, key};
 
 pub struct Merged {
     /// The point that stands for each point and its copies on this rank.
@@ -34,7 +36,7 @@ pub struct Merged {
     /// The highest dimension of a visible cell on any rank.
     pub dimension: usize,
     /// The border of the visible cells of that dimension.
-    pub(super) border: Border,
+    pub(in crate::topology) border: Border,
     /// The points, on all ranks, that are copies of another.
     pub merged_points: u64,
     /// The cells, on all ranks, that have the same points as another.

@@ -4,13 +4,14 @@ use std::collections::BTreeMap;
 
 use hashbrown::HashMap;
 
-use super::border::Border;
 use super::point_keys::PointKeys;
-use super::{Key, Selection, home};
 use crate::error::Result;
 use crate::hash::mix_set;
+use crate::index::Border;
+use crate::index::Selection;
 use crate::parallel::Context;
 use crate::point::Point;
+use crate::topology::{Key, home};
 
 /// Up to this many copies may be a crack however small the mesh is.
 const FEW_COPIES: usize = 100;

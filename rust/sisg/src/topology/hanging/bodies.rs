@@ -3,10 +3,11 @@
 use hashbrown::{HashMap, HashSet};
 use petgraph::unionfind::UnionFind;
 
-use super::{Key, Merged, Selection, home, key};
 use crate::error::Result;
+use crate::index::Selection;
 use crate::mesh::Cells;
 use crate::parallel::Context;
+use crate::topology::{Key, Merged, home, key};
 
 pub struct Bodies<'a> {
     cells: &'a Cells,

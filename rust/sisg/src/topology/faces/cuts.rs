@@ -3,12 +3,12 @@
 
 use hashbrown::{HashMap, HashSet};
 
-use super::border::Border;
-use super::{Key, Merged, home};
 use crate::error::Result;
 use crate::hash::mix_set;
+use crate::index::Border;
 use crate::mesh::Cells;
 use crate::parallel::Context;
+use crate::topology::{Key, Merged, home};
 
 pub struct Cuts {
     signatures: HashSet<u64>,

@@ -7,13 +7,14 @@ use rstar::RTree;
 use rstar::primitives::GeomWithData;
 use serde::{Deserialize, Serialize};
 
-use super::border::Border;
 use super::copies::{LoosePoint, flatten, radii};
-use super::{Key, Selection, key};
 use crate::error::Result;
+use crate::index::Border;
+use crate::index::Selection;
 use crate::mesh::PointTag;
 use crate::parallel::{Context, FromRank};
 use crate::point::{Bounds, Point, distance};
+use crate::topology::{Key, key};
 
 /// A point offered to a rank whose box it lies in.
 #[derive(Serialize, Deserialize)]

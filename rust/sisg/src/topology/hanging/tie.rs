@@ -4,7 +4,7 @@ use std::cmp::Ordering;
 
 use serde::{Deserialize, Serialize};
 
-use super::Key;
+use crate::topology::Key;
 
 /// A node that a hanging node follows.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]

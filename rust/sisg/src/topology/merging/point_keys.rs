@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::{Key, key};
+use crate::topology::{Key, key};
 
 /// No point has this key, since indices leave the highest 32-bit value spare.
 const UNSHARED: Key = Key::MAX;

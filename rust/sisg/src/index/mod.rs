@@ -1,0 +1,7 @@
+//! What lies beside each cell.
+
+mod border;
+mod selection;
+
+pub use border::{Border, Side, for_each_side};
+pub use selection::Selection;

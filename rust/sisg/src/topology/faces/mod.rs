@@ -1,0 +1,10 @@
+//! The open faces of all ranks with their geometry, and the cells behind boundary faces.
+
+mod backing;
+mod cuts;
+mod face;
+mod open_faces;
+
+pub use backing::find_backings;
+pub use face::{Face, REACH, describe};
+pub use open_faces::{open_faces, with_neighbours};
