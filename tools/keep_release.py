@@ -19,11 +19,11 @@ from sisg import declaration
 
 ROOT = Path(__file__).resolve().parent.parent
 KEPT = ROOT / "tests" / "compatibility"
-sys.path.insert(0, str(ROOT / "tests"))
+sys.path[:0] = [str(ROOT / "tests"), str(ROOT / "tests" / "helpers")]
 
-from in_paraview.samples import write_lines, write_square  # noqa: E402
 from in_paraview.states import filters_in  # noqa: E402
 from in_paraview.user import User  # noqa: E402
+from samples import write_lines, write_square  # noqa: E402
 
 #: For each option that is neither a switch nor a choice, a set of options that uses it.
 USES = {

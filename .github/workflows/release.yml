@@ -32,8 +32,9 @@ jobs:
         # Not with CI=true, under which the tests that need POSIX would fail on Windows.
         run: |
           python -m pip install dist/*.whl h5py pytest pyvista scikit-fem scipy
-          CI=false python -m pytest tests/test_command.py tests/test_command_files.py \
-            tests/test_compatibility.py tests/test_datasets.py tests/test_small_cases.py
+          CI=false python -m pytest tests/command_line/test_command.py \
+            tests/command_line/test_command_files.py tests/project/test_compatibility.py \
+            tests/datasets/test_datasets.py tests/methods/test_small_cases.py
       - name: Keep one sdist
         if: matrix.os != 'ubuntu-24.04'
         run: rm dist/*.tar.gz

@@ -10,10 +10,10 @@ import grids
 import patches
 import sisg
 from programs import require
+from samples import assert_values
 
 from .comparison import assert_same, assert_smoothed_as_in_serial
 from .ranks import launch, mpiexec
-from .samples import assert_values
 from .user import PRELOADED
 
 LABEL = "SISG Cell Data to Point Data:"

@@ -10,9 +10,9 @@ from PIL import Image
 
 import sisg
 import solver_files as samples
+from command_line.test_command_formats import assert_cube_is_smoothed, assert_duct_is_smoothed
+from command_line.test_command_solvers import write_climate
 from programs import require
-from test_command_formats import assert_cube_is_smoothed, assert_duct_is_smoothed
-from test_command_solvers import write_climate
 
 from .user import User
 

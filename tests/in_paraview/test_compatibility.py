@@ -2,23 +2,23 @@
 
 import re
 import shutil
-from pathlib import Path
 
 import numpy as np
 import pytest
 import pyvista
 
 import sisg
+from checkout import ROOT
 from programs import with_display
+from samples import assert_values, write_lines, write_square
 from sisg import declaration
 from sisg.install import plugin_path
 
 from .comparison import assert_shows_a_field, assert_smoothed_as_in_serial
 from .ranks import launch, mpiexec
-from .samples import assert_values, write_lines, write_square
 from .states import file_read_by, filters_in
 
-SAVED = Path(__file__).parents[1] / "compatibility"
+SAVED = ROOT / "tests" / "compatibility"
 OPTIONS = {option.name: option for option in declaration.IN_EVERY_INTERFACE}
 NUMBERS = {"bool": bool, "int": int, "float": float}
 

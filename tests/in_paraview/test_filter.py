@@ -3,9 +3,8 @@
 import numpy as np
 import pytest
 
+from samples import SIGN_CHANGE, SMOOTHED_P, SMOOTHED_Q, assert_values, write_lines
 from sisg import declaration
-
-from .samples import SIGN_CHANGE, SMOOTHED_P, SMOOTHED_Q, assert_values, write_lines
 
 CHOSEN = {"ProcessAllArrays": 0}
 CASES = {

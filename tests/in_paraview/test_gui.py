@@ -7,8 +7,8 @@ from xml.sax.saxutils import quoteattr
 import numpy as np
 
 from programs import with_display
+from samples import SMOOTHED_P, assert_values, write_lines
 
-from .samples import SMOOTHED_P, assert_values, write_lines
 from .user import copy_package
 
 NO_WELCOME = "[General]\nGeneralSettings.ShowWelcomeDialog=false\n"  # it would wait for a click

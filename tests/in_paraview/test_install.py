@@ -4,10 +4,10 @@ from pathlib import Path
 
 import pytest
 
+from samples import SMOOTHED_P, assert_values
 from sisg import paraview_settings
 from sisg.install import CURE_FILE, plugin_path
 
-from .samples import SMOOTHED_P, assert_values
 from .user import User, copy_package
 
 EXECUTABLE, PLUGIN = Path("/usr/bin/paraview"), Path("/opt/SISGSmooth.py")

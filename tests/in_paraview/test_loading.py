@@ -7,10 +7,10 @@ import pytest
 
 import sisg
 from programs import require
+from samples import SMOOTHED_P, assert_values
 from sisg.install import plugin_path
 
 from .ranks import launch, mpiexec
-from .samples import SMOOTHED_P, assert_values
 from .user import Outcome
 
 SECOND_FILTER = """

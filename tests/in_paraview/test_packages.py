@@ -13,8 +13,7 @@ from pathlib import Path
 import pytest
 
 from programs import require
-
-from .samples import SIGN_CHANGE, SMOOTHED_P, assert_values, write_lines
+from samples import SIGN_CHANGE, SMOOTHED_P, assert_values, write_lines
 
 CHECKOUT = Path(__file__).resolve().parents[2]
 PIP = [sys.executable, "-m", "pip", "--quiet"]

@@ -1,4 +1,4 @@
-# Programs that tests/test_native.py runs. Each exits with 0 only if all its checks hold.
+# Programs that tests/native/test_native.py runs. Each exits with 0 only if all its checks hold.
 cmake_minimum_required(VERSION 3.20)
 project(sisg_native_tests LANGUAGES C CXX Fortran)
 

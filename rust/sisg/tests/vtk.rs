@@ -1,4 +1,4 @@
-//! Selections and pieces of `vtkio` datasets. tests/test_native_rust.py checks files with VTK itself.
+//! Selections and pieces of `vtkio` datasets. tests/native/test_native_rust.py checks files with VTK itself.
 
 #![cfg(feature = "vtkio")]
 

@@ -1,7 +1,6 @@
 """The reconstruction: its small cases, its four promises on every cell type, and its accuracy."""
 
 from importlib import import_module
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,6 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import grids
 import oracle
 import sisg
+from checkout import ROOT
 from grids import add, block, get, line, points_of
 
 pytestmark = pytest.mark.filterwarnings("error::sisg.SisgWarning")
@@ -219,7 +219,7 @@ def test_graded_solids_gain_six_times_over_averaging(cell_type, n):
 
 @pytest.fixture
 def example(monkeypatch):
-    examples = Path(__file__).parents[1] / "examples"
+    examples = ROOT / "examples"
     monkeypatch.syspath_prepend(examples)
     return import_module
 

@@ -4,15 +4,14 @@ import inspect
 import pydoc
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
 import sisg
+from checkout import ROOT
 from grids import get, line
 from sisg import declaration
 
-ROOT = Path(__file__).parents[1]
 MESH = [[0.0], [1], [4]], [0, 2, 4], [0, 1, 1, 2], 3
 
 

@@ -17,7 +17,7 @@ from vtkmodules.vtkCommonDataModel import vtkGenericCell
 
 import sisg
 
-RECORD = Path(__file__).parent / "data" / "opengeosys_points.json"
+RECORD = Path(__file__).with_name("opengeosys_points.json")
 LINEAR = ["LINE", "TRIANGLE", "QUAD", "TETRA", "HEXAHEDRON", "WEDGE", "PYRAMID"]
 QUADRATIC = [
     "QUADRATIC_EDGE",

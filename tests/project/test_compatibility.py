@@ -4,17 +4,17 @@ tools/keep_release.py adds a release's files to compatibility/. They are never e
 """
 
 import json
-from pathlib import Path
 
 import numpy as np
 import pytest
 import pyvista
 
 import sisg
+from checkout import ROOT
 from commands import sisg_command
-from in_paraview.samples import write_lines
+from samples import write_lines
 
-KEPT = Path(__file__).with_name("compatibility")
+KEPT = ROOT / "tests" / "compatibility"
 OPTIONS = [
     options
     for path in sorted(KEPT.glob("*_options.json"))

@@ -1,7 +1,6 @@
 """The SIAC method against a plain convolution, closed forms and its orders of convergence."""
 
 from importlib import import_module
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,6 +12,7 @@ import grids
 import oracle
 import sisg
 from cartesian import TURN, boxes, with_product
+from checkout import ROOT
 from commands import sisg_command
 from grids import add, get, points_of
 
@@ -38,7 +38,7 @@ def noisy(counts, degree, **details):
 
 @pytest.fixture
 def example(monkeypatch):
-    monkeypatch.syspath_prepend(Path(__file__).parents[1] / "examples")
+    monkeypatch.syspath_prepend(ROOT / "examples")
     return import_module("siac_or_projection")
 
 

@@ -22,13 +22,13 @@ from typing import NamedTuple
 import pytest
 
 import sisg
+from checkout import ROOT
 from commands import sisg_command
 from in_paraview.user import PRELOADED, User
 from programs import MPI_SETTINGS, require
 from sisg.cli import build_parser
 from solver_files import TIMES, foam_file, openfoam
 
-ROOT = Path(__file__).parents[1]
 BLOCK = re.compile(r"^(<!-- not run: .+-->\n+)?( *)```(\w*)\n((?s:.*?))^\2```$", re.M)
 LAUNCHER = re.compile(r"# ((pvpython|pvbatch|mpiexec)\b.*?([\w-]+\.py)\b.*)")
 NEED_PARAVIEW = ("install", "uninstall", "doctor")

@@ -1,15 +1,18 @@
 """C, C++ and Fortran programs, built outside the checkout against the installed package."""
 
+import os
 import re
 import shlex
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
 
-from native import ROOT, TARGET, run, run_on_ranks
-from programs import RANK_COUNTS, require
+from checkout import ROOT
+from programs import RANK_COUNTS, require, run, run_on_ranks
 
+TARGET = Path(os.environ.get("CARGO_TARGET_DIR", ROOT / "target"))
 STEP = [[0, -0.375], [1, 0.75], [4, 1.125]]
 SLOPE = [[0, -0.5], [1, 4], [4, 5.5]]
 SEAM = np.array([1, -2, 7, 16, 13]) / 14

@@ -10,7 +10,7 @@ from PIL import Image
 
 import solver_files
 from commands import files_in, sisg_command
-from in_paraview.samples import write_lines
+from samples import write_lines
 from sisg.comparison import averaging, picture, sections, trials
 
 MAGENTA, RED = (255, 0, 255), (255, 0, 0)

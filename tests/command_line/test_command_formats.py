@@ -12,8 +12,9 @@ import pytest
 import pyvista
 
 import solver_files as samples
+from checkout import ROOT
 from commands import files_in, sisg_command
-from in_paraview.samples import SMOOTHED_P
+from samples import SMOOTHED_P
 from sisg.files import formats, isolation
 from sisg.files.reading import steps_of
 from sisg.files.sources import cgns
@@ -342,5 +343,5 @@ def test_the_output_may_not_replace_a_file_of_the_input(folder):
 
 
 def test_the_manual_lists_each_format():
-    manual = (Path(__file__).parents[1] / "docs" / "command.md").read_text(encoding="utf-8")
+    manual = (ROOT / "docs" / "command.md").read_text(encoding="utf-8")
     assert [known.name for known in formats.FORMATS if known.name not in manual] == []

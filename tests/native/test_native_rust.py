@@ -10,7 +10,8 @@ import numpy as np
 import pytest
 import pyvista
 
-from native import ROOT, run
+from checkout import ROOT
+from programs import run
 
 EXAMPLE = ROOT / "examples" / "rust"
 SMOOTH_STEP = np.array([-0.375, 0.75, 1.125])

@@ -65,3 +65,23 @@ def private_network():
     if not _succeeds(*prefix, "true"):
         pytest.skip("this user cannot make a network namespace")
     return prefix
+
+
+def run(*command, cwd=None, timeout=300, **variables):
+    """The standard output of a command that must succeed."""
+    require(command[0])
+    result = subprocess.run(
+        command,
+        cwd=cwd,
+        env=os.environ | {name: str(value) for name, value in variables.items()},
+        stdin=subprocess.DEVNULL,
+        capture_output=True,
+        text=True,
+        timeout=timeout,
+    )
+    assert result.returncode == 0, result.stdout + result.stderr
+    return result.stdout
+
+
+def run_on_ranks(ranks, *command, **variables):
+    return run(*on_ranks(ranks), *command, timeout=MPI_TIME_LIMIT + 10, **variables)

@@ -2,16 +2,16 @@
 
 import pickle
 import re
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 import grids
 import sisg
+from checkout import ROOT
 from grids import add, line
 
-HEADER = Path(__file__).parents[1] / "rust" / "sisg-c" / "include" / "sisg.h"
+HEADER = ROOT / "rust" / "sisg-c" / "include" / "sisg.h"
 
 
 def two_cells():

@@ -9,7 +9,7 @@ import pyvista
 from scipy.io import netcdf_file
 
 from commands import sisg_command
-from in_paraview.samples import SMOOTHED_P, assert_values
+from samples import SMOOTHED_P, assert_values
 
 
 @pytest.fixture(autouse=True)

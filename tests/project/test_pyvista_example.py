@@ -2,16 +2,16 @@
 
 import re
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
 from matplotlib.image import imread
 
+from checkout import ROOT
 from in_paraview.user import User
 from programs import with_display
 
-EXAMPLE = Path(__file__).parents[1] / "examples" / "with_pyvista.py"
+EXAMPLE = ROOT / "examples" / "with_pyvista.py"
 
 
 def test_it_keeps_the_integral_and_draws_steps_beside_a_smooth_field(tmp_path):

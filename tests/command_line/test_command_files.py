@@ -10,7 +10,7 @@ from vtkmodules.vtkIOParallelXML import vtkXMLPUnstructuredGridWriter
 
 import sisg
 from commands import sisg_command
-from in_paraview.samples import SMOOTHED_P, assert_values, write_lines
+from samples import SMOOTHED_P, assert_values, write_lines
 
 INPUTS = ["vtu", "vtk", "vtp", "vti", "vtr", "vts", "pvtu", "vtm", "vtkhdf", "e"]
 # The lines of samples.py, as a program with no VTK would write them.

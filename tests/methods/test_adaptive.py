@@ -1,15 +1,15 @@
 """The error indicator can steer adaptive refinement, with no knowledge of the exact solution."""
 
 from importlib import import_module
-from pathlib import Path
 
 import numpy as np
 import pytest
 import skfem
 
 import sisg
+from checkout import ROOT
 
-SINGULAR = Path(__file__).parents[1] / "examples" / "singular"
+SINGULAR = ROOT / "examples" / "singular"
 
 
 @pytest.fixture

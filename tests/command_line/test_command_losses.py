@@ -14,11 +14,12 @@ import pyvista
 from vtkmodules.vtkIOXML import vtkXMLUnstructuredGridWriter
 
 from commands import files_in, sisg_command
-from in_paraview.samples import SMOOTHED_P, assert_values, write_lines
+from samples import SMOOTHED_P, assert_values, write_lines
 from sisg.errors import FileError
 from sisg.files import read_back
-from test_command import growing_series, posix, write_series
-from test_command_files import TEXTS
+
+from .test_command import growing_series, posix, write_series
+from .test_command_files import TEXTS
 
 #: Each name as XML spells it.
 NAMES = {

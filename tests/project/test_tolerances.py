@@ -5,11 +5,12 @@ through an error 100,000 times as large.
 """
 
 import ast
-from pathlib import Path
 
 import pytest
 
-TESTS = Path(__file__).parent
+from checkout import ROOT
+
+TESTS = ROOT / "tests"
 
 
 def lines_with_the_default_rtol(source):

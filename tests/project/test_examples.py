@@ -3,7 +3,6 @@
 import subprocess
 import sys
 from importlib import import_module
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,8 +10,9 @@ import pyvista
 from matplotlib.image import imread
 
 import sisg
+from checkout import ROOT
 
-EXAMPLES = Path(__file__).parents[1] / "examples"
+EXAMPLES = ROOT / "examples"
 # The script, its array, the array's exact integral, and its order of convergence.
 APPLICATIONS = [
     ("cubic_derivative", "v_x", 0, 3),

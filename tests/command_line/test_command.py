@@ -14,8 +14,9 @@ import pytest
 import pyvista
 
 import sisg
+from checkout import ROOT
 from commands import files_in, sisg_command
-from in_paraview.samples import SMOOTHED_P, assert_values, write_lines
+from samples import SMOOTHED_P, assert_values, write_lines
 from sisg import declaration
 
 COMMAND = [sys.executable, "-m", "sisg"]
@@ -86,7 +87,7 @@ def test_flags_give_what_the_options_give(flags):
 
 
 def test_every_option_is_in_the_help_and_the_manual():
-    manual = (Path(__file__).parents[1] / "docs" / "options.md").read_text(encoding="utf-8")
+    manual = (ROOT / "docs" / "options.md").read_text(encoding="utf-8")
     said = sisg_command("smooth", "--help").out
     for option in (option.name for option in declaration.IN_EVERY_INTERFACE):
         flag = "--no-merge-points" if option == "merge_points" else "--" + option.replace("_", "-")

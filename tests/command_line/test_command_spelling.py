@@ -3,7 +3,7 @@
 import pytest
 
 from commands import sisg_command
-from in_paraview.samples import write_lines
+from samples import write_lines
 from sisg import declaration
 from sisg.cli import build_parser
 

@@ -1,0 +1,1 @@
+"""The `sisg` command, and the files that it reads and writes."""

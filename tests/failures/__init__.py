@@ -1,0 +1,1 @@
+"""Bad input, degenerate meshes and too little memory."""

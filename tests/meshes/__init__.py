@@ -1,0 +1,1 @@
+"""Cell types, geometry, and what touches what."""

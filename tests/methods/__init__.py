@@ -1,0 +1,1 @@
+"""The methods and their options, against closed forms and rates of convergence."""

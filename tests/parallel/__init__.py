@@ -1,0 +1,1 @@
+"""The library on several MPI ranks."""

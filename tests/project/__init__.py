@@ -1,0 +1,1 @@
+"""The manual, the examples, earlier releases, and rules for the source itself."""
