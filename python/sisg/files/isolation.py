@@ -24,6 +24,7 @@ from ..errors import FileError, SisgError, errors_about
 from .contents import arrays_in, meshes_of
 from .formats import Format, format_of
 from .sources.base import Source, Wishes, damaged
+from .writers import write_quickly
 
 #: Only a fork works in pvpython, which cannot start itself. Elsewhere a fork is unsafe or absent.
 START_METHOD = "fork" if sys.platform == "linux" else "spawn"
@@ -127,8 +128,6 @@ def _keep_quiet() -> None:
 
 
 def _handed_over(source: Source, step: int, folder: Path) -> Path:
-    from .writing import write_quickly
-
     dataset = source.read(step)
     if not any(mesh.GetNumberOfCells() for mesh in meshes_of(dataset)):
         raise FileError(f"{source.damaged} (it has no cells)")

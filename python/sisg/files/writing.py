@@ -2,29 +2,17 @@
 
 from __future__ import annotations
 
-from functools import partial
-from importlib import import_module
 from pathlib import Path
 from xml.etree import ElementTree
 
 from vtkmodules.vtkCommonDataModel import vtkDataObject
 
 from ..errors import FileError, errors_about
-from . import legacy, names, read_back
-from .complaints import raising_complaints
-from .conversion import SUFFIX_OF, fitted, natural_suffix
+from . import names, read_back
+from .conversion import fitted, natural_suffix
+from .writers import WRITERS, write
 
-#: The module and the class.
-_WRITERS = {
-    **{suffix: ("vtkIOXML", f"vtkXML{kind[3:]}Writer") for kind, suffix in SUFFIX_OF.items()},
-    ".vtk": ("vtkIOLegacy", "vtkDataSetWriter"),
-    ".pvtu": ("vtkIOParallelXML", "vtkXMLPUnstructuredGridWriter"),
-    ".vtm": ("vtkIOXML", "vtkXMLMultiBlockDataWriter"),
-    ".vthb": ("vtkIOXML", "vtkXMLUniformGridAMRWriter"),
-    ".vtkhdf": ("vtkIOHDF", "vtkHDFWriter"),
-    ".hdf": ("vtkIOHDF", "vtkHDFWriter"),
-}
-SUFFIXES = (*_WRITERS, ".pvd")
+SUFFIXES = (*WRITERS, ".pvd")
 
 
 class Writer:
@@ -54,7 +42,7 @@ class Writer:
             dataset = fitted(dataset, path.suffix)
             names.check(dataset, path.suffix)
             try:
-                _write(dataset, path)
+                write(dataset, path)
             except OSError as error:
                 raise FileError(error.strerror) from None
             warnings = read_back.check(path, dataset, self._in_place)
@@ -64,49 +52,3 @@ class Writer:
         if self._draft.suffix == ".pvd":
             ElementTree.indent(self._index)
             ElementTree.ElementTree(self._index).write(self._draft, "utf-8", xml_declaration=True)
-
-
-def write_quickly(dataset: vtkDataObject, stem: Path) -> Path:
-    """To an uncompressed XML file of the dataset's own kind, which it returns."""
-    path = stem.with_suffix(
-        ".vthb" if dataset.IsA("vtkOverlappingAMR") else natural_suffix(dataset)
-    )
-    dataset = fitted(dataset, path.suffix)
-    names.check(dataset, path.suffix)
-    with names.respelled(dataset, names.for_xml_writer):
-        _run_writer(dataset, path, is_raw=True)
-    return path
-
-
-def _write(dataset: vtkDataObject, path: Path) -> None:
-    if path.suffix == ".vtk":
-        dataset = legacy.fitted(dataset)
-        legacy.write(dataset, path, partial(_run_writer, dataset, path))
-    elif path.suffix in (".vtkhdf", ".hdf"):
-        _run_writer(dataset, path)
-    else:
-        with names.respelled(dataset, names.for_xml_writer):
-            _run_writer(dataset, path)
-
-
-def _run_writer(dataset: vtkDataObject, path: Path, is_raw: bool = False) -> None:
-    module, name = _WRITERS[path.suffix]
-    try:
-        writer = getattr(import_module(f"vtkmodules.{module}"), name)()
-    except (ImportError, AttributeError):
-        raise FileError(f"this VTK has no {name}; run `pip install --upgrade vtk`") from None
-    if path.suffix == ".vtk":
-        writer.SetFileTypeToBinary()  # its text has too few digits to keep the integral
-    elif path.suffix == ".pvtu":
-        writer.SetUseSubdirectory(True)
-    if is_raw:
-        writer.SetCompressorTypeToNone()
-        writer.SetHeaderTypeToUInt64()
-        writer.EncodeAppendedDataOff()
-    writer.SetFileName(str(path))
-    writer.SetInputDataObject(dataset)
-    failure = "the disk is full, or the format cannot hold this dataset"
-    with raising_complaints(failure):
-        written = writer.Write()
-    if not written or writer.GetErrorCode():
-        raise FileError(failure)
