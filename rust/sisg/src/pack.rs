@@ -127,3 +127,25 @@ pack_operator!(Div, div);
 pub fn in_lanes<const W: usize, I, R>(items: &[I], read: impl Fn(&I) -> R) -> [R; W] {
     std::array::from_fn(|lane| read(&items[lane.min(items.len() - 1)]))
 }
+
+/// The `values` of a single component, as packs of one.
+pub fn of_one_mut<T: Real>(values: &mut [T]) -> &mut [Pack<1, T>] {
+    bytemuck::cast_slice_mut(values)
+}
+
+/// An entry of a vector: a number, or a pack of them.
+pub trait Linear: Pod + Add<Output = Self> {
+    fn times(self, factor: f64) -> Self;
+}
+
+impl<T: Real> Linear for T {
+    fn times(self, factor: f64) -> Self {
+        self * T::of(factor)
+    }
+}
+
+impl<const W: usize, T: Real> Linear for Pack<W, T> {
+    fn times(self, factor: f64) -> Self {
+        self * T::of(factor)
+    }
+}

@@ -6,7 +6,6 @@ mod distortion;
 mod function_space;
 mod gather_scatter;
 mod geometry;
-mod pack_loop;
 mod survey;
 mod validity;
 
@@ -14,9 +13,8 @@ pub use basis::Basis;
 pub use batch::{Batch, for_each_batch, lane_element};
 pub use distortion::{Distortion, rule_for};
 pub use function_space::{Attempt, BlockIntegrals, FunctionSpace, build_once};
-pub use gather_scatter::{BlockVector, cell_fold, cell_loop};
+pub use gather_scatter::{BlockVector, cell_fold, cell_loop, fold_columns};
 pub use geometry::Geometry;
-pub use pack_loop::{column_loop, pack_loop};
 pub use survey::{Survey, total};
 
 pub use validity::faulty_cells;

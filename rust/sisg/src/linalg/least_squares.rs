@@ -111,9 +111,9 @@ mod tests {
     use super::*;
     use crate::testing::assert_close;
 
-    fn polynomial_fit(places: &[f64], columns: usize) -> LeastSquares {
+    fn polynomial_fit(positions: &[f64], columns: usize) -> LeastSquares {
         let mut problem = LeastSquares::default();
-        for (row, x) in problem.start(places.len(), columns).zip(places) {
+        for (row, x) in problem.start(positions.len(), columns).zip(positions) {
             row.iter_mut().zip(0..).for_each(|(entry, power)| *entry = x.powi(power));
         }
         problem

@@ -9,46 +9,39 @@ mod chebyshev;
 mod convergence;
 mod least_squares;
 pub mod multigrid;
-mod pack_cg;
-pub mod packed_cholesky;
 mod sliced_ell;
 #[cfg(test)]
 mod test_system;
+pub mod triangular;
 pub mod vector;
 mod workspace;
 
-pub use cg::{Ending, conjugate_gradients};
+pub use cg::{ConjugateGradients, Ending};
 pub use chebyshev::{Chebyshev, LastResidual};
 pub use least_squares::{LEAST_PIVOT, LeastSquares};
-pub use pack_cg::{PackCg, PackOperator};
 pub use sliced_ell::{Entry, PANEL_ROWS, Panel, SlicedEll};
 pub use workspace::{Pool, Workspace};
 
 use crate::error::Result;
+use crate::pack::Pack;
 use crate::parallel::Context;
 
 /// The factor by which single precision may reduce a residual before that must be computed anew.
 const DEEPEST_GAIN: f64 = 1e-4;
 
-/// A symmetric, positive definite matrix A, known by its action on vectors of `T`.
-pub trait LinearOperator<T> {
-    /// The factor that brings the entries of A into the range of `T`.
-    fn unit(&self) -> f64;
-
-    /// Collective: sets y = unit A x, and returns this rank's share of x·y. It may overwrite the
+/// A symmetric, positive definite matrix, known by its action on W vectors side by side.
+pub trait LinearOperator<const W: usize, T> {
+    /// Collective: sets y to the matrix times x, and returns this rank's share of x·y. It may overwrite the
     /// entries of `x` that are no unknowns.
-    fn apply(&self, x: &mut [T], y: &mut [T], context: &Context) -> Result<f64>;
+    fn apply(&self, x: &mut [Pack<W, T>], y: &mut [Pack<W, T>], context: &Context) -> Result<Pack<W>>;
 }
 
 /// An approximate inverse P of an operator: P = S K S, or P = S if there is no K.
 ///
-/// The solvers see the two parts, so that they can apply the diagonal S within their own loops.
+/// The solvers get K apart, as an operator, so that they can apply the diagonal S within their own loops.
 pub trait Preconditioner<T> {
     /// S: one over the operator's diagonal at the unknowns, and zero elsewhere.
     fn inverse_diagonal(&self) -> &[T];
-
-    /// K.
-    fn inner_operator(&self) -> Option<&dyn LinearOperator<T>>;
 
     /// The most that any entry of a solution is wrong, given the largest entry of P r.
     fn error_bound(&self, largest: f64) -> f64;
@@ -62,13 +55,8 @@ pub trait RightHandSide: Sized {
     /// Collective: fills in the entries of `x` that are no unknowns.
     fn distribute(&self, x: &mut [f64], context: &Context) -> Result<()>;
 
-    /// Collective: b - A x in double precision, for a distributed `x`.
-    fn residual(&self, x: &[f64], residual: &mut [f64], context: &Context) -> Result<()>;
-
-    /// Collective: updates the residuals of several solves, which may be quicker than one by one.
-    fn update_residuals(solves: &mut [&mut ComponentSolve<Self>], context: &Context) -> Result<()> {
-        solves.iter_mut().try_for_each(|solve| solve.update_residual(context))
-    }
+    /// Collective: sets the residual of each solve to b - A x in double precision, for its distributed x.
+    fn update_residuals(solves: &mut [&mut ComponentSolve<Self>], context: &Context) -> Result<()>;
 }
 
 /// The solve for one component of a field, while it is under way.
@@ -91,6 +79,6 @@ impl<'a, B: RightHandSide> ComponentSolve<'a, B> {
 
     /// Collective.
     pub fn update_residual(&mut self, context: &Context) -> Result<()> {
-        self.right_hand_side.residual(self.x, self.residual, context)
+        B::update_residuals(&mut [self], context)
     }
 }

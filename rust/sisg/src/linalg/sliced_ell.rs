@@ -4,6 +4,7 @@
 use std::hint::black_box;
 use std::ops::Range;
 
+use crate::memory;
 use crate::parallel::Threads;
 use crate::simd::{prefetch, vectorised};
 
@@ -76,7 +77,7 @@ impl Panel {
     /// `fill` is called for each of `rows` in turn, and adds its entries to an empty list.
     /// A column may stand twice in a row.
     pub fn new(rows: Range<usize>, mut fill: impl FnMut(usize, &mut Vec<Entry>)) -> Self {
-        let mut panel = Self { widths: Vec::new(), entries: Vec::with_capacity(2 * PANEL_ROWS) };
+        let mut panel = Self { widths: Vec::new(), entries: memory::with_capacity(2 * PANEL_ROWS) };
         let mut slice: [Vec<Entry>; SLICE] = Default::default();
         for first in rows.clone().step_by(SLICE) {
             slice.iter_mut().for_each(Vec::clear);
@@ -84,6 +85,7 @@ impl Panel {
             let width = slice.iter().map(Vec::len).max().unwrap_or(0);
             let padding = Entry { column: first as u32, value: 0.0 };
             panel.widths.push(width as u32);
+            memory::reserve(&mut panel.entries, width);
             panel.entries.extend((0..width).map(|k| {
                 let entries = slice.each_ref().map(|row| row.get(k).copied().unwrap_or(padding));
                 Entries { columns: entries.map(|entry| entry.column), values: entries.map(|entry| entry.value) }

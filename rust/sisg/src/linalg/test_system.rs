@@ -1,7 +1,8 @@
 //! A matrix with a known inverse, for the solvers' tests.
 
-use super::{LinearOperator, Preconditioner, RightHandSide};
+use super::{ComponentSolve, LinearOperator, Preconditioner, RightHandSide};
 use crate::error::Result;
+use crate::pack::Pack;
 use crate::parallel::Context;
 use crate::simd::Real;
 
@@ -21,24 +22,19 @@ pub fn product<T: Real>(x: &[T]) -> Vec<f64> {
     (0..x.len()).map(|i| at(i.wrapping_sub(1)) + 4.0 * at(i) + at(i + 1)).collect()
 }
 
-impl<T: Real> LinearOperator<T> for Tridiagonal<T> {
-    fn unit(&self) -> f64 {
-        1.0
-    }
-
-    fn apply(&self, x: &mut [T], y: &mut [T], _: &Context) -> Result<f64> {
-        y.iter_mut().zip(product(x)).for_each(|(y, value)| *y = T::of(value));
-        Ok(x.iter().zip(y).map(|(&x, y)| x.into() * (*y).into()).sum())
+impl<const W: usize, T: Real> LinearOperator<W, T> for Tridiagonal<T> {
+    fn apply(&self, x: &mut [Pack<W, T>], y: &mut [Pack<W, T>], _: &Context) -> Result<Pack<W>> {
+        Ok(Pack(std::array::from_fn(|lane| {
+            let x: Vec<T> = x.iter().map(|x| x.0[lane]).collect();
+            y.iter_mut().zip(product(&x)).for_each(|(y, value)| y.0[lane] = T::of(value));
+            x.iter().zip(&*y).map(|(&x, y)| x.into() * y.0[lane].into()).sum()
+        })))
     }
 }
 
 impl<T: Real> Preconditioner<T> for Tridiagonal<T> {
     fn inverse_diagonal(&self) -> &[T] {
         &self.quarters
-    }
-
-    fn inner_operator(&self) -> Option<&dyn LinearOperator<T>> {
-        None
     }
 
     fn error_bound(&self, largest: f64) -> f64 {
@@ -58,9 +54,11 @@ impl RightHandSide for SolvedBy<'_> {
         Ok(())
     }
 
-    fn residual(&self, x: &[f64], residual: &mut [f64], _: &Context) -> Result<()> {
-        let error: Vec<f64> = self.0.iter().zip(x).map(|(exact, x)| exact - x).collect();
-        residual.copy_from_slice(&product(&error));
+    fn update_residuals(solves: &mut [&mut ComponentSolve<Self>], _: &Context) -> Result<()> {
+        for solve in solves {
+            let error: Vec<f64> = solve.right_hand_side.0.iter().zip(&*solve.x).map(|(exact, x)| exact - x).collect();
+            solve.residual.copy_from_slice(&product(&error));
+        }
         Ok(())
     }
 }

@@ -1,6 +1,7 @@
 //! Sums over vectors, in an order that depends on neither the thread count nor the SIMD width.
 
 use crate::interval::Interval;
+use crate::pack::Pack;
 use crate::parallel::{CHUNK, Threads};
 use crate::simd::{LANES, Lanes, Real, ZERO, vectorised};
 
@@ -54,7 +55,7 @@ pub fn combine<T, A: Copy, B: Copy>(out: &mut [T], a: &[A], b: &[B], update: imp
 }
 
 pub fn dot(a: &[f64], b: &[f64]) -> f64 {
-    fold_lanes(a, b, ZERO, |sum, a, b| sum + a * b).iter().sum()
+    lane_dots(a, b).iter().sum()
 }
 
 /// Σ (a_i - shift) b_i
@@ -66,9 +67,26 @@ pub fn sum(a: &[f64]) -> f64 {
     fold_lanes(a, a, ZERO, |sum, a, _| sum + a).iter().sum()
 }
 
-/// Σ w_i a_i²
-pub fn weighted_square<T: Real>(weights: &[T], a: &[T]) -> f64 {
-    fold_lanes(weights, a, ZERO, |sum, w, a| sum + w * a * a).iter().sum()
+/// Combines the lanes of a fold over packs of W components, which take turns in them.
+fn by_component<const W: usize>(lanes: Lanes, combine: fn(Pack<W>, Pack<W>) -> Pack<W>) -> Pack<W> {
+    const { assert!(LANES.is_multiple_of(W)) };
+    lanes.as_chunks().0.iter().copied().map(Pack).fold(Pack::ZERO, combine)
+}
+
+/// Σ a_i b_i for each component. `b` may be the longer.
+pub fn dots<const W: usize, T: Real>(a: &[Pack<W, T>], b: &[Pack<W, T>]) -> Pack<W> {
+    by_component(lane_dots::<T>(bytemuck::cast_slice(a), bytemuck::cast_slice(b)), |a, b| a + b)
+}
+
+#[inline(never)]
+fn lane_dots<T: Real>(a: &[T], b: &[T]) -> Lanes {
+    fold_lanes(a, b, ZERO, |sum, a, b| sum + a * b)
+}
+
+/// max |a_i| for each component.
+pub fn magnitudes<const W: usize, T: Real>(a: &[Pack<W, T>]) -> Pack<W> {
+    let a: &[T] = bytemuck::cast_slice(a);
+    by_component(fold_lanes(a, a, ZERO, |most, a, _| if a.abs() > most { a.abs() } else { most }), Pack::max)
 }
 
 /// max |a_i b_i|
@@ -129,16 +147,26 @@ mod tests {
             let (a, b) = (noise(length, 1), noise(length + 2, 2));
             let plain = |term: fn(f64, f64) -> f64| a.iter().zip(&b).map(move |(&a, &b)| term(a, b));
             assert_close(
-                &[dot(&a, &b), shifted_dot(&a, 0.5, &b), sum(&a), weighted_square(&a, &b), largest_product(&a, &b)],
+                &[dot(&a, &b), shifted_dot(&a, 0.5, &b), sum(&a), largest_product(&a, &b)],
                 &[
                     plain(|a, b| a * b).sum(),
                     plain(|a, b| (a - 0.5) * b).sum(),
                     plain(|a, _| a).sum(),
-                    plain(|a, b| a * b * b).sum(),
                     plain(|a, b| (a * b).abs()).fold(0.0, f64::max),
                 ],
                 1e-14,
             );
+        }
+    }
+
+    #[test]
+    fn reductions_of_packs_keep_the_components_apart() {
+        let (a, b) = (noise(4 * 11, 5), noise(4 * 11, 6));
+        let [packs_a, packs_b] = [&a, &b].map(|values| bytemuck::cast_slice::<f64, Pack<4>>(values));
+        for component in 0..4 {
+            let pairs = || a.iter().zip(&b).skip(component).step_by(4);
+            assert_close(&[dots(packs_a, packs_b).0[component]], &[pairs().map(|(a, b)| a * b).sum()], 1e-14);
+            assert_eq!(magnitudes(packs_a).0[component], pairs().map(|(a, _)| a.abs()).fold(0.0, f64::max));
         }
     }
 

@@ -7,13 +7,15 @@ use super::pinched::{PINCHED_DENSITY, Pinched};
 use super::trilinear::Trilinear;
 use crate::cell_loop::{Basis, BlockIntegrals, BlockVector, Distortion, Survey, rule_for, total};
 use crate::element::{Element, Matrix, Product, Rule, Shape};
-use crate::linalg::packed_cholesky::packed_length;
+use crate::linalg::triangular::triangle_length;
+use crate::memory;
 use crate::mesh::Domain;
+use crate::pack::{self, Pack};
 use crate::simd::{LANES, Lanes, divide};
 use crate::space::CellBlock;
 
 /// Above this many nodes, forming a matrix costs more than all its uses save.
-const MOST_PACKED_NODES: usize = 56;
+const MOST_STORED_NODES: usize = 56;
 
 impl BlockIntegrals for CellMasses {
     const NAME: &str = "the mass matrix";
@@ -26,7 +28,7 @@ impl BlockIntegrals for CellMasses {
             Some(element) => {
                 let points = (element.degree + distortion.added_degree() / 2 + 1).pow(element.dimension() as u32);
                 let tables = if element.is_product() { 0 } else { 2 * points * element.len() };
-                let per_cell = if is_worth_packing(element, points) { packed_length(element.len()) } else { points };
+                let per_cell = if is_worth_storing(element, points) { triangle_length(element.len()) } else { points };
                 tables + block.cells.len() * per_cell
             }
         };
@@ -44,7 +46,8 @@ impl BlockIntegrals for CellMasses {
     }
 
     fn add_lumped_mass(&self, block: &CellBlock, y: &mut BlockVector) {
-        self.apply(block, |_, _, _| 1.0, y);
+        let y = pack::of_one_mut(y).try_into().expect("the length is kept");
+        self.apply(block, 1.0, |_, _, _| Pack([1.0]), y);
     }
 }
 
@@ -64,8 +67,8 @@ fn is_trilinear(element: &Element) -> bool {
 }
 
 /// Whether a cell's matrix is quicker to apply than its basis at so many Gauss points.
-fn is_worth_packing(element: &Element, points: usize) -> bool {
-    element.len() <= MOST_PACKED_NODES && (!element.is_product() || packed_length(element.len()) <= points)
+fn is_worth_storing(element: &Element, points: usize) -> bool {
+    element.len() <= MOST_STORED_NODES && (!element.is_product() || triangle_length(element.len()) <= points)
 }
 
 fn of_distorted_cells(
@@ -81,12 +84,12 @@ fn of_distorted_cells(
     let is_polynomial = basis.rational.is_none();
     let (mut kernel, integrator) = if is_polynomial && is_trilinear(element) {
         (Kernel::Trilinear(Trilinear::with_capacity(batches)), Some(Trilinear::integrator(values)))
-    } else if is_polynomial && is_worth_packing(element, rule.len()) {
-        let entries = Vec::with_capacity(batches * packed_length(element.len()));
-        (Kernel::Packed(entries), Some(pair_products(values, element.len(), rule.len())))
+    } else if is_polynomial && is_worth_storing(element, rule.len()) {
+        let entries = memory::with_capacity(batches * triangle_length(element.len()));
+        (Kernel::Stored(entries), Some(pair_products(values, element.len(), rule.len())))
     } else {
         let (basis, transposed) = (values.clone(), values.map(Matrix::transposed));
-        let weights = Vec::with_capacity(batches * rule.len());
+        let weights = memory::with_capacity(batches * rule.len());
         (Kernel::Weighted { basis, transposed, weights, rational: Vec::new() }, None)
     };
 
@@ -106,7 +109,7 @@ fn of_distorted_cells(
             let density = least[lane] / measure[lane];
             let mass = |i: usize, j: usize| match kernel {
                 Kernel::Trilinear(_) => integrated[Trilinear::moment_of(i, j)][lane],
-                _ => integrated[packed_length(i) + j][lane],
+                _ => integrated[triangle_length(i) + j][lane],
             };
             let is_pinched = may_be_pinched && density < PINCHED_DENSITY;
             if !(is_pinched && pinched.push(batch.slot(lane), measure[lane], element.reference(), mass)) {
@@ -115,7 +118,7 @@ fn of_distorted_cells(
         }
         match &mut kernel {
             Kernel::Trilinear(moments) => moments.push(&integrated, measure),
-            Kernel::Packed(entries) => entries.extend_from_slice(&integrated),
+            Kernel::Stored(entries) => entries.extend_from_slice(&integrated),
             Kernel::Weighted { weights: stored, .. } => stored.extend_from_slice(weights),
             Kernel::Simplex | Kernel::Affine | Kernel::Factored { .. } => unreachable!("none of these was chosen"),
         }
@@ -148,7 +151,7 @@ fn least_jacobian(weights: &[Lanes], rule: &Rule) -> Lanes {
 }
 
 /// φ_i φ_j, as [lower triangle by rows][point].
-pub fn pair_products(values: &Product, nodes: usize, points: usize) -> Product {
+fn pair_products(values: &Product, nodes: usize, points: usize) -> Product {
     let values = Matrix::from_fn(nodes, points, |node, q| values.entry(q, node));
     let pairs: Vec<[usize; 2]> = (0..nodes).flat_map(|i| (0..=i).map(move |j| [i, j])).collect();
     let product = |pair: usize, q: usize| {
@@ -159,11 +162,11 @@ pub fn pair_products(values: &Product, nodes: usize, points: usize) -> Product {
 }
 
 fn factor_entries(block: &CellBlock) -> usize {
-    (0..block.cells.len()).map(|slot| packed_length(block.nodes_of(slot).len())).sum()
+    (0..block.cells.len()).map(|slot| triangle_length(block.nodes_of(slot).len())).sum()
 }
 
 fn of_polytopes(block: &CellBlock, domain: &Domain) -> (CellMasses, Survey) {
-    let (mut factors, mut measures) = (Vec::with_capacity(factor_entries(block)), Vec::new());
+    let (mut factors, mut measures) = (memory::with_capacity(factor_entries(block)), Vec::new());
     let mut survey = Survey::default();
     for &cell in &block.cells {
         let polytope = domain.source.polytope(cell as usize);

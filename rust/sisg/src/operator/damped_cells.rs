@@ -2,7 +2,7 @@
 
 use crate::cell_loop::{Basis, Batch, FunctionSpace, Geometry, for_each_batch, lane_element, rule_for};
 use crate::element::Rule;
-use crate::linalg::packed_cholesky::packed_length;
+use crate::linalg::triangular::triangle_length;
 use crate::mesh::Domain;
 use crate::simd::{LANES, Lanes, ZERO, add_product, vectorised};
 
@@ -17,7 +17,7 @@ pub struct CellMatrices {
 impl CellMatrices {
     pub fn new(domain: &Domain, space: &FunctionSpace, index: usize, length: f64) -> Self {
         let block = &space.dofs.blocks[index];
-        let sizes = (0..block.cells.len()).map(|slot| packed_length(block.nodes_of(slot).len()));
+        let sizes = (0..block.cells.len()).map(|slot| triangle_length(block.nodes_of(slot).len()));
         let starts = sizes.clone().scan(0, |next, size| Some(std::mem::replace(next, *next + size))).collect();
         let mut matrices = Self { entries: vec![0.0; sizes.sum()], starts };
         let mut integrator = Integrator::new(domain, space, index, length);
@@ -43,7 +43,7 @@ impl CellMatrices {
         let mut matrix = vec![0.0; size * size];
         for (lane, vertices) in (0..batch.count).filter_map(|lane| Some((lane, batch.vertices(lane)?))) {
             for (i, j) in (0..=polytope.dimension).flat_map(|i| (0..=polytope.dimension).map(move |j| (i, j))) {
-                matrix[vertices[i] * size + vertices[j]] += in_lanes[packed_length(i.max(j)) + i.min(j)][lane];
+                matrix[vertices[i] * size + vertices[j]] += in_lanes[triangle_length(i.max(j)) + i.min(j)][lane];
             }
         }
         let matrix = polytope.on_nodes(matrix);
@@ -54,7 +54,7 @@ impl CellMatrices {
     /// The entry between two places of a cell.
     #[inline(always)]
     pub fn get(&self, slot: usize, i: usize, j: usize) -> f64 {
-        self.entries[self.starts[slot] + packed_length(i.max(j)) + i.min(j)]
+        self.entries[self.starts[slot] + triangle_length(i.max(j)) + i.min(j)]
     }
 }
 
@@ -92,7 +92,7 @@ impl<'a> Integrator<'a> {
             geometry: Geometry::new(&domain.source, block.kind, distortion, &rule),
             table: (0..rule.len() * element.len()).map(entry).collect(),
             functions: vec![[ZERO; 4]; element.len()],
-            matrix: vec![ZERO; packed_length(element.len())],
+            matrix: vec![ZERO; triangle_length(element.len())],
             weights: Vec::new(),
             inverses: Vec::new(),
             rule,

@@ -1,30 +1,26 @@
 //! Each block's mass matrices M_e, in the form that is quickest to apply.
+//!
+//! The kernels work on packs of W components, which share each node's index and each entry of M_e.
 
 use std::sync::{Arc, OnceLock};
 
-use super::packed::multiply_packed;
 use super::pinched::Pinched;
 use super::polytope_batches::PolytopeBatches;
+use super::symmetric::multiply_symmetric;
+use super::traversal::{
+    BatchKernel, BatchPacks, BlockPacks, Operand, add, at_nodes, batch_by_batch, cell_by_cell, for_each_place,
+    pack_by_pack, with_size,
+};
 use super::trilinear::{self, Trilinear};
-use crate::cell_loop::BlockVector;
 use crate::element::{Product, Reference};
-use crate::linalg::packed_cholesky::{self, packed_length};
+use crate::linalg::triangular::{self, triangle_length};
 use crate::linalg::vector;
-use crate::simd::{LANES, Lanes, ZERO, divide, multiply, vectorised};
+use crate::pack::Pack;
+use crate::simd::{LANES, Lanes, Real, ZERO, divide, multiply, vectorised};
 use crate::space::CellBlock;
 
-/// Calls `$function::<N>` with N the cells' size if that is a common one, so that its loops unroll, or else 1.
-macro_rules! with_size {
-    ($size:expr, $function:ident($($argument:expr),*)) => {
-        match $size {
-            3 => $function::<3>($($argument),*),
-            4 => $function::<4>($($argument),*),
-            8 => $function::<8>($($argument),*),
-            10 => $function::<10>($($argument),*),
-            _ => $function::<1>($($argument),*),
-        }
-    };
-}
+/// Up to this many nodes, a reference matrix is quicker to apply entry by entry than by sum factorisation.
+const MOST_UNFACTORISED_NODES: usize = 6;
 
 pub enum Kernel {
     /// M_e = measure (I + 11ᵀ) / (n (n + 1)) on a linear simplex of n nodes.
@@ -43,12 +39,12 @@ pub enum Kernel {
     /// Distorted hexahedra of 8 nodes.
     Trilinear(Trilinear),
     /// The lower triangle of M_e, as [batch][entry by rows].
-    Packed(Vec<Lanes>),
+    Stored(Vec<Lanes>),
     /// Polytopes.
     Factored {
-        /// The Cholesky factor of each M_e, packed by rows, one after another.
+        /// The Cholesky factor of each M_e, by rows, one after another.
         factors: Vec<f64>,
-        /// Built when single precision first asks for them.
+        /// Built only for single precision.
         batches: OnceLock<Option<PolytopeBatches>>,
     },
 }
@@ -66,260 +62,284 @@ pub struct CellMasses {
 }
 
 impl CellMasses {
-    /// Adds M_e v_e to `y` for every cell. `value` takes the cell's slot, the place in it and the local node.
-    #[inline(always)]
-    pub fn apply(&self, block: &CellBlock, value: impl Fn(usize, usize, u16) -> f64, y: &mut BlockVector) {
-        let (mut at_points, mut scratch) = (Vec::new(), Vec::new());
+    /// Adds `unit` M_e v_e to `y` for every cell, to the precision of `T`.
+    pub fn apply<const W: usize, T: Real>(
+        &self,
+        block: &CellBlock,
+        unit: f64,
+        value: impl Operand<W, T>,
+        y: &mut BlockPacks<W, T>,
+    ) {
+        let (cells, size) = (Cells { block, measures: &self.measures, unit }, block.size);
         match &self.kernel {
-            Kernel::Simplex => self.simplices(block, simplex_mass(block.size), value, y),
-            Kernel::Affine => self.scaled(block, &self.reference().mass, &[], value, y),
+            Kernel::Simplex => cells.simplices([1.0 / (size * (size + 1)) as f64; 2], value, y),
+            Kernel::Affine if self.is_trilinear => {
+                trilinear::multiply_affine(block.nodes.as_chunks().0, 0, &self.measures, unit, value, y)
+            }
+            Kernel::Affine => batch_by_batch(block, value, y, &mut *cells.scaled(&self.reference().mass, &[])),
             Kernel::Weighted { basis, transposed, weights, rational } => {
-                let points = weights.len() * LANES / self.measures.len();
-                in_batches(block, value, y, |batch, input, output| {
-                    let scales = rational.get(batch * block.size..).unwrap_or(&[]);
-                    multiply(input, scales);
-                    basis.apply(input, &mut at_points, &mut scratch);
-                    vectorised(
-                        #[inline(always)]
-                        || multiply(&mut at_points, &weights[batch * points..]),
-                    );
-                    transposed.apply(&at_points, output, &mut scratch);
-                    multiply(output, scales);
-                });
+                batch_by_batch(block, value, y, &mut *cells.weighted(basis, transposed, weights, rational))
             }
-            Kernel::Trilinear(moments) => moments.apply(block, &self.measures, value, y),
-            Kernel::Packed(entries) => {
-                let count = packed_length(block.size);
-                in_batches(block, value, y, |batch, input, output| {
-                    multiply_packed(&entries[batch * count..][..count], input, output)
-                });
-            }
-            Kernel::Factored { factors, .. } => for_each_factor(block, factors, value, y, packed_cholesky::multiply),
+            Kernel::Trilinear(moments) => moments.apply(block, &self.measures, unit, value, y),
+            Kernel::Stored(entries) => batch_by_batch(block, value, y, &mut *cells.stored(entries)),
+            Kernel::Factored { factors, .. } => cells.factored(factors, value, y, triangular::multiply),
         }
     }
 
-    /// Adds M_e x_e to `y`. Unless `exactly`, single precision will do.
-    pub fn multiply(&self, block: &CellBlock, exactly: bool, x: &BlockVector, y: &mut BlockVector) {
-        if !exactly && let Some(batches) = self.polytope_batches(block) {
-            return batches.multiply(x, y);
+    /// Adds `unit` M_e x_e to `y`, to the precision of `T`.
+    pub fn multiply<const W: usize, T: Real>(
+        &self,
+        block: &CellBlock,
+        unit: f64,
+        x: &BlockPacks<W, T>,
+        y: &mut BlockPacks<W, T>,
+    ) {
+        if const { !T::IS_DOUBLE }
+            && let Some(batches) = self.polytope_batches(block)
+        {
+            return batches.multiply(unit, x, y);
         }
-        match &self.kernel {
-            Kernel::Trilinear(moments) if !exactly => moments.multiply_roughly(block, &self.measures, x, y),
-            Kernel::Affine if self.is_trilinear => trilinear::multiply_affine(block, &self.measures, x, y),
-            _ => self.apply(block, |_, _, node| x[usize::from(node)], y),
-        }
+        self.apply(block, unit, at_nodes(x), y)
     }
 
-    /// Adds D_e M_e⁻¹ D_e x_e to `y`. Unless `exactly`, single precision will do.
+    /// Adds `unit` D_e M_e⁻¹ D_e x_e to `y`, to the precision of `T`.
     /// A distorted cell that is not pinched uses the inverse of an undistorted one of its measure.
-    pub fn apply_weighted_inverse(&self, block: &CellBlock, exactly: bool, x: &BlockVector, y: &mut BlockVector) {
-        if !exactly && let Some(batches) = self.polytope_batches(block) {
-            return batches.apply_weighted_inverse(x, y);
+    pub fn apply_weighted_inverse<const W: usize, T: Real>(
+        &self,
+        block: &CellBlock,
+        unit: f64,
+        x: &BlockPacks<W, T>,
+        y: &mut BlockPacks<W, T>,
+    ) {
+        if const { !T::IS_DOUBLE }
+            && let Some(batches) = self.polytope_batches(block)
+        {
+            return batches.apply_weighted_inverse(unit, x, y);
         }
-        self.pinched.correct(block, x, y);
-        let value = |_, _, node: u16| x[usize::from(node)];
-        match &self.kernel {
-            Kernel::Simplex => self.simplices(block, simplex_weighted_inverse(block.size), value, y),
-            Kernel::Factored { factors, .. } => {
-                for_each_factor(block, factors, value, y, packed_cholesky::solve_weighted)
+        let (cells, value, n) = (Cells { block, measures: &self.measures, unit }, at_nodes(x), block.size as f64);
+        self.pinched.correct(block, unit, x, y);
+        let rational = match &self.kernel {
+            Kernel::Simplex => {
+                return cells.simplices([4.0 / (n * (n + 1.0)), -4.0 / (n * (n + 1.0) * (n + 1.0))], value, y);
             }
-            Kernel::Weighted { rational, .. } if !rational.is_empty() => {
-                self.scaled(block, &self.reference().weighted_inverse, rational, value, y)
-            }
-            _ if self.is_trilinear => trilinear::apply_weighted_inverse(block, &self.measures, x, y),
-            _ => self.scaled(block, &self.reference().weighted_inverse, &[], value, y),
-        }
+            Kernel::Factored { factors, .. } => return cells.factored(factors, value, y, triangular::solve_weighted),
+            Kernel::Weighted { rational, .. } if !rational.is_empty() => &rational[..],
+            _ if self.is_trilinear => return trilinear::apply_weighted_inverse(block, &self.measures, unit, value, y),
+            _ => &[],
+        };
+        batch_by_batch(block, value, y, &mut *cells.scaled(&self.reference().weighted_inverse, rational))
     }
 
     /// Adds D_e v_e to `y`, where D_e is the diagonal of the matrix that the inverse uses.
-    #[inline(always)]
-    pub fn apply_diagonal(&self, block: &CellBlock, value: impl Fn(usize, usize) -> f64, y: &mut BlockVector) {
-        self.for_each_diagonal_entry(
-            block,
-            #[inline(always)]
-            |slot, place, node, entry| y[usize::from(node)] += entry * value(slot, place),
-        );
-    }
-
-    /// `visit` takes the cell's slot, the place in it, the local node and the entry of D_e.
-    #[inline(always)]
-    pub(super) fn for_each_diagonal_entry(&self, block: &CellBlock, mut visit: impl FnMut(usize, usize, u16, f64)) {
-        if let Kernel::Factored { factors, .. } = &self.kernel {
-            let mut rest = &factors[..];
-            for slot in 0..block.cells.len() {
-                let nodes = block.nodes_of(slot);
-                let factor = rest.split_off(..packed_length(nodes.len())).expect("each polytope has a factor");
-                for (place, &node) in nodes.iter().enumerate() {
-                    visit(slot, place, node, packed_cholesky::diagonal(factor, place));
-                }
-            }
-            return;
-        }
+    pub fn apply_diagonal<const W: usize>(
+        &self,
+        block: &CellBlock,
+        value: impl Operand<W, f64>,
+        y: &mut BlockPacks<W, f64>,
+    ) {
         #[inline(always)]
-        fn run<const N: usize>(block: &CellBlock, masses: &CellMasses, mut visit: impl FnMut(usize, usize, u16, f64)) {
+        fn run<const N: usize, const W: usize, V: Operand<W, f64>>(
+            block: &CellBlock,
+            masses: &CellMasses,
+            value: V,
+            y: &mut BlockPacks<W, f64>,
+        ) {
             let size = if N > 1 { N } else { block.size };
             let diagonal = &masses.reference().diagonal[..size];
             for (slot, (nodes, &measure)) in block.nodes.chunks_exact(size).zip(masses.measures.iter()).enumerate() {
                 for_each_place::<N>(
                     nodes,
                     #[inline(always)]
-                    |place, node| visit(slot, place, node, measure * diagonal[place]),
+                    |place, node| add(y, node, value(slot, place, node) * (measure * diagonal[place])),
                 );
             }
         }
-        with_size!(block.size, run(block, self, visit));
+        let Kernel::Factored { factors, .. } = &self.kernel else {
+            return pack_by_pack::<W>(
+                #[inline(always)]
+                || with_size!(block.size, run(block, self, value, y)),
+            );
+        };
+        for (slot, (nodes, factor)) in polytope_factors(block, factors).enumerate() {
+            for (place, &node) in nodes.iter().enumerate() {
+                add(y, node, value(slot, place, node) * triangular::diagonal(factor, place));
+            }
+        }
     }
 
+    /// The polytopes' matrices in single precision, if the cells are small enough.
     pub(super) fn polytope_batches(&self, block: &CellBlock) -> Option<&PolytopeBatches> {
         let Kernel::Factored { factors, batches } = &self.kernel else { return None };
-        batches.get_or_init(|| PolytopeBatches::new(block, factors)).as_ref()
+        let build = || PolytopeBatches::new(polytope_factors(block, factors).collect());
+        batches.get_or_init(build).as_ref()
     }
 
-    pub(super) fn reference(&self) -> &'static Reference {
+    fn reference(&self) -> &'static Reference {
         self.reference.expect("all but polytopes have a reference cell")
     }
+}
 
+/// Each polytope's local nodes, with its share of `factors`.
+fn polytope_factors<'a>(block: &'a CellBlock, mut factors: &'a [f64]) -> impl Iterator<Item = (&'a [u16], &'a [f64])> {
+    (0..block.cells.len()).map(move |slot| {
+        let nodes = block.nodes_of(slot);
+        (nodes, factors.split_off(..triangle_length(nodes.len())).expect("each polytope has a factor"))
+    })
+}
+
+/// A block's cells, with the factor on all their matrices.
+#[derive(Clone, Copy)]
+struct Cells<'a> {
+    block: &'a CellBlock,
+    measures: &'a [f64],
+    unit: f64,
+}
+
+impl<'a> Cells<'a> {
     /// Applies measure (a I + b 11ᵀ), with `entries` = [a, b].
-    #[inline(always)]
-    fn simplices(
-        &self,
-        block: &CellBlock,
+    #[inline(never)]
+    fn simplices<const W: usize, T: Real>(
+        self,
         entries: [f64; 2],
-        value: impl Fn(usize, usize, u16) -> f64,
-        y: &mut BlockVector,
+        value: impl Operand<W, T>,
+        y: &mut BlockPacks<W, T>,
     ) {
         #[inline(always)]
-        fn run<const N: usize>(
-            nodes: &[u16],
-            measures: &[f64],
+        fn run<const N: usize, const W: usize, T: Real>(
+            cells: Cells,
             [a, b]: [f64; 2],
-            value: impl Fn(usize, usize, u16) -> f64,
-            y: &mut BlockVector,
+            value: impl Operand<W, T>,
+            y: &mut BlockPacks<W, T>,
         ) {
-            for (slot, (&nodes, measure)) in nodes.as_chunks::<N>().0.iter().zip(measures).enumerate() {
-                let values: [f64; N] = std::array::from_fn(
-                    #[inline(always)]
-                    |place| value(slot, place, nodes[place]),
-                );
-                let (own, common) =
-                    (measure * a, measure * b * values[1..].iter().fold(values[0], |sum, value| sum + value));
-                nodes.iter().zip(values).for_each(|(&node, value)| y[usize::from(node)] += own * value + common);
-            }
+            cell_by_cell::<N, W, T>(
+                cells.block.nodes.as_chunks().0,
+                0,
+                cells.measures,
+                value,
+                y,
+                #[inline(always)]
+                move |mut values, measure| {
+                    let mut sum = values[0];
+                    for &value in &values[1..] {
+                        sum = sum + value;
+                    }
+                    let (own, common) = (T::of(measure * a), sum * T::of(measure * b));
+                    for value in &mut values {
+                        *value = *value * own + common;
+                    }
+                    values
+                },
+            )
         }
-        match block.size {
-            1 => run::<1>(&block.nodes, &self.measures, entries, value, y),
-            2 => run::<2>(&block.nodes, &self.measures, entries, value, y),
-            3 => run::<3>(&block.nodes, &self.measures, entries, value, y),
-            _ => run::<4>(&block.nodes, &self.measures, entries, value, y),
+        let entries = entries.map(|entry| self.unit * entry);
+        match self.block.size {
+            1 => run::<1, W, T>(self, entries, value, y),
+            2 => run::<2, W, T>(self, entries, value, y),
+            3 => run::<3, W, T>(self, entries, value, y),
+            _ => run::<4, W, T>(self, entries, value, y),
         }
     }
 
-    /// Applies the measure times `matrix`, divided on both sides by `rational` if that is not empty.
-    #[inline(always)]
-    fn scaled(
-        &self,
-        block: &CellBlock,
-        matrix: &Product,
-        rational: &[Lanes],
-        value: impl Fn(usize, usize, u16) -> f64,
-        y: &mut BlockVector,
+    /// Lets `kernel` change each polytope's values by its factor, in double precision, and adds them to `y`.
+    fn factored<const W: usize, T: Real>(
+        self,
+        factors: &[f64],
+        value: impl Operand<W, T>,
+        y: &mut BlockPacks<W, T>,
+        kernel: fn(&[f64], &mut [Pack<W>], &mut [Pack<W>]),
     ) {
-        let (measures, mut scratch) = (self.measures.as_chunks::<LANES>().0, Vec::new());
-        in_batches(block, value, y, |batch, input, output| {
-            let scales = rational.get(batch * block.size..).unwrap_or(&[]);
+        let (mut values, mut scratch) = (Vec::new(), Vec::new());
+        for (slot, (nodes, factor)) in polytope_factors(self.block, factors).enumerate() {
+            values.clear();
+            values.extend(nodes.iter().enumerate().map(|(place, &node)| value(slot, place, node).cast()));
+            scratch.resize(nodes.len(), Pack::ZERO);
+            kernel(factor, &mut values, &mut scratch);
+            nodes.iter().zip(&values).for_each(|(&node, &product)| add(y, node, (product * self.unit).cast()));
+        }
+    }
+
+    /// The unit times the measure of each cell of a batch.
+    fn factors(self, batch: usize) -> Lanes {
+        self.measures.as_chunks().0[batch].map(|measure| self.unit * measure)
+    }
+
+    /// The kernel of the lower triangles `entries`, of shape [batch][entry by rows].
+    fn stored<const W: usize, T: Real>(self, entries: &'a [Lanes]) -> Box<BatchKernel<'a, W, T>> {
+        let count = triangle_length(self.block.size);
+        let mut scaled = vec![[T::ZERO; LANES]; count];
+        Box::new(move |batch, input, output| {
+            let (entries, unit) = (entries[batch * count..].as_flattened(), self.unit);
+            vector::update(scaled.as_flattened_mut(), entries, move |scaled, entry| *scaled = T::of(unit * entry));
+            multiply_symmetric(&scaled, [T::of(1.0); LANES], input, output)
+        })
+    }
+
+    /// The kernel of the measure times `matrix`, divided on both sides by `rational` if that is not empty.
+    fn scaled<const W: usize, T: Real>(self, matrix: &'a Product, rational: &'a [Lanes]) -> Box<BatchKernel<'a, W, T>> {
+        let (size, mut scratch) = (self.block.size, Vec::new());
+        if size <= MOST_UNFACTORISED_NODES && rational.is_empty() {
+            let rows = (0..size).flat_map(|i| (0..=i).map(move |j| [T::of(matrix.entry(i, j)); LANES]));
+            let entries: Vec<_> = rows.collect();
+            return Box::new(move |batch, input, output| {
+                multiply_symmetric(&entries, self.factors(batch).map(T::of), input, output)
+            });
+        }
+        by_component(Box::new(move |batch, input, output| {
+            let scales = rational.get(batch * size..).unwrap_or(&[]);
             divide(input, scales);
             matrix.apply(input, output, &mut scratch);
             divide(output, scales);
-            let measure = measures[batch];
-            vector::update(output, input, |sums, _| (0..LANES).for_each(|lane| sums[lane] *= measure[lane]));
-        });
+            self.factors(batch)
+        }))
+    }
+
+    /// The kernel of [`Kernel::Weighted`].
+    fn weighted<const W: usize, T: Real>(
+        self,
+        basis: &'a Product,
+        transposed: &'a Product,
+        weights: &'a [Lanes],
+        rational: &'a [Lanes],
+    ) -> Box<BatchKernel<'a, W, T>> {
+        let (points, mut at_points, mut scratch) =
+            (weights.len() * LANES / self.measures.len(), Vec::new(), Vec::new());
+        by_component(Box::new(move |batch, input, output| {
+            let scales = rational.get(batch * self.block.size..).unwrap_or(&[]);
+            multiply(input, scales);
+            basis.apply(input, &mut at_points, &mut scratch);
+            vectorised(
+                #[inline(always)]
+                || multiply(&mut at_points, &weights[batch * points..]),
+            );
+            transposed.apply(&at_points, output, &mut scratch);
+            multiply(output, scales);
+            [self.unit; LANES]
+        }))
     }
 }
 
-/// [a, b] such that M_e = measure (a I + b 11ᵀ) on a linear simplex.
-pub(super) fn simplex_mass(nodes: usize) -> [f64; 2] {
-    [1.0 / (nodes * (nodes + 1)) as f64; 2]
-}
+/// A batch kernel for one component in double precision. It returns the factor that each cell's output still lacks.
+type ComponentKernel<'a> = dyn FnMut(usize, &mut [Lanes], &mut Vec<Lanes>) -> Lanes + 'a;
 
-/// The same for D_e M_e⁻¹ D_e.
-pub(super) fn simplex_weighted_inverse(nodes: usize) -> [f64; 2] {
-    let n = nodes as f64;
-    [4.0 / (n * (n + 1.0)), -4.0 / (n * (n + 1.0) * (n + 1.0))]
-}
-
-/// Gathers each polytope's values, lets `kernel` change them by its factor, and adds them to `y`.
-#[inline(always)]
-fn for_each_factor(
-    block: &CellBlock,
-    mut factors: &[f64],
-    value: impl Fn(usize, usize, u16) -> f64,
-    y: &mut BlockVector,
-    kernel: fn(&[f64], &mut [f64], &mut [f64]),
-) {
-    let (mut values, mut scratch) = (Vec::new(), Vec::new());
-    for slot in 0..block.cells.len() {
-        let nodes = block.nodes_of(slot);
-        values.clear();
-        values.extend(nodes.iter().enumerate().map(|(place, &node)| value(slot, place, node)));
-        scratch.resize(nodes.len(), 0.0);
-        let factor = factors.split_off(..packed_length(nodes.len())).expect("each polytope has a factor");
-        kernel(factor, &mut values, &mut scratch);
-        nodes.iter().zip(&values).for_each(|(&node, value)| y[usize::from(node)] += value);
-    }
-}
-
-/// Gathers each batch into lanes, lets `kernel` fill its output, and adds that to `y`.
-#[inline(always)]
-fn in_batches(
-    block: &CellBlock,
-    value: impl Fn(usize, usize, u16) -> f64,
-    y: &mut BlockVector,
-    mut kernel: impl FnMut(usize, &mut [Lanes], &mut Vec<Lanes>),
-) {
-    let (mut input, mut output) = (vec![ZERO; block.size], vec![ZERO; block.size]);
-    for (batch, nodes) in block.nodes.chunks(block.size * LANES).enumerate() {
-        with_size!(block.size, gather(nodes, batch * LANES, &value, &mut input));
-        kernel(batch, &mut input, &mut output);
-        with_size!(block.size, scatter(nodes, &output, y));
-    }
-}
-
-/// Visits a cell's nodes, reading N at a time: a read that follows a store may have to wait for it.
-#[inline(always)]
-fn for_each_place<const N: usize>(nodes: &[u16], mut visit: impl FnMut(usize, u16)) {
-    for (run, &nodes) in nodes.as_chunks::<N>().0.iter().enumerate() {
-        for (k, node) in nodes.into_iter().enumerate() {
-            visit(run * N + k, node);
+/// The kernel that gives `kernel` one component after another.
+fn by_component<'a, const W: usize, T: Real>(mut kernel: Box<ComponentKernel<'a>>) -> Box<BatchKernel<'a, W, T>> {
+    let (mut values, mut products) = (Vec::new(), Vec::new());
+    Box::new(move |batch, input: &[BatchPacks<W, T>], output| {
+        values.resize(input.len(), ZERO);
+        for component in 0..W {
+            let read = move |value: &mut f64, pack: Pack<W, T>| *value = pack.0[component % W].into();
+            vector::update(values.as_flattened_mut(), input.as_flattened(), read);
+            let factors = kernel(batch, &mut values, &mut products);
+            vector::update(
+                output,
+                &products,
+                #[inline(always)]
+                move |packs, products| {
+                    for lane in 0..LANES {
+                        packs[lane].0[component % W] = T::of(factors[lane] * products[lane]);
+                    }
+                },
+            );
         }
-    }
-}
-
-/// Fills one lane of `input` from each cell in `nodes`. N is the cells' size, or 1.
-#[inline(always)]
-fn gather<const N: usize>(
-    nodes: &[u16],
-    first_slot: usize,
-    value: &impl Fn(usize, usize, u16) -> f64,
-    input: &mut [Lanes],
-) {
-    let input = if N > 1 { &mut input[..N] } else { input };
-    for (lane, nodes) in (0..LANES).zip(nodes.chunks_exact(input.len())) {
-        for_each_place::<N>(
-            nodes,
-            #[inline(always)]
-            |place, node| input[place][lane] = value(first_slot + lane, place, node),
-        );
-    }
-}
-
-#[inline(always)]
-fn scatter<const N: usize>(nodes: &[u16], output: &[Lanes], y: &mut BlockVector) {
-    let output = if N > 1 { &output[..N] } else { output };
-    for (lane, nodes) in (0..LANES).zip(nodes.chunks_exact(output.len())) {
-        for_each_place::<N>(
-            nodes,
-            #[inline(always)]
-            |place, node| y[usize::from(node)] += output[place][lane],
-        );
-    }
+    })
 }

@@ -81,7 +81,9 @@ fn gather_components<'a>(
     let lacking = blocks.iter().zip(&*gathered).map(|(block, room)| (count * length(block)).saturating_sub(room.len()));
     memory::require(8.0 * lacking.sum::<usize>() as f64, "the right-hand side")?;
     let ranges = context.threads.map(blocks.iter().zip(&mut *gathered), |(block, room)| {
-        room.resize(room.len().max(count * length(block)), 0.0);
+        if room.len() < count * length(block) {
+            *room = memory::zeros(count * length(block));
+        }
         let room = &mut room[..count * length(block)];
         match input.values {
             Reals::F32(values) => gather(input, &values[components.start..], block, count, room),
@@ -138,7 +140,8 @@ fn integrate(input: SourceField, space: &FunctionSpace, index: usize) -> Moments
     let mut geometry = Geometry::new(&domain.source, block.kind, space.distortions[index], &rule);
     let mut field = Evaluator::new(input, block.kind, &rule);
     let mut basis = Basis::new(domain.target(), block.kind, &rule);
-    let (mut of_one, mut of_input) = (vec![0.0; block.local_count()], vec![0.0; input.outputs() * block.local_count()]);
+    let mut of_one = memory::zeros(block.local_count());
+    let mut of_input = memory::zeros(input.outputs() * block.local_count());
     let (mut extremes, mut weights) = (vec![Extremes::NONE; input.outputs()], Vec::new());
     for_each_batch(block, &domain.source, |batch| {
         geometry.enter(batch);

@@ -6,22 +6,20 @@ mod damped_cells;
 mod kernels;
 mod load;
 mod load_component;
-mod load_packs;
 mod mass;
 mod node_weights;
-mod pack_kernels;
-mod packed;
 mod pinched;
 mod polytope_batches;
 mod simplex_rows;
+mod symmetric;
 #[cfg(test)]
 mod tests;
+mod traversal;
 mod trilinear;
 
 pub use damped::damped_matrix;
 pub use load::Load;
-pub use load_component::LoadComponent;
-pub use load_packs::{guesses, residuals};
+pub use load_component::{LoadComponent, guesses, residuals};
 pub use mass::MassOperator;
 pub use node_weights::NodeWeights;
 pub use simplex_rows::simplex_rows;

@@ -6,9 +6,10 @@
 use faer::linalg::solvers::DenseSolveCore;
 use faer::{Mat, Side};
 
-use crate::cell_loop::BlockVector;
+use super::traversal::{BlockPacks, add};
 use crate::element::Reference;
 use crate::pack::Pack;
+use crate::simd::Real;
 use crate::space::CellBlock;
 
 /// A cell is pinched if det J falls below this share of its mean. Few are, and the others cost under one digit.
@@ -43,30 +44,19 @@ impl Pinched {
         true
     }
 
-    /// Adds each cell's correction times x_e to `y`.
-    pub fn correct(&self, block: &CellBlock, x: &BlockVector, y: &mut BlockVector) {
-        let mut rows = self.corrections.chunks_exact(block.size.max(1));
-        for nodes in self.slots.iter().map(|&slot| block.nodes_of(slot)) {
-            for (&node, row) in nodes.iter().zip(rows.by_ref()) {
-                let terms = row.iter().zip(nodes).map(|(entry, &other)| entry * x[usize::from(other)]);
-                y[usize::from(node)] += terms.sum::<f64>();
-            }
-        }
-    }
-
-    /// The same for several components, and times `unit`.
-    pub fn correct_packs<const W: usize>(
+    /// Adds `unit` times each cell's correction times x_e to `y`.
+    pub fn correct<const W: usize, T: Real>(
         &self,
         block: &CellBlock,
         unit: f64,
-        x: &[Pack<W, f32>],
-        y: &mut [Pack<W, f32>],
+        x: &BlockPacks<W, T>,
+        y: &mut BlockPacks<W, T>,
     ) {
         let mut rows = self.corrections.chunks_exact(block.size.max(1));
         for nodes in self.slots.iter().map(|&slot| block.nodes_of(slot)) {
             for (&node, row) in nodes.iter().zip(rows.by_ref()) {
-                let terms = row.iter().zip(nodes).map(|(entry, &other)| x[usize::from(other)] * (unit * entry) as f32);
-                y[usize::from(node)] = terms.fold(y[usize::from(node)], |sum, term| sum + term);
+                let terms = row.iter().zip(nodes).map(|(entry, &other)| x[usize::from(other)] * T::of(unit * entry));
+                add(y, node, terms.fold(Pack::ZERO, |sum, term| sum + term));
             }
         }
     }

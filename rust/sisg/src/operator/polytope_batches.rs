@@ -1,22 +1,21 @@
 //! The matrices of polytopes in single precision, with cells of like size side by side in SIMD lanes.
 //! Their plain twins are the products with each cell's Cholesky factor.
 
-use super::packed::multiply_packed;
-use crate::cell_loop::BlockVector;
-use crate::linalg::packed_cholesky::packed_length;
-use crate::simd::{LANES, Lanes, ZERO, add_product, prefetch, vectorised};
-use crate::space::CellBlock;
+use super::symmetric::multiply_symmetric;
+use super::traversal::{BlockPacks, add, pack_by_pack};
+use crate::linalg::triangular::triangle_length;
+use crate::memory;
+use crate::pack::Pack;
+use crate::simd::{LANES, Lanes, Real, ZERO, add_product, prefetch, vectorised};
 
 /// All lanes are padded to a batch's largest cell, so one with more nodes would waste too much memory.
-pub const MOST_NODES: usize = 128;
+const MOST_NODES: usize = 128;
 
 type Singles = [f32; LANES];
 
 /// The polytopes of one block. Spare lanes and places hold zeros.
 #[derive(Default)]
 pub struct PolytopeBatches {
-    /// The cell in each lane of each batch.
-    slots: Vec<u16>,
     /// The nodes of each batch's largest cell.
     sizes: Vec<usize>,
     /// [batch]; each matrix is stored over its largest entry, which is kept here.
@@ -30,12 +29,8 @@ pub struct PolytopeBatches {
 }
 
 impl PolytopeBatches {
-    /// `factors` has each cell's packed Cholesky factor. `None` if some cell has too many nodes.
-    pub fn new(block: &CellBlock, mut factors: &[f64]) -> Option<Self> {
-        let mut cells: Vec<(&[u16], &[f64])> = Vec::with_capacity(block.cells.len());
-        for nodes in (0..block.cells.len()).map(|slot| block.nodes_of(slot)) {
-            cells.push((nodes, factors.split_off(..packed_length(nodes.len())).expect("each polytope has a factor")));
-        }
+    /// `cells` has each slot's local nodes and Cholesky factor. `None` if some cell has too many nodes.
+    pub fn new(cells: Vec<(&[u16], &[f64])>) -> Option<Self> {
         let mut slots: Vec<u16> = (0..cells.len()).map(|slot| slot as u16).collect();
         slots.sort_by_key(|&slot| std::cmp::Reverse(cells[usize::from(slot)].0.len()));
         let cells: Vec<_> = slots.iter().map(|&slot| cells[usize::from(slot)]).collect();
@@ -43,9 +38,9 @@ impl PolytopeBatches {
         if sizes.iter().any(|&size| size > MOST_NODES) {
             return None;
         }
-        let entries = sizes.iter().map(|&size| packed_length(size)).sum();
-        let (masses, inverses) = (Vec::with_capacity(entries), Vec::with_capacity(entries));
-        let (mut batches, mut factor) = (Self { slots, sizes, masses, inverses, ..Self::default() }, Vec::new());
+        let entries = sizes.iter().map(|&size| triangle_length(size)).sum();
+        let (masses, inverses) = (memory::with_capacity(entries), memory::with_capacity(entries));
+        let (mut batches, mut factor) = (Self { sizes, masses, inverses, ..Self::default() }, Vec::new());
         for batch in cells.chunks(LANES) {
             let size = batch[0].0.len();
             batches.nodes.extend((0..size).map(|place| {
@@ -55,7 +50,7 @@ impl PolytopeBatches {
                 })
             }));
             factor.clear();
-            factor.resize(packed_length(size), ZERO);
+            factor.resize(triangle_length(size), ZERO);
             for (lane, (_, own)) in batch.iter().enumerate() {
                 factor.iter_mut().zip(*own).for_each(|(lanes, &entry)| lanes[lane] = entry);
             }
@@ -70,7 +65,7 @@ impl PolytopeBatches {
     /// Adds the two matrices of a batch, given its factor L, which is overwritten.
     #[inline(always)]
     fn push_matrices(&mut self, size: usize, factor: &mut [Lanes]) {
-        let at = |i: usize, j: usize| packed_length(i) + j;
+        let at = |i: usize, j: usize| triangle_length(i) + j;
         let (mut diagonal, mut scale) = (vec![ZERO; size], ZERO);
         for (i, diagonal) in diagonal.iter_mut().enumerate() {
             factor[at(i, 0)..=at(i, i)].iter().for_each(|entry| add_product(diagonal, entry, entry));
@@ -111,41 +106,61 @@ impl PolytopeBatches {
         }
     }
 
-    /// For each batch: its matrices, or with `inverse` their weighted inverses, its cells' slots, and their scales.
-    pub fn matrices(&self, inverse: bool) -> impl Iterator<Item = (&[Singles], &[u16], &Lanes)> {
-        let mut entries = if inverse { &self.inverses[..] } else { &self.masses[..] };
-        self.sizes.iter().zip(self.slots.chunks(LANES)).zip(&self.scales).map(move |((&size, slots), scales)| {
-            (entries.split_off(..packed_length(size)).expect("each batch has its matrix"), slots, scales)
-        })
+    /// Adds `unit` M_e x_e to `y`.
+    pub fn multiply<const W: usize, T: Real>(&self, unit: f64, x: &BlockPacks<W, T>, y: &mut BlockPacks<W, T>) {
+        self.apply(bytemuck::cast_slice(&self.masses), unit, x, y);
     }
 
-    /// Adds M_e x_e to `y`.
-    pub fn multiply(&self, x: &BlockVector, y: &mut BlockVector) {
-        self.apply(&self.masses, x, y);
+    /// Adds `unit` D_e M_e⁻¹ D_e x_e to `y`.
+    pub fn apply_weighted_inverse<const W: usize, T: Real>(
+        &self,
+        unit: f64,
+        x: &BlockPacks<W, T>,
+        y: &mut BlockPacks<W, T>,
+    ) {
+        self.apply(bytemuck::cast_slice(&self.inverses), unit, x, y);
     }
 
-    /// Adds D_e M_e⁻¹ D_e x_e to `y`.
-    pub fn apply_weighted_inverse(&self, x: &BlockVector, y: &mut BlockVector) {
-        self.apply(&self.inverses, x, y);
-    }
-
-    fn apply(&self, mut entries: &[Singles], x: &BlockVector, y: &mut BlockVector) {
-        let (mut input, mut output) = ([[0.0; LANES]; MOST_NODES], [[0.0; LANES]; MOST_NODES]);
+    /// `T` is single precision, as the `entries` are.
+    #[inline(never)]
+    fn apply<const W: usize, T: Real>(
+        &self,
+        mut entries: &[[T; LANES]],
+        unit: f64,
+        x: &BlockPacks<W, T>,
+        y: &mut BlockPacks<W, T>,
+    ) {
+        let largest = self.sizes.first().copied().unwrap_or(0);
+        let [mut input, mut output] = [(); 2].map(|()| vec![[Pack::ZERO; LANES]; largest]);
         let mut nodes = &self.nodes[..];
-        for (&size, scale) in self.sizes.iter().zip(&self.scales) {
-            let nodes = nodes.split_off(..size).expect("each batch has its nodes");
-            let matrix = entries.split_off(..packed_length(size)).expect("each batch has its matrix");
-            for (input, nodes) in input.iter_mut().zip(nodes) {
-                *input = nodes.map(|node| x[usize::from(node)] as f32);
-            }
-            multiply_packed(matrix, &input[..size], &mut output[..size]);
-            // The next matrix streams from memory meanwhile, a share with each place.
-            let mut ahead = entries.iter();
-            for (output, &nodes) in output.iter().zip(nodes) {
-                ahead.by_ref().take(size / 2 + 1).for_each(prefetch);
-                (0..LANES).for_each(|lane| y[usize::from(nodes[lane])] += scale[lane] * f64::from(output[lane]));
-            }
-        }
+        pack_by_pack::<W>(
+            #[inline(always)]
+            move || {
+                for (&size, scales) in self.sizes.iter().zip(&self.scales) {
+                    let nodes = nodes.split_off(..size).expect("each batch has its nodes");
+                    let matrix = entries.split_off(..triangle_length(size)).expect("each batch has its matrix");
+                    for (input, &nodes) in input.iter_mut().zip(nodes) {
+                        for lane in 0..LANES {
+                            input[lane] = x[usize::from(nodes[lane])];
+                        }
+                    }
+                    multiply_symmetric(
+                        matrix,
+                        scales.map(|scale| T::of(unit * scale)),
+                        &input[..size],
+                        &mut output[..size],
+                    );
+                    // The next matrix streams from memory meanwhile, a share with each place.
+                    let mut ahead = entries.iter();
+                    for (output, &nodes) in output.iter().zip(nodes) {
+                        ahead.by_ref().take(size / 2 + 1).for_each(prefetch);
+                        for lane in 0..LANES {
+                            add(y, nodes[lane], output[lane]);
+                        }
+                    }
+                }
+            },
+        )
     }
 }
 

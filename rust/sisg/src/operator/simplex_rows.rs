@@ -6,8 +6,9 @@
 use super::MassOperator;
 use crate::error::Result;
 use crate::linalg::{Entry, PANEL_ROWS, Panel, SlicedEll};
+use crate::lists::Lists;
 use crate::memory;
-use crate::parallel::Context;
+use crate::parallel::{Context, Threads};
 use crate::space::CellBlock;
 
 /// A row is searched only so far for a column, since a hub's would take quadratic time.
@@ -17,13 +18,13 @@ const SEARCHED_ENTRIES: usize = 64;
 pub fn simplex_rows(mass: &MassOperator, context: &Context) -> Result<SlicedEll> {
     let (space, blocks) = (&mass.space, &mass.space.dofs.blocks);
     memory::require(20.0 * (space.dofs.count << (space.dimension + 1)) as f64, "the mass matrix")?;
-    let mut inverse_diagonal = mass.inverse_diagonal.clone();
+    let mut inverse_diagonal = memory::collect(mass.inverse_diagonal.iter().copied());
     context.check()?;
     space.dofs.halo.refresh(context, &mut inverse_diagonal)?;
     let shares = context.threads.map(blocks.iter().zip(&space.measures), |(block, measures)| match block.size {
-        2 => BlockRows::new::<2>(block, measures, &inverse_diagonal),
-        3 => BlockRows::new::<3>(block, measures, &inverse_diagonal),
-        _ => BlockRows::new::<4>(block, measures, &inverse_diagonal),
+        2 => block_rows::<2>(block, measures, &inverse_diagonal),
+        3 => block_rows::<3>(block, measures, &inverse_diagonal),
+        _ => block_rows::<4>(block, measures, &inverse_diagonal),
     });
 
     let mut borrowed_by_panel = vec![Vec::new(); space.dofs.count.div_ceil(PANEL_ROWS)];
@@ -39,9 +40,9 @@ pub fn simplex_rows(mass: &MassOperator, context: &Context) -> Result<SlicedEll>
         let mut owner = blocks.partition_point(|block| block.owned.end <= nodes.start);
         Panel::new(nodes, |node, row| {
             owner += blocks[owner..].iter().take_while(|block| block.owned.end <= node).count();
-            row.extend(blocks.get(owner).map_or(&[][..], |block| shares[owner].row(node - block.owned.start)));
+            row.extend(blocks.get(owner).map_or(&[][..], |block| shares[owner].get(node - block.owned.start)));
             while let Some(more) = borrowed.next_if(|more| more.node as usize == node) {
-                add_to_row(row, shares[more.block as usize].row(more.local as usize));
+                add_to_row(row, shares[more.block as usize].get(more.local as usize));
             }
         })
     });
@@ -56,57 +57,40 @@ struct BorrowedRow {
     local: u32,
 }
 
-/// What one block adds to the rows of its local nodes.
-struct BlockRows {
-    starts: Vec<u32>,
-    entries: Vec<Entry>,
-}
+/// What one block adds to the rows of its local nodes. The cells have N nodes, so that each gives
+/// measure / (N (N + 1)) to every pair of them.
+fn block_rows<const N: usize>(block: &CellBlock, measures: &[f64], inverse_diagonal: &[f64]) -> Lists<Entry> {
+    let (cells, count) = (block.nodes.as_chunks::<N>().0, block.local_count());
+    // The blocks already share the threads.
+    let keys: Vec<u32> = block.nodes.iter().map(|&node| node.into()).collect();
+    let at_nodes = Lists::indices_by_key(&keys, count, &Threads::new(Some(1)));
 
-impl BlockRows {
-    /// The cells have N nodes, so that each gives measure / (N (N + 1)) to every pair of them.
-    fn new<const N: usize>(block: &CellBlock, measures: &[f64], inverse_diagonal: &[f64]) -> Self {
-        let (cells, count) = (block.nodes.as_chunks::<N>().0, block.local_count());
-        // A counting sort lists the cells at each local node.
-        let mut ends = vec![0_u32; count + 1];
-        block.nodes.iter().for_each(|&node| ends[usize::from(node) + 1] += 1);
-        (0..count).for_each(|node| ends[node + 1] += ends[node]);
-        let mut incident = vec![0_u16; block.nodes.len()];
-        for (slot, cell) in cells.iter().enumerate() {
-            for node in cell.map(usize::from) {
-                incident[ends[node] as usize] = slot as u16;
-                ends[node] += 1;
+    let nodes: Vec<u32> = (0..count).map(|local| block.node(local as u16) as u32).collect();
+    // `seen` has the columns of the present row. It is written without a branch, which could not be foreseen.
+    let (mut sums, mut seen) = (vec![0.0; count], vec![0; count + 1]);
+    let (mut starts, mut entries) = (Vec::with_capacity(count + 1), memory::with_capacity(count * N * N));
+    starts.push(0);
+    for row in 0..count {
+        let mut length = 0;
+        for &index in at_nodes.get(row) {
+            let slot = index as usize / N;
+            let (columns, measure) = (cells[slot], measures[slot]);
+            for column in columns {
+                let sum = &mut sums[usize::from(column)];
+                seen[length] = column;
+                length += usize::from(f64::to_bits(*sum) == 0);
+                *sum += measure;
             }
         }
-
-        let nodes: Vec<u32> = (0..count).map(|local| block.node(local as u16) as u32).collect();
-        let (mut sums, mut seen) = (vec![0.0; count], Vec::new());
-        let mut rows = Self { starts: vec![0], entries: Vec::with_capacity(count * N * N) };
-        let mut start = 0;
-        for (row, &end) in ends[..count].iter().enumerate() {
-            for &slot in &incident[start..end as usize] {
-                let (columns, measure) = (cells[usize::from(slot)], measures[usize::from(slot)]);
-                for column in columns.map(usize::from) {
-                    let sum = sums[column];
-                    sums[column] = sum + measure;
-                    if sum == 0.0 {
-                        seen.push(column);
-                    }
-                }
-            }
-            start = end as usize;
-            let factor = inverse_diagonal[nodes[row] as usize] / (N * (N + 1)) as f64;
-            for column in seen.drain(..) {
-                let value = (factor * std::mem::take(&mut sums[column])) as f32;
-                rows.entries.extend((column != row).then_some(Entry { column: nodes[column], value }));
-            }
-            rows.starts.push(rows.entries.len() as u32);
+        let factor = inverse_diagonal[nodes[row] as usize] / (N * (N + 1)) as f64;
+        memory::reserve(&mut entries, length);
+        for column in seen[..length].iter().map(|&column| usize::from(column)) {
+            let value = (factor * std::mem::take(&mut sums[column])) as f32;
+            entries.extend((column != row).then_some(Entry { column: nodes[column], value }));
         }
-        rows
+        starts.push(entries.len() as u32);
     }
-
-    fn row(&self, local: usize) -> &[Entry] {
-        &self.entries[self.starts[local] as usize..self.starts[local + 1] as usize]
-    }
+    Lists { starts, items: entries }
 }
 
 fn add_to_row(row: &mut Vec<Entry>, more: &[Entry]) {

@@ -8,12 +8,13 @@ use faer::linalg::solvers::DenseSolveCore;
 use super::kernels::{CellMasses, Kernel};
 use super::pinched::PINCHED_DENSITY;
 use super::{MassOperator, NodeWeights, simplex_rows};
-use crate::cell_loop::{FunctionSpace, cell_loop, pack_loop};
+use crate::cell_loop::{FunctionSpace, cell_loop};
 use crate::element::{Rule, Shape};
 use crate::mesh::Domain;
-use crate::pack::Pack;
+use crate::pack::{Pack, of_one_mut};
 use crate::parallel::Context;
 use crate::point::{cross, dot, norm, step};
+use crate::simd::Real;
 use crate::testing::{TestMesh, assert_close, noise, with_context};
 
 /// M_e from the element's basis functions and the Jacobian of the cell's corners.
@@ -51,20 +52,16 @@ fn mass_of(mesh: &TestMesh, degree: u8, is_expected: fn(&Kernel) -> bool, contex
     (domain, MassOperator::new(Arc::new(space), masses, context).unwrap())
 }
 
-/// The ways to multiply by M all equal the plain product.
+/// The product with M in both precisions equals the plain product.
 fn check_kernel(mesh: TestMesh, degree: u8, is_expected: fn(&Kernel) -> bool) {
     with_context(|context| {
         let (domain, mass) = mass_of(&mesh, degree, is_expected, context);
-        let x = noise(mass.space.dofs.count, 1);
+        let mut x = noise(mass.space.dofs.count, 1);
         let (plain, mut y) = (plain_product(&domain, &mass.space, &x, |cell| plain_mass(&domain, cell)), x.clone());
-        mass.multiply(context, 1.0, &x, &mut y)?;
+        mass.multiply(context, 1.0, of_one_mut(&mut x), of_one_mut(&mut y))?;
         assert_close(&y, &plain, 1e-15);
-        mass.cell_loop(context, &x, &mut y, |_, block, masses, x, y| {
-            masses.apply(block, |_, _, node| x[usize::from(node)], y)
-        });
-        assert_close(&y, &plain, 1e-15);
-        let (x, mut y): (Vec<f32>, _) = (x.iter().map(|&x| x as f32).collect(), vec![0.0; x.len()]);
-        mass.multiply(context, 1.0, &x, &mut y)?;
+        let (mut x, mut y): (Vec<f32>, _) = (x.iter().map(|&x| x as f32).collect(), vec![0.0; x.len()]);
+        mass.multiply(context, 1.0, of_one_mut(&mut x), of_one_mut(&mut y))?;
         assert_close(&y.into_iter().map(f64::from).collect::<Vec<_>>(), &plain, 2e-8);
         Ok(())
     });
@@ -93,9 +90,9 @@ fn the_trilinear_kernel_equals_its_twin() {
 }
 
 #[test]
-fn the_packed_kernel_equals_its_twin() {
+fn the_stored_kernel_equals_its_twin() {
     for shape in [Shape::Wedge, Shape::Pyramid] {
-        check_kernel(TestMesh::cube(shape, 3, 0.2), 1, |kernel| matches!(kernel, Kernel::Packed(_)));
+        check_kernel(TestMesh::cube(shape, 3, 0.2), 1, |kernel| matches!(kernel, Kernel::Stored(_)));
     }
 }
 
@@ -121,7 +118,7 @@ fn polyhedra_that_are_tets_act_as_tets_on_linear_fields() {
             let nodes = || mass.space.dofs.of_point.iter().map(|&node| node as usize);
             let (mut x, mut y) = (vec![0.0; tets.points.len()], vec![0.0; tets.points.len()]);
             nodes().zip(&domain.source.points).for_each(|(node, &at)| x[node] = dot(at, [1.0, -2.0, 3.0]));
-            mass.multiply(context, 1.0, &x, &mut y).unwrap();
+            mass.multiply(context, 1.0, of_one_mut(&mut x), of_one_mut(&mut y)).unwrap();
             nodes().map(|node| y[node]).collect::<Vec<_>>()
         };
         assert_close(&by_point(&mass), &by_point(&plain), 1e-15);
@@ -140,11 +137,21 @@ fn the_preconditioners_kernels_equal_their_twins() {
                 mass.diagonal() * mass.full_piv_lu().inverse() * mass.diagonal()
             });
             let mut y = x.clone();
-            mass.multiply_by_inverses(context, 1.0, &mut x, &mut y)?;
+            mass.multiply_by_inverses(context, 1.0, of_one_mut(&mut x), of_one_mut(&mut y))?;
             assert_close(&y, &plain, 1e-14);
             Ok(())
         });
     }
+}
+
+/// D⁻¹ times the products of `x` with the cells' matrices and with their weighted inverses, in the precision `T`.
+fn scaled_products<T: Real>(mass: &MassOperator, x: &[f64], context: &Context) -> [Vec<f64>; 2] {
+    let x: Vec<Pack<1, T>> = x.iter().map(|&x| Pack([T::of(x)])).collect();
+    [CellMasses::multiply, CellMasses::apply_weighted_inverse].map(|kernel| {
+        let mut y = x.clone();
+        mass.apply_kernel(kernel, 1.0, &x, &mut y, &context.threads);
+        y.iter().zip(&mass.inverse_diagonal).map(|(y, scale)| y.0[0].into() * scale).collect()
+    })
 }
 
 #[test]
@@ -161,12 +168,9 @@ fn polytopes_in_lanes_equal_their_factors() {
         with_context(|context| {
             let (_, mass) = mass_of(&mesh, 1, |kernel| matches!(kernel, Kernel::Factored { .. }), context);
             let x = noise(mass.space.dofs.count, 4);
-            for kernel in [CellMasses::multiply, CellMasses::apply_weighted_inverse] {
-                let [fast, plain] = [false, true].map(|exactly| {
-                    let mut y = x.clone();
-                    mass.cell_loop(context, &x, &mut y, |_, block, masses, x, y| kernel(masses, block, exactly, x, y));
-                    y.iter().zip(&mass.inverse_diagonal).map(|(y, scale)| y * scale).collect::<Vec<_>>()
-                });
+            for (fast, plain) in
+                scaled_products::<f32>(&mass, &x, context).into_iter().zip(scaled_products::<f64>(&mass, &x, context))
+            {
                 assert_ne!(fast, plain);
                 assert_close(&fast, &plain, 1e-5);
             }
@@ -190,7 +194,7 @@ fn a_pinched_cell_gets_its_true_inverse_and_leaves_the_error_bound_alone() {
                 |y: &[f64]| y.iter().zip(&mass.inverse_diagonal).map(|(y, scale)| y * scale).collect::<Vec<_>>();
             let (mut b, mut y) =
                 (scaled(&plain_product(&domain, &mass.space, &x, |cell| plain_mass(&domain, cell))), x.clone());
-            mass.multiply_by_inverses(context, 1.0, &mut b, &mut y)?;
+            mass.multiply_by_inverses(context, 1.0, of_one_mut(&mut b), of_one_mut(&mut y))?;
             assert_close(&scaled(&y), &x, 1e-11);
             Ok(())
         });
@@ -201,10 +205,10 @@ fn a_pinched_cell_gets_its_true_inverse_and_leaves_the_error_bound_alone() {
 fn the_assembled_rows_equal_the_cells_in_many_blocks() {
     with_context(|context| {
         let (_, mass) = mass_of(&TestMesh::cube(Shape::Triangle, 120, 0.2), 1, |_| true, context);
-        let (rows, x) = (simplex_rows(&mass, context)?, noise(mass.space.dofs.count, 3));
+        let (rows, mut x) = (simplex_rows(&mass, context)?, noise(mass.space.dofs.count, 3));
         assert!(mass.space.dofs.blocks.len() > 1 && rows.panels.len() > 1);
         let mut plain = x.clone();
-        mass.multiply(context, 1.0, &x, &mut plain)?;
+        mass.multiply(context, 1.0, of_one_mut(&mut x), of_one_mut(&mut plain))?;
         // With no momentum and a rate of -1, a step with f = x gives A x.
         let mut padded: Vec<[f32; 1]> = x.iter().map(|&x| [x as f32]).collect();
         padded.resize(rows.padded_length(), [0.0]);
@@ -256,26 +260,29 @@ fn each_lane_of_a_pack_equals_its_component_alone() {
     ]) {
         with_context(|context| {
             let (_, mass) = mass_of(&mesh, 1, |_| true, context);
-            assert!(mass.takes_packs);
+            assert!(mass.takes_packs());
             let (dofs, unit) = (&mass.space.dofs, mesh.cell_count() as f64);
             let columns = [1, 2, 3, 4].map(|seed| noise(dofs.count, seed));
             let exact: Vec<Pack<4>> = (0..dofs.count).map(|node| Pack(columns.each_ref().map(|x| x[node]))).collect();
             let mut x: Vec<Pack<4, f32>> = exact.iter().map(|x| x.cast()).collect();
             let (mut by_inverses, mut by_mass, mut in_double) = (x.clone(), x.clone(), exact.clone());
-            mass.multiply_packs_by_inverses(context, unit, &mut x, &mut by_inverses)?;
-            let energies = mass.multiply_packs(context, unit, &mut x, &mut by_mass)?;
-            pack_loop(dofs, &context.threads, &exact, &mut in_double, |index, x, y| {
-                mass.masses[index].multiply_packs(&dofs.blocks[index], 1.0, |_, node: u16| x[usize::from(node)], y)
-            });
+            mass.multiply_by_inverses(context, unit, &mut x, &mut by_inverses)?;
+            let energies = mass.multiply(context, unit, &mut x, &mut by_mass)?;
+            mass.apply_kernel(CellMasses::multiply, 1.0, &exact, &mut in_double, &context.threads);
             for (lane, mut x) in columns.into_iter().enumerate() {
                 let of_lane = |y: &[Pack<4, f32>]| y.iter().map(|y| f64::from(y.0[lane])).collect::<Vec<_>>();
                 let mut plain = x.clone();
-                mass.cell_loop(context, &x, &mut plain, |_, block, masses, x, y| masses.multiply(block, true, x, y));
+                mass.apply_kernel(
+                    CellMasses::multiply,
+                    1.0,
+                    of_one_mut(&mut x),
+                    of_one_mut(&mut plain),
+                    &context.threads,
+                );
                 assert_close(&in_double.iter().map(|y| y.0[lane]).collect::<Vec<_>>(), &plain, 1e-15);
-                mass.multiply_by_inverses(context, unit, &mut x, &mut plain)?;
+                mass.multiply_by_inverses(context, unit, of_one_mut(&mut x), of_one_mut(&mut plain))?;
                 assert_close(&of_lane(&by_inverses), &plain, 1e-5);
-                dofs.distribute(context, &mut x)?;
-                let energy = mass.multiply(context, unit, &x, &mut plain)?;
+                let energy = mass.multiply(context, unit, of_one_mut(&mut x), of_one_mut(&mut plain))?.0[0];
                 assert_close(&of_lane(&by_mass), &plain, 1e-6);
                 assert_close(&[energies.0[lane] / energy], &[1.0], 1e-6);
             }

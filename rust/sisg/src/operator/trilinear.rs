@@ -1,21 +1,24 @@
 //! The kernels of 8-node hexahedra. Their plain twins are the products of one-dimensional matrices.
 
-use std::ops::{Add, Mul, Sub};
-
-use crate::cell_loop::BlockVector;
+use super::traversal::{BatchPacks, BlockPacks, Operand, cell_by_cell, cells_at_once, first_lanes, gather, scatter};
 use crate::element::{Matrix, Product};
 use crate::linalg::vector;
+use crate::memory;
 use crate::pack::Pack;
-use crate::simd::{LANES, Lanes, Real, ZERO, prefetch, vectorised};
+use crate::simd::{LANES, Lanes, Real, prefetch, vectorised};
 use crate::space::CellBlock;
 
 /// Along an axis φ_i φ_j is one of three quadratics, so M_e has 27 distinct entries: the moments of det J.
 pub const MOMENTS: usize = 27;
-/// Entry (i, j) is moment `PLACE[i] + PLACE[j]`.
-const PLACE: [usize; 8] = [0, 1, 3, 4, 9, 10, 12, 13];
+/// Entry (i, j) is moment `OFFSET[i] + OFFSET[j]`.
+const OFFSET: [usize; 8] = [0, 1, 3, 4, 9, 10, 12, 13];
+
+/// M_e of a parallelepiped has the factor [[2, 1], [1, 2]] / 6 along each axis.
+const MASS_FACTOR: f64 = 1.0 / 216.0;
+/// Its D_e M_e⁻¹ D_e has the factor [[2, -1], [-1, 2]] 2 / 9.
+const INVERSE_FACTOR: f64 = 8.0 / 729.0;
 
 type Batch<T> = [[T; LANES]; MOMENTS];
-type Corners<T> = [[T; LANES]; 8];
 
 /// Each moment over its cell's measure, as the sum of two singles: iterations read only the first.
 pub struct Trilinear {
@@ -28,8 +31,8 @@ pub struct Trilinear {
 impl Trilinear {
     pub fn with_capacity(batches: usize) -> Self {
         Self {
-            leading: Vec::with_capacity(batches),
-            trailing: Vec::with_capacity(batches),
+            leading: memory::with_capacity(batches),
+            trailing: memory::with_capacity(batches),
             is_nearly_affine: Vec::new(),
         }
     }
@@ -41,7 +44,7 @@ impl Trilinear {
 
     /// The moment that is entry (i, j) of M_e.
     pub fn moment_of(i: usize, j: usize) -> usize {
-        PLACE[i] + PLACE[j]
+        OFFSET[i] + OFFSET[j]
     }
 
     /// Adds a batch's moments.
@@ -72,182 +75,144 @@ impl Trilinear {
         self.trailing.push(trailing);
     }
 
-    /// Adds M_e v_e to `y` for every cell. `value` takes the cell's slot, the place in it and the local node.
-    #[inline(always)]
-    pub fn apply(
+    /// Adds `unit` M_e v_e to `y` for every cell, to the precision of `T`.
+    pub fn apply<const W: usize, T: Real>(
         &self,
         block: &CellBlock,
         measures: &[f64],
-        value: impl Fn(usize, usize, u16) -> f64,
-        y: &mut BlockVector,
+        unit: f64,
+        value: impl Operand<W, T>,
+        y: &mut BlockPacks<W, T>,
     ) {
-        let mut moments = [ZERO; MOMENTS];
-        in_batches(block, measures, [&self.leading, &self.trailing], value, y, |[leading, trailing], input, output| {
-            let add = |sum: &mut f64, a: f32, b: f32| *sum = f64::from(a) + f64::from(b);
-            vector::combine(moments.as_flattened_mut(), leading.as_flattened(), trailing.as_flattened(), add);
-            multiply(&moments, input, output);
-        });
-    }
-
-    /// Adds M_e x_e to `y`, in single precision.
-    pub fn multiply_roughly(&self, block: &CellBlock, measures: &[f64], x: &BlockVector, y: &mut BlockVector) {
-        let value = |_, _, node: u16| x[usize::from(node)];
-        in_batches(block, measures, [&self.leading], value, y, |[moments], input, output| {
-            multiply(moments, input, output)
-        });
-    }
-
-    /// Sets `moments` to those of a batch, times `unit`, to the precision of `T`.
-    #[inline(always)]
-    pub fn read_batch<T: Real>(&self, batch: usize, measures: &Lanes, unit: f64, moments: &mut Batch<T>) {
-        let factors = measures.map(
-            #[inline(always)]
-            |measure| T::of(unit * measure),
-        );
-        for ((moment, leading), trailing) in moments.iter_mut().zip(&self.leading[batch]).zip(&self.trailing[batch]) {
-            for lane in 0..LANES {
-                let share = if T::IS_DOUBLE {
-                    f64::from(leading[lane]) + f64::from(trailing[lane])
-                } else {
-                    leading[lane].into()
-                };
-                moment[lane] = factors[lane] * T::of(share);
+        let [mut input, mut output] = [[[Pack::ZERO; LANES]; 8]; 2];
+        let mut sums = [[T::ZERO; LANES]; MOMENTS];
+        for (batch, nodes) in block.nodes.chunks(8 * LANES).enumerate() {
+            if const { !T::IS_DOUBLE } && self.is_nearly_affine[batch] {
+                multiply_affine(nodes.as_chunks().0, batch * LANES, measures, unit, value, y);
+                continue;
             }
+            // The next batch's moments stream from memory, a share with each cell.
+            let next = (batch + 1).min(self.leading.len() - 1);
+            let [leading, trailing] =
+                [&self.leading[next], &self.trailing[next]].map(|part| part.as_flattened().as_chunks::<MOMENTS>().0);
+            gather::<8, W, T>(
+                nodes,
+                batch * LANES,
+                #[inline(always)]
+                move |slot: usize, place, node| {
+                    if place == 0 {
+                        prefetch(&leading[slot % LANES]);
+                        T::IS_DOUBLE.then(|| prefetch(&trailing[slot % LANES]));
+                    }
+                    value(slot, place, node)
+                },
+                &mut input,
+            );
+            let factors = measures.as_chunks().0[batch].map(|measure| T::of(unit * measure));
+            multiply(self.moments(batch, &mut sums), factors, &input, &mut output);
+            scatter::<8, W, T>(nodes, &output, y);
         }
+    }
+
+    /// A batch's moments in the precision `T`. Double precision adds up their two parts in `sums`.
+    fn moments<'a, T: Real>(&'a self, batch: usize, sums: &'a mut Batch<T>) -> &'a Batch<T> {
+        let (leading, trailing) = (self.leading[batch].as_flattened(), self.trailing[batch].as_flattened());
+        if const { !T::IS_DOUBLE } {
+            return bytemuck::from_bytes(bytemuck::cast_slice(leading));
+        }
+        vector::combine(sums.as_flattened_mut(), leading, trailing, |sum, a, b| {
+            *sum = T::of(f64::from(a) + f64::from(b))
+        });
+        sums
     }
 }
 
-/// The matrix in one `lane` of `moments`, times several components. The rows are written out, so that all stays in registers.
-#[inline(always)]
-pub fn multiply_packs<const W: usize, T: Real>(
-    moments: &Batch<T>,
-    lane: usize,
-    values: [Pack<W, T>; 8],
-) -> [Pack<W, T>; 8] {
-    #[inline(always)]
-    fn row<const I: usize, const W: usize, T: Real>(
-        moments: &Batch<T>,
-        lane: usize,
-        values: &[Pack<W, T>; 8],
-    ) -> Pack<W, T> {
-        let mut terms = *values;
-        for j in 0..8 {
-            terms[j] = values[j] * moments[PLACE[I] + PLACE[j]][lane];
-        }
-        ((terms[0] + terms[1]) + (terms[2] + terms[3])) + ((terms[4] + terms[5]) + (terms[6] + terms[7]))
-    }
-    [
-        row::<0, W, T>(moments, lane, &values),
-        row::<1, W, T>(moments, lane, &values),
-        row::<2, W, T>(moments, lane, &values),
-        row::<3, W, T>(moments, lane, &values),
-        row::<4, W, T>(moments, lane, &values),
-        row::<5, W, T>(moments, lane, &values),
-        row::<6, W, T>(moments, lane, &values),
-        row::<7, W, T>(moments, lane, &values),
-    ]
-}
-
-/// Gathers each batch into lanes, lets `kernel` apply its moments, and adds that times the measures to `y`.
-#[inline(always)]
-fn in_batches<T: Real, const N: usize>(
-    block: &CellBlock,
-    measures: &[f64],
-    parts: [&[Batch<f32>]; N],
-    value: impl Fn(usize, usize, u16) -> f64,
-    y: &mut BlockVector,
-    mut kernel: impl FnMut([&Batch<f32>; N], &Corners<T>, &mut Corners<T>),
-) {
-    let (mut input, mut output) = ([[T::default(); LANES]; 8], [[T::default(); LANES]; 8]);
-    for (batch, (cells, measures)) in
-        block.nodes.as_chunks::<8>().0.chunks(LANES).zip(measures.chunks(LANES)).enumerate()
-    {
-        let next = parts.map(|part| part[(batch + 1).min(part.len() - 1)].as_flattened().as_chunks::<MOMENTS>().0);
-        for (lane, &nodes) in (0..LANES).zip(cells) {
-            // The moments stream from memory, a share with each cell.
-            next.iter().for_each(|shares| prefetch(&shares[lane]));
-            (0..8).for_each(|k| input[k][lane] = T::of(value(batch * LANES + lane, k, nodes[k])));
-        }
-        kernel(parts.map(|part| &part[batch]), &input, &mut output);
-        for (lane, (&nodes, &measure)) in (0..LANES).zip(cells.iter().zip(measures)) {
-            (0..8).for_each(|k| y[usize::from(nodes[k])] += measure * output[k][lane].into());
-        }
-    }
-}
-
+/// Sets `output` to each cell's factor times the matrix of its `moments` times `input`.
 #[inline(never)]
-fn multiply<T: Real>(moments: &Batch<T>, input: &Corners<T>, output: &mut Corners<T>) {
+fn multiply<const W: usize, T: Real>(
+    moments: &Batch<T>,
+    factors: [T; LANES],
+    input: &[BatchPacks<W, T>; 8],
+    output: &mut [BatchPacks<W, T>; 8],
+) {
     vectorised(
         #[inline(always)]
         move || {
-            for (row, place) in output.iter_mut().zip(PLACE) {
-                let (moments, mut sum) = (&moments[place..][..=PLACE[7]], [T::default(); LANES]);
-                for j in 0..8 {
-                    for lane in 0..LANES {
-                        sum[lane] = sum[lane] + moments[PLACE[j]][lane] * input[j][lane];
+            for first in first_lanes::<W>() {
+                let count = cells_at_once::<W>();
+                for (row, offset) in output.iter_mut().zip(OFFSET) {
+                    let (moments, mut sums) = (&moments[offset..][..=OFFSET[7]], [Pack::ZERO; LANES]);
+                    for k in 0..count {
+                        sums[k] = input[0][first + k] * moments[0][first + k];
+                    }
+                    for j in 1..8 {
+                        for k in 0..count {
+                            sums[k] = sums[k] + input[j][first + k] * moments[OFFSET[j]][first + k];
+                        }
+                    }
+                    for k in 0..count {
+                        row[first + k] = sums[k] * factors[first + k];
                     }
                 }
-                *row = sum;
             }
         },
     );
 }
 
-/// Adds M_e x_e to `y` on parallelepipeds.
-pub fn multiply_affine(block: &CellBlock, measures: &[f64], x: &BlockVector, y: &mut BlockVector) {
-    along_axes(block, measures, MASS_FACTOR, mix_by_mass, x, y);
+/// Adds `unit` M_e v_e to `y` on the parallelepipeds `cells`, which start at `first_slot`.
+#[inline(never)]
+pub fn multiply_affine<const W: usize, T: Real>(
+    cells: &[[u16; 8]],
+    first_slot: usize,
+    measures: &[f64],
+    unit: f64,
+    value: impl Operand<W, T>,
+    y: &mut BlockPacks<W, T>,
+) {
+    cell_by_cell(
+        cells,
+        first_slot,
+        measures,
+        value,
+        y,
+        #[inline(always)]
+        move |values, measure| mix_along_axes::<false, W, T>(values, unit * MASS_FACTOR * measure),
+    )
 }
 
-/// Adds D_e M_e⁻¹ D_e x_e to `y` on parallelepipeds.
-pub fn apply_weighted_inverse(block: &CellBlock, measures: &[f64], x: &BlockVector, y: &mut BlockVector) {
-    along_axes(block, measures, INVERSE_FACTOR, mix_by_inverse, x, y);
-}
-
-/// M_e of a parallelepiped has the factor [[2, 1], [1, 2]] / 6 along each axis.
-pub const MASS_FACTOR: f64 = 1.0 / 216.0;
-/// Its D_e M_e⁻¹ D_e has the factor [[2, -1], [-1, 2]] 2 / 9.
-pub const INVERSE_FACTOR: f64 = 8.0 / 729.0;
-
-#[inline(always)]
-pub fn mix_by_mass<V: Copy + Add<Output = V>>(a: V, b: V) -> (V, V) {
-    (a + (a + b), b + (a + b))
-}
-
-#[inline(always)]
-pub fn mix_by_inverse<V: Copy + Add<Output = V> + Sub<Output = V>>(a: V, b: V) -> (V, V) {
-    (a + (a - b), b - (a - b))
-}
-
-/// Applies the 2 × 2 matrix `mix` along each axis of one cell, times `factor`.
-#[inline(always)]
-pub fn mix_along_axes<T: Real, V: Copy + Mul<T, Output = V>>(
-    values: [V; 8],
-    factor: f64,
-    mix: impl Fn(V, V) -> (V, V),
-) -> [V; 8] {
-    let ([a, b, c, d, e, f, g, h], x) = (values, T::of(factor));
-    let ((a, b), (c, d), (e, f), (g, h)) = (mix(a * x, b * x), mix(c * x, d * x), mix(e * x, f * x), mix(g * x, h * x));
-    let ((a, c), (b, d), (e, g), (f, h)) = (mix(a, c), mix(b, d), mix(e, g), mix(f, h));
-    let ((a, e), (b, f), (c, g), (d, h)) = (mix(a, e), mix(b, f), mix(c, g), mix(d, h));
-    [a, b, c, d, e, f, g, h]
-}
-
-/// [`mix_along_axes`] on each cell, times its measure.
-#[inline(always)]
-fn along_axes(
+/// Adds `unit` D_e M_e⁻¹ D_e v_e to `y` on parallelepipeds.
+pub fn apply_weighted_inverse<const W: usize, T: Real>(
     block: &CellBlock,
     measures: &[f64],
-    factor: f64,
-    mix: impl Fn(f64, f64) -> (f64, f64),
-    x: &BlockVector,
-    y: &mut BlockVector,
+    unit: f64,
+    value: impl Operand<W, T>,
+    y: &mut BlockPacks<W, T>,
 ) {
-    for (&nodes, measure) in block.nodes.as_chunks::<8>().0.iter().zip(measures) {
-        let values = std::array::from_fn(
-            #[inline(always)]
-            |k| x[usize::from(nodes[k])],
-        );
-        let sums = mix_along_axes::<f64, f64>(values, factor * measure, &mix);
-        (0..8).for_each(|k| y[usize::from(nodes[k])] += sums[k]);
+    cell_by_cell(
+        block.nodes.as_chunks().0,
+        0,
+        measures,
+        value,
+        y,
+        #[inline(always)]
+        move |values, measure| mix_along_axes::<true, W, T>(values, unit * INVERSE_FACTOR * measure),
+    )
+}
+
+/// Applies [[2, 1], [1, 2]], or for the inverse [[2, -1], [-1, 2]], along each axis of one cell, times `factor`.
+#[inline(always)]
+fn mix_along_axes<const IS_INVERSE: bool, const W: usize, T: Real>(
+    values: [Pack<W, T>; 8],
+    factor: f64,
+) -> [Pack<W, T>; 8] {
+    #[inline(always)]
+    fn mix<const W: usize, T: Real>(is_inverse: bool, a: Pack<W, T>, b: Pack<W, T>) -> (Pack<W, T>, Pack<W, T>) {
+        if is_inverse { (a + (a - b), b - (a - b)) } else { (a + (a + b), b + (a + b)) }
     }
+    let ([a, b, c, d, e, f, g, h], x, is) = (values, T::of(factor), IS_INVERSE);
+    let [a, b, c, d, e, f, g, h] = [a * x, b * x, c * x, d * x, e * x, f * x, g * x, h * x];
+    let ((a, b), (c, d), (e, f), (g, h)) = (mix(is, a, b), mix(is, c, d), mix(is, e, f), mix(is, g, h));
+    let ((a, c), (b, d), (e, g), (f, h)) = (mix(is, a, c), mix(is, b, d), mix(is, e, g), mix(is, f, h));
+    let ((a, e), (b, f), (c, g), (d, h)) = (mix(is, a, e), mix(is, b, f), mix(is, c, g), mix(is, d, h));
+    [a, b, c, d, e, f, g, h]
 }

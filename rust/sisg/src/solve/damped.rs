@@ -5,8 +5,9 @@ use crate::cell_loop::FunctionSpace;
 use crate::error::{Result, fail};
 use crate::linalg::multigrid::Multigrid;
 use crate::linalg::{Workspace, vector};
+use crate::memory;
 use crate::mesh::Domain;
-use crate::operator::{LoadComponent, MassOperator, damped_matrix};
+use crate::operator::{LoadComponent, MassOperator, damped_matrix, residuals};
 use crate::parallel::Context;
 
 /// A system with so few unknowns is factorised sooner than it is coarsened.
@@ -49,7 +50,7 @@ impl DampedSolver {
         let (space, middle, width) = (&*mass.space, load.range.middle(), load.range.width());
         let [residual] = workspace.residuals.take(x.len());
         x.fill(middle);
-        load.residual(mass, x, residual, context)?;
+        residuals(&[load], mass, &[x], &mut [residual], context)?;
         let integral = middle * space.measure + context.sum(vector::threaded_sum(&context.threads, residual))?;
         let info = SolveInfo::without_solver(Summary { integral, range: load.range }.checked()?);
         if width < f64::MIN_POSITIVE {
@@ -64,9 +65,10 @@ impl DampedSolver {
         };
         let (input_means, part) = (means(&|node| residual[node])?, |node: usize| parts.of_node[node] as usize);
         let unknowns = || (0..space.dofs.count).filter(|&node| space.dofs.is_unknown[node]);
-        let b: Vec<f64> = unknowns()
-            .map(|node| (residual[node] - input_means[part(node)] * space.lumped_mass[node]) / width)
-            .collect();
+        let b = memory::collect(
+            unknowns().map(|node| (residual[node] - input_means[part(node)] * space.lumped_mass[node]) / width),
+        );
+        context.check()?;
         let (solution, convergence) =
             self.multigrid.solve(&b, tolerance, context).map_err(|error| error.at("smoothing_length"))?;
         unknowns().zip(solution).for_each(|(node, value)| x[node] = width * value);

@@ -18,6 +18,7 @@ use crate::memory;
 use crate::mesh::Domain;
 use crate::operator::MassOperator;
 use crate::options::Space;
+use crate::pack::of_one_mut;
 use crate::parallel::Context;
 use crate::space::HermiteArgyrisBasis;
 
@@ -120,7 +121,7 @@ impl Direct {
             if solve.error_bound <= tolerance && iteration > 1 {
                 return Ok(());
             }
-            mass.multiply(context, 1.0, change, product)?;
+            mass.multiply(context, 1.0, of_one_mut(change), of_one_mut(product))?;
             vector::update(solve.residual, product, |residual, product| *residual -= product);
         }
         let bound = solve.error_bound;

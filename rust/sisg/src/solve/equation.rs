@@ -5,7 +5,6 @@ use crate::error::Result;
 use crate::linalg::{ComponentSolve, RightHandSide, vector};
 use crate::operator::{self, LoadComponent, MassOperator};
 use crate::parallel::Context;
-use crate::simd::Real;
 
 pub struct Equation<'a> {
     mass: &'a MassOperator,
@@ -22,10 +21,6 @@ impl RightHandSide for Equation<'_> {
 
     fn distribute(&self, x: &mut [f64], context: &Context) -> Result<()> {
         self.mass.space.dofs.distribute(context, x)
-    }
-
-    fn residual(&self, x: &[f64], residual: &mut [f64], context: &Context) -> Result<()> {
-        self.load.residual(self.mass, x, residual, context)
     }
 
     fn update_residuals(solves: &mut [&mut ComponentSolve<Self>], context: &Context) -> Result<()> {
@@ -61,39 +56,23 @@ pub fn start_solves<'a>(
     Ok(solves)
 }
 
-/// Collective: adds to `x` the integral that `factor` times `residual` still holds, and distributes it.
+/// Collective: adds to the solution the integral that its residual still holds, and distributes it.
 /// It goes to the residual's own node if the basis can be lumped, and else evenly over its connected part.
-pub fn restore_integral<T: Real>(
-    mass: &MassOperator,
-    x: &mut [f64],
-    residual: &[T],
-    ResidualUnits { width, unit }: ResidualUnits,
-    context: &Context,
-) -> Result<()> {
+pub fn restore_integral(solve: &mut MassSolve, context: &Context) -> Result<()> {
+    let (mass, x, residual) = (solve.right_hand_side.mass, &mut *solve.x, &*solve.residual);
     let space = &mass.space;
-    let shift = |missing: f64, measure: f64| if measure > 0.0 { width * (missing / (unit * measure)) } else { 0.0 };
+    let shift = |missing: f64, measure: f64| if measure > 0.0 { missing / measure } else { 0.0 };
     if mass.can_be_lumped {
         context.threads.map_chunks(x, |part, x| {
-            vector::combine(x, &residual[part.clone()], &space.lumped_mass[part], |x, r, m| *x += shift(r.into(), m));
+            vector::combine(x, &residual[part.clone()], &space.lumped_mass[part], |x, r, m| *x += shift(r, m));
         });
     } else {
         let components = space.components(context)?;
-        let sums = components.sum(context, |node| [residual[node].into(), space.lumped_mass[node]])?;
+        let sums = components.sum(context, |node| [residual[node], space.lumped_mass[node]])?;
         let shifts: Vec<f64> = sums.iter().map(|&[missing, measure]| shift(missing, measure)).collect();
         x.iter_mut().zip(&components.of_node).for_each(|(x, &component)| *x += shifts[component as usize]);
     }
     space.dofs.distribute(context, x)
-}
-
-/// A solver's residual is the true one times `unit` over `width`. Their ratio alone could overflow.
-#[derive(Clone, Copy)]
-pub struct ResidualUnits {
-    pub width: f64,
-    pub unit: f64,
-}
-
-impl ResidualUnits {
-    pub const TRUE: Self = Self { width: 1.0, unit: 1.0 };
 }
 
 /// Collective: makes up for the trace of the integral that single precision rounded away.

@@ -5,6 +5,7 @@
 
 use crate::error::Result;
 use crate::linalg::vector;
+use crate::memory;
 use crate::operator::{LoadComponent, MassOperator};
 use crate::parallel::{Context, Reduction};
 
@@ -47,11 +48,13 @@ impl History {
         let mut correction = self.0.remove(nearest).correction;
         let (has_changed, has_correction) = (changes[nearest] > 0.0, !correction.is_empty());
         if has_changed && has_correction {
-            // The last correction moves into x, and the plain guess takes its place.
+            // The last correction moves into x, and the plain guess takes over its vector.
             x.iter_mut().zip(&mut correction).for_each(|(x, old)| (*x, *old) = (*x + *old, *x));
         } else if has_changed || has_correction {
+            memory::reserve(&mut correction, x.len() * usize::from(!has_correction));
             x.clone_into(&mut correction);
         }
+        context.check()?;
         mass.space.dofs.distribute(context, x)?;
         Ok(Series { samples, correction })
     }

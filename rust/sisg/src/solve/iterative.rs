@@ -1,16 +1,13 @@
 //! Runs the iterative solvers on a mass matrix, in single precision where that is safe and pays.
 
-use super::equation::{MassSolve, ResidualUnits, restore_integral, shift_to_integral};
+use super::equation::{MassSolve, restore_integral, shift_to_integral};
 use super::info::SolverKind;
 use super::preconditioner::{MassPreconditioner, SingleScaling};
 use crate::error::{Result, fail};
 use crate::interval::Interval;
-use crate::linalg::{
-    Chebyshev, Ending, LastResidual, LinearOperator, Pool, RightHandSide, SlicedEll, conjugate_gradients,
-};
+use crate::linalg::{Chebyshev, Ending, LastResidual, Pool, SlicedEll};
 use crate::operator::{MassOperator, simplex_rows};
 use crate::parallel::Context;
-use crate::simd::Real;
 
 /// Above this degree the mass matrix is too ill-conditioned for single precision.
 const MOST_SINGLE_DEGREE: usize = 3;
@@ -62,7 +59,7 @@ impl Iterative {
             let range = solve.right_hand_side.input.range;
             tolerance * range.width() >= LEAST_SINGLE_ERROR * range.magnitude()
         };
-        let (places, mut singles): (Vec<usize>, Vec<_>) =
+        let (indices, mut singles): (Vec<usize>, Vec<_>) =
             solves.iter_mut().enumerate().filter(|(_, solve)| allows_single(solve)).unzip();
         let (solver, has_converged) = match self {
             Self::Chebyshev(matrix) => {
@@ -79,7 +76,7 @@ impl Iterative {
             Self::DoubleCg => (SolverKind::DoubleCg, vec![false; singles.len()]),
         };
         let mut is_done = vec![false; solves.len()];
-        places.into_iter().zip(has_converged).for_each(|(place, has)| is_done[place] = has);
+        indices.into_iter().zip(has_converged).for_each(|(index, has)| is_done[index] = has);
         // Double precision takes the rest, and those on which single precision stalled.
         let finish = |(solve, is_done)| {
             if is_done { Ok(solver) } else { double_cg(mass, solve, tolerance, pools.doubles, context) }
@@ -103,7 +100,7 @@ fn chebyshev(
         // The other ending is a step with the lumped mass, which has restored the integral already.
         if chebyshev.solve(together, tolerance, pool, context)? == LastResidual::Current {
             for solve in together {
-                restore_integral(mass, solve.x, solve.residual, ResidualUnits::TRUE, context)?;
+                restore_integral(solve, context)?;
             }
         }
     }
@@ -120,22 +117,21 @@ fn single_cg(
     context: &Context,
 ) -> Result<Vec<bool>> {
     let mut has_converged = Vec::new();
-    for together in solves.chunks_mut(if mass.takes_packs { WIDE_PACK } else { 1 }) {
-        let outcomes = match together.len() {
-            1 => {
-                has_converged.push(try_cg(mass, preconditioner, together[0], tolerance, pool, context)?);
-                continue;
+    for together in solves.chunks_mut(if mass.takes_packs() { WIDE_PACK } else { 1 }) {
+        let endings = match together.len() {
+            1 => preconditioner.conjugate_gradients::<1>().solve(together, tolerance, pool, context)?,
+            2..=NARROW_PACK => {
+                preconditioner.conjugate_gradients::<NARROW_PACK>().solve(together, tolerance, pool, context)?
             }
-            2..=NARROW_PACK => preconditioner.pack_cg::<NARROW_PACK>().solve(together, tolerance, pool, context)?,
-            _ => preconditioner.pack_cg::<WIDE_PACK>().solve(together, tolerance, pool, context)?,
+            _ => preconditioner.conjugate_gradients::<WIDE_PACK>().solve(together, tolerance, pool, context)?,
         };
-        for (solve, _) in together.iter_mut().zip(&outcomes).filter(|(_, has_converged)| **has_converged) {
-            restore_integral(mass, solve.x, solve.residual, ResidualUnits::TRUE, context)?;
+        for (solve, ending) in together.iter_mut().zip(endings) {
+            has_converged.push(ending != Ending::Stalled);
+            if ending != Ending::Stalled {
+                restore_integral(solve, context)?;
+                shift_to_integral(solve, context)?;
+            }
         }
-        has_converged.extend(outcomes);
-    }
-    for (solve, _) in solves.iter_mut().zip(&has_converged).filter(|(_, has_converged)| **has_converged) {
-        shift_to_integral(solve, context)?;
     }
     Ok(has_converged)
 }
@@ -147,36 +143,17 @@ fn double_cg(
     pool: &mut Pool<f64>,
     context: &Context,
 ) -> Result<SolverKind> {
+    let preconditioner = MassPreconditioner::in_double(mass);
     for _ in 0..MAX_STARTS {
-        if try_cg(mass, &MassPreconditioner::in_double(mass), solve, tolerance, pool, context)? {
+        let endings = preconditioner.conjugate_gradients::<1>().solve(&mut [&mut *solve], tolerance, pool, context)?;
+        restore_integral(solve, context)?;
+        if endings == [Ending::Converged] {
             return Ok(SolverKind::DoubleCg);
         }
+        solve.update_residual(context)?;
     }
     fail!(
         Convergence,
         "rounding keeps the error above the tolerance of {tolerance:e}; the cells' sizes differ too much"
     )
-}
-
-/// Tells whether one run met the tolerance. If not, it leaves the true residual for a fresh start.
-fn try_cg<T: Real>(
-    mass: &MassOperator,
-    preconditioner: &MassPreconditioner<T>,
-    solve: &mut MassSolve,
-    tolerance: f64,
-    pool: &mut Pool<T>,
-    context: &Context,
-) -> Result<bool> {
-    let operator: &dyn LinearOperator<T> = &preconditioner.operator;
-    let units = ResidualUnits { width: solve.right_hand_side.width(), unit: operator.unit() };
-    if let Ending::Converged { residual, is_trusted } =
-        conjugate_gradients(operator, preconditioner, solve, tolerance, pool, context)?
-    {
-        restore_integral(mass, solve.x, residual, units, context)?;
-        if is_trusted {
-            return Ok(true);
-        }
-    }
-    solve.update_residual(context)?;
-    Ok(false)
 }

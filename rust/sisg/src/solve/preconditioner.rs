@@ -5,7 +5,7 @@
 
 use crate::error::Result;
 use crate::interval::Interval;
-use crate::linalg::{LinearOperator, PackCg, PackOperator, Preconditioner};
+use crate::linalg::{ConjugateGradients, LinearOperator, Preconditioner};
 use crate::operator::MassOperator;
 use crate::pack::Pack;
 use crate::parallel::Context;
@@ -15,25 +15,14 @@ use crate::simd::Real;
 const WIDEST_GRADING: f64 = 1e36;
 
 /// `unit` times the mass matrix.
-pub struct ScaledMass<'a> {
+struct ScaledMass<'a> {
     mass: &'a MassOperator,
     unit: f64,
 }
 
-impl<T: Real> LinearOperator<T> for ScaledMass<'_> {
-    fn unit(&self) -> f64 {
-        self.unit
-    }
-
-    fn apply(&self, x: &mut [T], y: &mut [T], context: &Context) -> Result<f64> {
-        self.mass.space.dofs.distribute(context, x)?;
+impl<const W: usize, T: Real> LinearOperator<W, T> for ScaledMass<'_> {
+    fn apply(&self, x: &mut [Pack<W, T>], y: &mut [Pack<W, T>], context: &Context) -> Result<Pack<W>> {
         self.mass.multiply(context, self.unit, x, y)
-    }
-}
-
-impl<const W: usize> PackOperator<W> for ScaledMass<'_> {
-    fn apply_to_packs(&self, x: &mut [Pack<W, f32>], y: &mut [Pack<W, f32>], context: &Context) -> Result<Pack<W>> {
-        self.mass.multiply_packs(context, self.unit, x, y)
     }
 }
 
@@ -43,33 +32,29 @@ struct CellInverses<'a> {
     unit: f64,
 }
 
-impl<T: Real> LinearOperator<T> for CellInverses<'_> {
-    fn unit(&self) -> f64 {
-        self.unit
-    }
-
-    fn apply(&self, x: &mut [T], y: &mut [T], context: &Context) -> Result<f64> {
+impl<const W: usize, T: Real> LinearOperator<W, T> for CellInverses<'_> {
+    fn apply(&self, x: &mut [Pack<W, T>], y: &mut [Pack<W, T>], context: &Context) -> Result<Pack<W>> {
         self.mass.multiply_by_inverses(context, self.unit, x, y)
-    }
-}
-
-impl<const W: usize> PackOperator<W> for CellInverses<'_> {
-    fn apply_to_packs(&self, x: &mut [Pack<W, f32>], y: &mut [Pack<W, f32>], context: &Context) -> Result<Pack<W>> {
-        self.mass.multiply_packs_by_inverses(context, self.unit, x, y)
     }
 }
 
 pub struct MassPreconditioner<'a, T> {
     /// The operator that this preconditions.
-    pub operator: ScaledMass<'a>,
+    operator: ScaledMass<'a>,
     inverse_diagonal: &'a [T],
     cell_inverses: Option<CellInverses<'a>>,
 }
 
-impl<'a, T> MassPreconditioner<'a, T> {
+impl<'a, T: Real> MassPreconditioner<'a, T> {
     fn new(mass: &'a MassOperator, unit: f64, inverse_diagonal: &'a [T]) -> Self {
         let cell_inverses = (!mass.has_only_linear_simplices).then_some(CellInverses { mass, unit });
         Self { operator: ScaledMass { mass, unit }, inverse_diagonal, cell_inverses }
+    }
+
+    /// The iteration on W components at once.
+    pub fn conjugate_gradients<const W: usize>(&self) -> ConjugateGradients<'_, W, T> {
+        let inner_operator = self.cell_inverses.as_ref().map(|inverses| inverses as _);
+        ConjugateGradients { operator: &self.operator, unit: self.operator.unit, preconditioner: self, inner_operator }
     }
 }
 
@@ -79,21 +64,9 @@ impl<'a> MassPreconditioner<'a, f64> {
     }
 }
 
-impl MassPreconditioner<'_, f32> {
-    /// The iteration on W components at once. The operator must take packs.
-    pub fn pack_cg<const W: usize>(&self) -> PackCg<'_, W> {
-        let inner_operator = self.cell_inverses.as_ref().map(|inverses| inverses as _);
-        PackCg { operator: &self.operator, unit: self.operator.unit, preconditioner: self, inner_operator }
-    }
-}
-
 impl<T: Real> Preconditioner<T> for MassPreconditioner<'_, T> {
     fn inverse_diagonal(&self) -> &[T] {
         self.inverse_diagonal
-    }
-
-    fn inner_operator(&self) -> Option<&dyn LinearOperator<T>> {
-        self.cell_inverses.as_ref().map(|inverses| inverses as _)
     }
 
     /// The eigenvalue bound holds in a weighted 2-norm. The factor before it, which tests confirm,
@@ -116,8 +89,13 @@ impl SingleScaling {
         let at_unknowns = mass.inverse_diagonal.iter().copied().filter(|&entry| entry > 0.0);
         let range = context.hull(Interval::of(at_unknowns))?;
         let unit = range.low.sqrt() * range.high.sqrt();
-        let scaled = || mass.inverse_diagonal.iter().map(|entry| (entry / unit) as f32).collect();
-        Ok((range.high <= WIDEST_GRADING * range.low).then(|| Self { unit, inverse_diagonal: scaled() }))
+        if range.high > WIDEST_GRADING * range.low {
+            return Ok(None);
+        }
+        let diagonal = &mass.inverse_diagonal;
+        let inverse_diagonal = context.threads.collect(diagonal.len(), |node| (diagonal[node] / unit) as f32);
+        mass.prepare_single_precision(context)?;
+        Ok(Some(Self { unit, inverse_diagonal }))
     }
 
     pub fn preconditioner<'a>(&'a self, mass: &'a MassOperator) -> MassPreconditioner<'a, f32> {

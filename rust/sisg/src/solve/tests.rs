@@ -71,8 +71,8 @@ fn the_hermite_space_gets_cholesky_and_holds_a_cubic() {
     let mut projector = TestMesh::line(&[0.0, 3.0]).projector(&Options { space: Space::Hermite, ..Options::default() });
     let (values, report) = projector.smooth(&Field::new(Location::Points, &[0.0, 3.0][..], 1)).unwrap();
     assert_eq!(report.solvers, [Cholesky]);
-    let places: Vec<f64> = projector.output_meshes().unwrap()[0].points.iter().step_by(3).copied().collect();
-    assert_close(&values, &places, 1e-12);
+    let positions: Vec<f64> = projector.output_meshes().unwrap()[0].points.iter().step_by(3).copied().collect();
+    assert_close(&values, &positions, 1e-12);
 }
 
 #[test]

@@ -57,12 +57,6 @@ impl CellBlock {
         self.owned.len() + self.borrowed.len()
     }
 
-    /// `read` of the node that each local node stands for.
-    #[inline(always)]
-    pub fn gather<X>(&self, read: impl Fn(usize) -> X) -> Vec<X> {
-        gather_nodes(self.owned.clone(), &self.borrowed, read)
-    }
-
     /// The node that a local node stands for.
     pub fn node(&self, local: u16) -> usize {
         let local = usize::from(local);

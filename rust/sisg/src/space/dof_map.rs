@@ -6,9 +6,9 @@ use super::numbering::Numbering;
 use crate::error::Result;
 use crate::index::Selection;
 use crate::lists::NONE;
+use crate::pack::Linear;
 use crate::parallel::{Context, Halo};
 use crate::point::Point;
-use crate::simd::Real;
 use crate::topology::{HangingNodes, Merged, Unmatched, find_hanging_nodes, home, resolve_chains};
 
 /// A vector has an entry for every node. The unknowns are the nodes that neither hang nor are
@@ -86,14 +86,14 @@ impl DofMap {
     }
 
     /// Collective: fills in copies and hanging nodes from the unknowns.
-    pub fn distribute<T: Real>(&self, context: &Context, values: &mut [T]) -> Result<()> {
+    pub fn distribute<T: Linear>(&self, context: &Context, values: &mut [T]) -> Result<()> {
         self.halo.refresh(context, values)?;
         self.constraints.distribute(values);
         Ok(())
     }
 
     /// Collective: moves all sums to the unknowns. It is the transpose of [`distribute`](Self::distribute).
-    pub fn condense<T: Real>(&self, context: &Context, values: &mut [T]) -> Result<()> {
+    pub fn condense<T: Linear>(&self, context: &Context, values: &mut [T]) -> Result<()> {
         self.constraints.condense(values);
         self.halo.add_to_home(context, values)
     }

@@ -123,7 +123,7 @@ impl Multigrid {
                 vector::update(residual, b, |residual, b| *residual = b - *residual);
                 largest = precondition(levels, vectors, context).and_then(|()| largest_correction(vectors, context))?;
                 if SAFETY * largest <= tolerance || largest <= ROUNDING {
-                    let error = if largest == 0.0 { 0.0 } else { error.max(SAFETY * largest).min(tolerance) };
+                    let error = if largest == 0.0 { 0.0 } else { error.max(SAFETY * largest) };
                     return Ok((&vectors[0].krylov.x[..b.len()], Convergence { iterations, error }));
                 }
                 restarts += 1;
