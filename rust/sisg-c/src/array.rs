@@ -1,6 +1,7 @@
 //! The caller's arrays and structs, checked as far as pointers can be.
 
 use std::ffi::c_void;
+use std::marker::PhantomData;
 
 use sisg_core::{Integers, Reals, RealsMut, Result};
 
@@ -42,6 +43,7 @@ fn check<T>(data: *const T, length: usize, name: &str) -> Result<()> {
     Err(bad_argument(format!("{name} {fault}")))
 }
 
+/// Unless it is null or misaligned, `data` must lead to `length` items that stay unchanged for `'a`.
 pub(crate) unsafe fn slice<'a, T>(data: *const T, length: usize, name: &str) -> Result<&'a [T]> {
     if length == 0 {
         return Ok(&[]);
@@ -51,6 +53,7 @@ pub(crate) unsafe fn slice<'a, T>(data: *const T, length: usize, name: &str) -> 
     Ok(unsafe { std::slice::from_raw_parts(data, length) })
 }
 
+/// Unless it is null or misaligned, `data` must lead to `length` items that nothing else uses for `'a`.
 pub(crate) unsafe fn slice_mut<'a, T>(data: *mut T, length: usize, name: &str) -> Result<&'a mut [T]> {
     if length == 0 {
         return Ok(&mut []);
@@ -62,6 +65,7 @@ pub(crate) unsafe fn slice_mut<'a, T>(data: *mut T, length: usize, name: &str) -
 
 /// An argument that receives a result.
 pub(crate) unsafe fn place<'a, T>(pointer: *mut T, name: &str) -> Result<&'a mut T> {
+    // SAFETY: the caller of the ABI gives room for one result, or null.
     Ok(&mut unsafe { slice_mut(pointer, 1, name) }?[0])
 }
 
@@ -70,16 +74,18 @@ pub(crate) unsafe fn place<'a, T>(pointer: *mut T, name: &str) -> Result<&'a mut
 pub(crate) unsafe fn versioned<T>(structs: *const T, count: usize, first_size: usize, name: &str) -> Result<Vec<T>> {
     let (mut copies, mut next) = (Vec::new(), structs.cast::<u8>());
     for _ in 0..count {
+        // SAFETY: each of the `count` structs starts with a `size_t`.
         let size = unsafe { slice(next.cast::<usize>(), 1, name) }?[0];
         if !(first_size..=1 << 16).contains(&size) {
             return Err(bad_argument(format!("{name} has struct_size {size}; set it to the struct's sizeof")));
         }
+        // SAFETY: that number is the size of the caller's struct.
         let bytes = unsafe { slice(next, size, name) }?;
         let (known, newer) = bytes.split_at(size.min(size_of::<T>()));
         if newer.iter().any(|&byte| byte != 0) {
             return Err(bad_argument(format!("{name} uses members that this older library lacks")));
         }
-        // SAFETY: zero is a valid `T`, and `known` is no longer than one.
+        // SAFETY: zero is a valid `T`, and `known` is no longer than one. `next` moves to the end of `bytes`.
         unsafe {
             let mut copy: T = std::mem::zeroed();
             std::ptr::copy_nonoverlapping(known.as_ptr(), (&raw mut copy).cast(), known.len());
@@ -103,44 +109,11 @@ impl SisgArray {
         self.dtype == SISG_NONE && self.length == 0
     }
 
-    /// `read` of this array, unless it is absent.
-    pub(crate) unsafe fn optional<T>(
-        &self,
-        name: &str,
-        read: unsafe fn(&Self, &str) -> Result<T>,
-    ) -> Result<Option<T>> {
-        (!self.is_absent()).then(|| unsafe { read(self, name) }).transpose()
-    }
-
-    pub(crate) unsafe fn reals<'a>(&self, name: &str) -> Result<Reals<'a>> {
-        match self.dtype {
-            SISG_FLOAT32 => unsafe { slice(self.data.cast(), self.length, name) }.map(Reals::F32),
-            _ => unsafe { self.doubles(name) }.map(Reals::F64),
-        }
-    }
-
-    pub(crate) unsafe fn doubles<'a>(&self, name: &str) -> Result<&'a [f64]> {
-        if self.dtype != SISG_FLOAT64 && !self.is_absent() {
-            return self.wrong_type(name, "floating point (SISG_FLOAT64)");
-        }
-        unsafe { slice(self.data.cast(), self.length, name) }
-    }
-
-    pub(crate) unsafe fn integers<'a>(&self, name: &str) -> Result<Integers<'a>> {
-        match self.dtype {
-            SISG_INT32 => unsafe { slice(self.data.cast(), self.length, name) }.map(Integers::I32),
-            _ if self.dtype == SISG_INT64 || self.is_absent() => {
-                unsafe { slice(self.data.cast(), self.length, name) }.map(Integers::I64)
-            }
-            _ => self.wrong_type(name, "SISG_INT32 or SISG_INT64"),
-        }
-    }
-
-    pub(crate) unsafe fn bytes<'a>(&self, name: &str) -> Result<&'a [u8]> {
-        if self.dtype != SISG_UINT8 {
-            return self.wrong_type(name, "SISG_UINT8");
-        }
-        unsafe { slice(self.data.cast(), self.length, name) }
+    /// This array as an input, which messages call `name`.
+    ///
+    /// Its members must describe memory that stays unchanged for `'a`.
+    pub(crate) unsafe fn lent<'a>(self, name: &'static str) -> Lent<'a> {
+        Lent { array: self, name, loan: PhantomData }
     }
 
     /// Whether two arrays of floating-point numbers share memory.
@@ -157,10 +130,85 @@ impl SisgArray {
         if self.overlaps(input) {
             return Err(bad_argument("the output overlaps the field's values"));
         }
-        match self.dtype {
-            SISG_FLOAT32 => unsafe { slice_mut(self.data.cast_mut().cast(), self.length, "output") }.map(RealsMut::F32),
-            SISG_FLOAT64 => unsafe { slice_mut(self.data.cast_mut().cast(), self.length, "output") }.map(RealsMut::F64),
-            _ => self.wrong_type("output", "SISG_FLOAT32 or SISG_FLOAT64"),
+        let data = self.data.cast_mut();
+        // SAFETY: the caller of the ABI gives room for `length` numbers of this type, and the input lies elsewhere.
+        unsafe {
+            match self.dtype {
+                SISG_FLOAT32 => slice_mut(data.cast(), self.length, "output").map(RealsMut::F32),
+                SISG_FLOAT64 => slice_mut(data.cast(), self.length, "output").map(RealsMut::F64),
+                _ => self.wrong_type("output", "SISG_FLOAT32 or SISG_FLOAT64"),
+            }
         }
+    }
+}
+
+/// An array that the caller has lent for `'a`, and that is therefore safe to read.
+#[derive(Clone, Copy)]
+pub(crate) struct Lent<'a> {
+    array: SisgArray,
+    name: &'static str,
+    loan: PhantomData<&'a [u8]>,
+}
+
+/// A type of number, and its code in `dtype`.
+trait Number {
+    const DTYPE: i32;
+}
+
+impl Number for f32 {
+    const DTYPE: i32 = SISG_FLOAT32;
+}
+
+impl Number for f64 {
+    const DTYPE: i32 = SISG_FLOAT64;
+}
+
+impl Number for i32 {
+    const DTYPE: i32 = SISG_INT32;
+}
+
+impl Number for i64 {
+    const DTYPE: i32 = SISG_INT64;
+}
+
+impl Number for u8 {
+    const DTYPE: i32 = SISG_UINT8;
+}
+
+impl<'a> Lent<'a> {
+    /// An absent array has no numbers. `wanted` names the right types, for the message.
+    fn numbers<T: Number>(self, wanted: &str) -> Result<&'a [T]> {
+        if self.array.dtype != T::DTYPE && !self.array.is_absent() {
+            return self.array.wrong_type(self.name, wanted);
+        }
+        // SAFETY: `SisgArray::lent` vouches for the memory, and `T` is the type that it holds.
+        unsafe { slice(self.array.data.cast(), self.array.length, self.name) }
+    }
+
+    /// `read` of this array, unless it is absent.
+    pub fn optional<T>(self, read: fn(Self) -> Result<T>) -> Result<Option<T>> {
+        (!self.array.is_absent()).then(|| read(self)).transpose()
+    }
+
+    pub fn reals(self) -> Result<Reals<'a>> {
+        match self.array.dtype {
+            SISG_FLOAT32 => self.numbers("SISG_FLOAT32").map(Reals::F32),
+            _ => self.doubles().map(Reals::F64),
+        }
+    }
+
+    pub fn doubles(self) -> Result<&'a [f64]> {
+        self.numbers("floating point (SISG_FLOAT64)")
+    }
+
+    pub fn integers(self) -> Result<Integers<'a>> {
+        match self.array.dtype {
+            SISG_INT32 => self.numbers("SISG_INT32").map(Integers::I32),
+            _ => self.numbers("SISG_INT32 or SISG_INT64").map(Integers::I64),
+        }
+    }
+
+    pub fn bytes(self) -> Result<&'a [u8]> {
+        self.numbers("SISG_UINT8")
     }
 }

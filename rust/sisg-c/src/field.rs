@@ -4,7 +4,7 @@ use std::mem::offset_of;
 
 use sisg_core::{Field, Location, Positions, Result, Scheme};
 
-use crate::array::{SisgArray, versioned};
+use crate::array::{Lent, SisgArray, versioned};
 use crate::status::bad_argument;
 
 /// A tuple for each cell.
@@ -53,48 +53,51 @@ pub struct SisgField {
 /// A checked field, and the schemes that it borrows.
 pub(crate) struct ReadField<'a> {
     pub raw: SisgField,
+    values: Lent<'a>,
+    offsets: Lent<'a>,
     schemes: Vec<Scheme<'a>>,
 }
 
 impl ReadField<'_> {
+    /// `field` must lead to a field whose schemes and arrays stay unchanged while the result lives.
     pub unsafe fn new(field: *const SisgField) -> Result<Self> {
-        unsafe {
-            let raw =
-                versioned(field, 1, offset_of!(SisgField, scheme_count) + size_of::<usize>(), "the field")?.remove(0);
-            let schemes = versioned(
-                raw.schemes,
-                raw.scheme_count,
-                offset_of!(SisgScheme, weights) + size_of::<SisgArray>(),
-                "a scheme",
-            )?;
-            let read = |scheme: &SisgScheme| {
-                Ok(Scheme {
-                    cell_type: u8::try_from(scheme.cell_type)
-                        .map_err(|_| bad_argument("a scheme's cell_type is above 255 or negative"))?,
-                    count: scheme.count,
-                    positions: match scheme.shape_values.optional("shape_values", SisgArray::doubles)? {
-                        Some(values) => Positions::ShapeValues(values),
-                        None => Positions::Parametric(scheme.points.doubles("a scheme's points")?),
-                    },
-                    weights: scheme.weights.optional("a scheme's weights", SisgArray::doubles)?,
-                })
-            };
-            Ok(Self { schemes: schemes.iter().map(read).collect::<Result<_>>()?, raw })
-        }
+        let first_size = offset_of!(SisgField, scheme_count) + size_of::<usize>();
+        // SAFETY: a field starts with its size, and all its members may be zero.
+        let raw = unsafe { versioned(field, 1, first_size, "the field") }?.remove(0);
+        let first_size = offset_of!(SisgScheme, weights) + size_of::<SisgArray>();
+        // SAFETY: the same holds for a scheme, and the field says how many there are.
+        let schemes = unsafe { versioned(raw.schemes, raw.scheme_count, first_size, "a scheme") }?;
+        // SAFETY: only the arrays of the field and of its schemes are passed in.
+        let lent = |array: SisgArray, name| unsafe { array.lent(name) };
+        let read = |scheme: &SisgScheme| {
+            Ok(Scheme {
+                cell_type: u8::try_from(scheme.cell_type)
+                    .map_err(|_| bad_argument("a scheme's cell_type is above 255 or negative"))?,
+                count: scheme.count,
+                positions: match lent(scheme.shape_values, "shape_values").optional(Lent::doubles)? {
+                    Some(values) => Positions::ShapeValues(values),
+                    None => Positions::Parametric(lent(scheme.points, "a scheme's points").doubles()?),
+                },
+                weights: lent(scheme.weights, "a scheme's weights").optional(Lent::doubles)?,
+            })
+        };
+        Ok(Self {
+            values: lent(raw.values, "values"),
+            offsets: lent(raw.offsets, "the field's offsets"),
+            schemes: schemes.iter().map(read).collect::<Result<_>>()?,
+            raw,
+        })
     }
 
-    pub unsafe fn field(&self) -> Result<Field<'_>> {
-        unsafe {
-            let location = match self.raw.location {
-                SISG_CELLS => Location::Cells,
-                SISG_POINTS => Location::Points,
-                SISG_GAUSS_POINTS => Location::GaussPoints {
-                    schemes: &self.schemes,
-                    offsets: self.raw.offsets.optional("the field's offsets", SisgArray::integers)?,
-                },
-                other => return Err(bad_argument(format!("the field has the unknown location {other}"))),
-            };
-            Ok(Field::new(location, self.raw.values.reals("values")?, self.raw.components))
-        }
+    pub fn field(&self) -> Result<Field<'_>> {
+        let location = match self.raw.location {
+            SISG_CELLS => Location::Cells,
+            SISG_POINTS => Location::Points,
+            SISG_GAUSS_POINTS => {
+                Location::GaussPoints { schemes: &self.schemes, offsets: self.offsets.optional(Lent::integers)? }
+            }
+            other => return Err(bad_argument(format!("the field has the unknown location {other}"))),
+        };
+        Ok(Field::new(location, self.values.reals()?, self.raw.components))
     }
 }

@@ -61,11 +61,13 @@ struct Callbacks(SisgHost);
 // SAFETY: the header tells callers that callbacks run on whichever thread uses the projector.
 unsafe impl Send for Callbacks {}
 
+/// `given` must be null, or lead to a host whose functions and contexts outlive the result.
 pub(crate) unsafe fn read_host(given: *const SisgHost) -> Result<Host> {
     let mut host = Host::default();
     if given.is_null() {
         return Ok(host);
     }
+    // SAFETY: a host starts with its size, and all its members may be zero.
     let given = unsafe { versioned(given, 1, offset_of!(SisgHost, progress) + size_of::<usize>(), "the host") }?[0];
     if given.size > 1 {
         if given.all_reduce.is_none() || given.all_to_all.is_none() || given.exchange.is_none() {
@@ -87,7 +89,7 @@ fn outcome(status: Option<i32>) -> std::result::Result<(), String> {
 impl Callbacks {
     fn progress(&self, fraction: f64, stage: &str) -> bool {
         let stage = c_string(stage.into());
-        // SAFETY: here and below, the caller's function gets its own context and live buffers.
+        // SAFETY: the caller's function gets its own context, and a C string that outlives the call.
         outcome(self.0.progress.map(|call| unsafe { call(self.0.progress_context, fraction, stage.as_ptr()) })).is_ok()
     }
 }
@@ -103,14 +105,13 @@ impl Communicator for Callbacks {
 
     fn all_reduce(&self, values: &mut [f64], reduction: Reduction) -> std::result::Result<(), String> {
         let reduction = if reduction == Reduction::Sum { SISG_SUM } else { SISG_MAX };
-        outcome(
-            self.0
-                .all_reduce
-                .map(|call| unsafe { call(self.0.communicator, values.as_mut_ptr(), values.len(), reduction) }),
-        )
+        let (context, count) = (self.0.communicator, values.len());
+        // SAFETY: the caller's function gets its own context, and `count` numbers that it may change.
+        outcome(self.0.all_reduce.map(|call| unsafe { call(context, values.as_mut_ptr(), count, reduction) }))
     }
 
     fn all_to_all(&self, values: &mut [u64]) -> std::result::Result<(), String> {
+        // SAFETY: the caller's function gets its own context, and the core passes one number for each rank.
         outcome(self.0.all_to_all.map(|call| unsafe { call(self.0.communicator, values.as_mut_ptr()) }))
     }
 
@@ -123,6 +124,7 @@ impl Communicator for Callbacks {
             receive_length: message.receive.len(),
         };
         let messages: Vec<SisgMessage> = messages.iter_mut().map(describe).collect();
+        // SAFETY: the caller's function gets its own context, and buffers that are borrowed until it returns.
         outcome(self.0.exchange.map(|call| unsafe { call(self.0.communicator, messages.as_ptr(), messages.len()) }))
     }
 }

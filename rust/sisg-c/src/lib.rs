@@ -1,4 +1,7 @@
 //! The C ABI. `include/sisg.h` is generated from these modules and states the rules for callers.
+//!
+//! The unsafe code here rests on those rules: a pointer that is not null leads to as many items as the caller says,
+//! and nothing else changes them during the call. Null pointers, alignment and overlap are checked.
 
 // The manual's C reference shows only what has a comment.
 #![warn(missing_docs)]

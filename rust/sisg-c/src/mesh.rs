@@ -4,7 +4,7 @@ use std::mem::offset_of;
 
 use sisg_core::{CellTypes, Faces, Geometry, Mesh, OutputMesh, Result};
 
-use crate::array::{SISG_FLOAT64, SISG_INT64, SISG_UINT8, SisgArray, place, versioned};
+use crate::array::{Lent, SISG_FLOAT64, SISG_INT64, SISG_UINT8, SisgArray, place, versioned};
 use crate::status::{bad_argument, guard};
 
 /// Uses points, offsets, connectivity, and cell_types or cell_type.
@@ -109,6 +109,7 @@ pub unsafe extern "C" fn sisg_mesh_fingerprint(
     threads: usize,
     fingerprint: *mut u64,
 ) -> i32 {
+    // SAFETY: the caller gives `count` meshes for the time of this call, and room for the result.
     guard(|| unsafe {
         let threads = Some(threads.min(1024)).filter(|&threads| threads > 0);
         *place(fingerprint, "fingerprint")? = sisg_core::fingerprint(&read_pieces(pieces, count)?, threads);
@@ -116,79 +117,79 @@ pub unsafe extern "C" fn sisg_mesh_fingerprint(
     })
 }
 
+/// `pieces` must lead to `count` meshes, whose arrays stay unchanged for `'a`.
 pub(crate) unsafe fn read_pieces<'a>(pieces: *const SisgMesh, count: usize) -> Result<Vec<Mesh<'a>>> {
+    // SAFETY: a mesh starts with its size, and all its members may be zero.
     let pieces = unsafe { versioned(pieces, count, offset_of!(SisgMesh, block) + size_of::<u64>(), "the mesh") }?;
+    // SAFETY: the copies point to the same arrays as the caller's structs.
     pieces.iter().map(|piece| unsafe { piece.read() }).collect()
 }
 
 impl SisgMesh {
+    /// Its arrays must stay unchanged for `'a`.
     unsafe fn read<'a>(&self) -> Result<Mesh<'a>> {
-        unsafe {
-            let mut mesh = Mesh::new(self.geometry()?);
-            if !self.face_stream.is_absent() {
-                let (stream, locations) =
-                    (self.face_stream.integers("face_stream")?, self.face_locations.integers("face_locations")?);
-                mesh.faces = Some(Faces::Stream { stream, locations });
-            } else if !self.face_offsets.is_absent() {
-                mesh.faces = Some(Faces::Indexed {
-                    offsets: self.face_offsets.integers("face_offsets")?,
-                    connectivity: self.face_connectivity.integers("face_connectivity")?,
-                    cell_offsets: self.cell_face_offsets.integers("cell_face_offsets")?,
-                    cell_faces: self.cell_faces.integers("cell_faces")?,
-                });
-            }
-            mesh.degrees = self.degrees.optional("degrees", SisgArray::integers)?;
-            mesh.weights = self.weights.optional("weights", SisgArray::reals)?;
-            mesh.cell_ghosts = self.cell_ghosts.optional("cell_ghosts", SisgArray::bytes)?;
-            mesh.point_ghosts = self.point_ghosts.optional("point_ghosts", SisgArray::bytes)?;
-            mesh.global_ids = self.global_ids.optional("global_ids", SisgArray::integers)?;
-            mesh.regions = self.regions.optional("regions", SisgArray::integers)?;
-            mesh.block = self.block;
-            let label = self.label.optional("label", SisgArray::bytes)?.map(str::from_utf8);
-            mesh.label = label.transpose().map_err(|_| bad_argument("label is not valid UTF-8"))?;
-            Ok(mesh)
+        // SAFETY: only this struct's own arrays are passed in.
+        let lent = |array: SisgArray, name| unsafe { array.lent(name) };
+        let mut mesh = Mesh::new(self.geometry(lent)?);
+        if !self.face_stream.is_absent() {
+            let (stream, locations) = (
+                lent(self.face_stream, "face_stream").integers()?,
+                lent(self.face_locations, "face_locations").integers()?,
+            );
+            mesh.faces = Some(Faces::Stream { stream, locations });
+        } else if !self.face_offsets.is_absent() {
+            mesh.faces = Some(Faces::Indexed {
+                offsets: lent(self.face_offsets, "face_offsets").integers()?,
+                connectivity: lent(self.face_connectivity, "face_connectivity").integers()?,
+                cell_offsets: lent(self.cell_face_offsets, "cell_face_offsets").integers()?,
+                cell_faces: lent(self.cell_faces, "cell_faces").integers()?,
+            });
         }
+        mesh.degrees = lent(self.degrees, "degrees").optional(Lent::integers)?;
+        mesh.weights = lent(self.weights, "weights").optional(Lent::reals)?;
+        mesh.cell_ghosts = lent(self.cell_ghosts, "cell_ghosts").optional(Lent::bytes)?;
+        mesh.point_ghosts = lent(self.point_ghosts, "point_ghosts").optional(Lent::bytes)?;
+        mesh.global_ids = lent(self.global_ids, "global_ids").optional(Lent::integers)?;
+        mesh.regions = lent(self.regions, "regions").optional(Lent::integers)?;
+        mesh.block = self.block;
+        let label = lent(self.label, "label").optional(Lent::bytes)?.map(str::from_utf8);
+        mesh.label = label.transpose().map_err(|_| bad_argument("label is not valid UTF-8"))?;
+        Ok(mesh)
     }
 
-    unsafe fn geometry<'a>(&self) -> Result<Geometry<'a>> {
-        unsafe {
-            Ok(match self.layout {
-                SISG_UNSTRUCTURED => Geometry::Unstructured {
-                    points: self.points.reals("points")?,
-                    offsets: self.offsets.integers("offsets")?,
-                    connectivity: self.connectivity.integers("connectivity")?,
-                    types: match (
-                        self.cell_types.optional("cell_types", SisgArray::bytes)?,
-                        u8::try_from(self.cell_type),
-                    ) {
-                        (Some(types), _) => CellTypes::Each(types),
-                        (None, Ok(cell_type)) if cell_type > 0 || self.offsets.length <= 1 => {
-                            CellTypes::Uniform(cell_type)
-                        }
-                        _ => return Err(bad_argument("the mesh needs cell_types, or a cell_type from 1 to 255")),
-                    },
+    fn geometry<'a>(&self, lent: impl Fn(SisgArray, &'static str) -> Lent<'a>) -> Result<Geometry<'a>> {
+        Ok(match self.layout {
+            SISG_UNSTRUCTURED => Geometry::Unstructured {
+                points: lent(self.points, "points").reals()?,
+                offsets: lent(self.offsets, "offsets").integers()?,
+                connectivity: lent(self.connectivity, "connectivity").integers()?,
+                types: match (lent(self.cell_types, "cell_types").optional(Lent::bytes)?, u8::try_from(self.cell_type))
+                {
+                    (Some(types), _) => CellTypes::Each(types),
+                    (None, Ok(cell_type)) if cell_type > 0 || self.offsets.length <= 1 => CellTypes::Uniform(cell_type),
+                    _ => return Err(bad_argument("the mesh needs cell_types, or a cell_type from 1 to 255")),
                 },
-                SISG_CURVILINEAR => {
-                    Geometry::Curvilinear { dimensions: self.dimensions, points: self.points.reals("points")? }
+            },
+            SISG_CURVILINEAR => {
+                Geometry::Curvilinear { dimensions: self.dimensions, points: lent(self.points, "points").reals()? }
+            }
+            SISG_RECTILINEAR => {
+                let given = self.directions != [0.0; 9];
+                let entry = |axis: usize, k: usize| {
+                    if given { self.directions[3 * axis + k] } else { f64::from(axis == k) }
+                };
+                Geometry::Rectilinear {
+                    axes: [
+                        lent(self.axes[0], "axes[0]").reals()?,
+                        lent(self.axes[1], "axes[1]").reals()?,
+                        lent(self.axes[2], "axes[2]").reals()?,
+                    ],
+                    origin: self.origin,
+                    directions: [0, 1, 2].map(|axis| [0, 1, 2].map(|k| entry(axis, k))),
                 }
-                SISG_RECTILINEAR => {
-                    let given = self.directions != [0.0; 9];
-                    let entry = |axis: usize, k: usize| {
-                        if given { self.directions[3 * axis + k] } else { f64::from(axis == k) }
-                    };
-                    Geometry::Rectilinear {
-                        axes: [
-                            self.axes[0].reals("axes[0]")?,
-                            self.axes[1].reals("axes[1]")?,
-                            self.axes[2].reals("axes[2]")?,
-                        ],
-                        origin: self.origin,
-                        directions: [0, 1, 2].map(|axis| [0, 1, 2].map(|k| entry(axis, k))),
-                    }
-                }
-                other => return Err(bad_argument(format!("the mesh has the unknown layout {other}"))),
-            })
-        }
+            }
+            other => return Err(bad_argument(format!("the mesh has the unknown layout {other}"))),
+        })
     }
 }
 

@@ -21,7 +21,9 @@ struct State {
     report: CString,
 }
 
+/// `projector` must be null, or come from `sisg_projector_create` and live for `'a`.
 unsafe fn lock<'a>(projector: *const SisgProjector) -> Result<MutexGuard<'a, State>> {
+    // SAFETY: only a shared reference is made, and the lock guards all that changes.
     match unsafe { slice(projector, 1, "the projector") }?[0].0.try_lock() {
         Ok(state) => Ok(state),
         Err(TryLockError::Poisoned(poisoned)) => Ok(poisoned.into_inner()),
@@ -29,7 +31,9 @@ unsafe fn lock<'a>(projector: *const SisgProjector) -> Result<MutexGuard<'a, Sta
     }
 }
 
+/// `json` must be null or a C string.
 unsafe fn read_options(json: *const c_char) -> Result<Options> {
+    // SAFETY: it is not null in that branch, and the text is parsed before this returns.
     Options::from_json_bytes(if json.is_null() { b"" } else { unsafe { CStr::from_ptr(json) }.to_bytes() })
 }
 
@@ -37,6 +41,7 @@ unsafe fn read_options(json: *const c_char) -> Result<Options> {
 /// an empty string means the defaults.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn sisg_options_check(options: *const c_char) -> i32 {
+    // SAFETY: the caller gives null or a C string.
     guard(|| unsafe { read_options(options) }.map(drop))
 }
 
@@ -50,6 +55,7 @@ pub unsafe extern "C" fn sisg_projector_create(
     host: *const SisgHost,
     projector: *mut *mut SisgProjector,
 ) -> i32 {
+    // SAFETY: the caller gives `count` meshes, a C string, a host that outlives the projector, and room for the handle.
     guard(|| unsafe {
         let handle = place(projector, "the place for the projector").map(|handle| {
             *handle = std::ptr::null_mut();
@@ -86,6 +92,7 @@ pub unsafe extern "C" fn sisg_projector_configure(
     options: *const c_char,
     fits: *mut bool,
 ) -> i32 {
+    // SAFETY: the caller gives a live projector, a C string and room for the answer.
     guard(|| unsafe {
         let fits = place(fits, "fits")?;
         *fits = lock(projector)?.projector.configure(&read_options(options)?)?;
@@ -101,6 +108,7 @@ pub unsafe extern "C" fn sisg_projector_output_shape(
     output_points: *mut usize,
     output_components: *mut usize,
 ) -> i32 {
+    // SAFETY: the caller gives a live projector and room for two numbers.
     guard(|| unsafe {
         let projector = &lock(projector)?.projector;
         *place(output_points, "output_points")? = projector.output_points();
@@ -112,6 +120,7 @@ pub unsafe extern "C" fn sisg_projector_output_shape(
 /// The output's cells in all pieces. Not collective.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn sisg_projector_output_cells(projector: *const SisgProjector, cells: *mut usize) -> i32 {
+    // SAFETY: the caller gives a live projector and room for one number.
     guard(|| unsafe {
         *place(cells, "cells")? = lock(projector)?.projector.output_cells();
         Ok(())
@@ -126,6 +135,7 @@ pub unsafe extern "C" fn sisg_projector_error_indicator(
     output: *mut f64,
     length: usize,
 ) -> i32 {
+    // SAFETY: the caller gives a live projector and room for `length` numbers.
     guard(|| unsafe {
         match lock(projector)?.projector.error_indicator() {
             Some(values) if values.len() == length => {
@@ -147,6 +157,7 @@ pub unsafe extern "C" fn sisg_projector_output_mesh(
     piece: usize,
     mesh: *mut SisgOutputMesh,
 ) -> i32 {
+    // SAFETY: the caller gives a live projector. `versioned` refuses a mesh that is null or too small to be written.
     guard(|| unsafe {
         let struct_size = versioned(mesh, 1, size_of::<SisgOutputMesh>(), "the output mesh")?[0].struct_size;
         mesh.write(SisgOutputMesh { struct_size, ..std::mem::zeroed() });
@@ -167,6 +178,7 @@ pub unsafe extern "C" fn sisg_projector_smooth(
     length: usize,
     dtype: i32,
 ) -> i32 {
+    // SAFETY: the caller gives a live projector, a field, and room for `length` numbers of type `dtype`.
     guard(|| unsafe {
         let state = &mut *lock(projector)?;
         state.last_fields.clear();
@@ -188,6 +200,7 @@ pub unsafe extern "C" fn sisg_projector_smooth_all(
     outputs: *const SisgArray,
     count: usize,
 ) -> i32 {
+    // SAFETY: the caller gives a live projector, `count` fields and as many outputs. Outputs that overlap are refused.
     guard(|| unsafe {
         let state = &mut *lock(projector)?;
         state.last_fields.clear();
@@ -220,6 +233,7 @@ pub unsafe extern "C" fn sisg_projector_interpolate(
     length: usize,
     dtype: i32,
 ) -> i32 {
+    // SAFETY: the caller gives a live projector, a field, and room for `length` numbers of type `dtype`.
     guard(|| unsafe {
         let field = ReadField::new(field)?;
         let output = SisgArray { data: output, length, dtype }.output(&field.raw.values)?;
@@ -234,6 +248,7 @@ pub unsafe extern "C" fn sisg_projector_jumps(
     field: *const SisgField,
     jumps: *mut bool,
 ) -> i32 {
+    // SAFETY: the caller gives a live projector, a field and room for the answer.
     guard(|| unsafe {
         collective(
             &mut lock(projector)?.projector,
@@ -252,6 +267,7 @@ pub unsafe extern "C" fn sisg_projector_jumps(
 /// text is valid until this is called again. Not collective.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn sisg_projector_report(projector: *mut SisgProjector, json: *mut *const c_char) -> i32 {
+    // SAFETY: the caller gives a live projector and room for one pointer.
     guard(|| unsafe {
         let state = &mut *lock(projector)?;
         let mut report = serde_json::json!({"mesh": state.projector.report(), "field": state.last_fields.last()});
@@ -271,9 +287,9 @@ unsafe fn collective<Place, T>(
     output: impl FnOnce(&SisgField) -> Result<Place>,
     call: impl FnOnce(&mut Projector, &Field, Place) -> Result<T>,
 ) -> Result<T> {
+    // SAFETY: the caller of the ABI lends the field until its call returns, and `read` is gone by then.
     let read = unsafe { ReadField::new(field) };
-    let arguments =
-        read.as_ref().map_err(Error::clone).and_then(|read| Ok((unsafe { read.field() }?, output(&read.raw)?)));
+    let arguments = read.as_ref().map_err(Error::clone).and_then(|read| Ok((read.field()?, output(&read.raw)?)));
     let (field, output) = arguments.map_err(|error| projector.host().fail_together(error))?;
     call(projector, &field, output)
 }
