@@ -465,7 +465,6 @@ class Ranks:
             text.InsertNextValue(byte)
         self._controller.Broadcast(text, first)
         message = bytes(map(text.GetValue, range(text.GetNumberOfValues()))).decode()
-        # The library fails on all ranks at once, and has itself named the rank at fault, if any.
         return message if all_failed else f"rank {first}: {message}"
 
 
@@ -478,6 +477,8 @@ class Filter(VTKPythonAlgorithmBase):
         self._label, self._settings, self._fixed_options = label, settings, fixed_options
         self._values: dict[str, Any] = {setting.name: setting.default for setting in settings}
         self._runner: Runner | None = None
+        #: How many ranks have agreed that they all have the library and mpi4py.
+        self._ranks_with_library = 0
         self._last_error: str | None = None
 
     def SetValue(self, name: str, value: object) -> None:
@@ -540,23 +541,34 @@ class Filter(VTKPythonAlgorithmBase):
     ) -> int:
         output, ranks = vtkDataObject.GetData(outputs), Ranks()
         try:
-            # A rank that cannot start must say so before the others wait for it in the library.
-            with ranks.together():
-                runner = self._configured_runner()
-            with ranks.together():
-                findings = runner.run(self, vtkDataObject.GetData(inputs[0]), output)
-        except Failure as failure:
+            runner = self._runner_on(ranks)
+            findings = runner.run(self, vtkDataObject.GetData(inputs[0]), output)
+        except Exception as error:
             output.Initialize()
+            message = describe(error)
             # In situ ParaView prints only rank 0's errors, and would do so at every step.
-            if ranks.rank == 0 and str(failure) != self._last_error:
-                paraview.print_error(f"{self._label}: {failure}")
-            self._last_error = str(failure)
+            if ranks.rank == 0 and message != self._last_error:
+                paraview.print_error(f"{self._label}: {message}")
+            self._last_error = message
         else:
             self._last_error = None
             if ranks.rank == 0:  # every rank has the same report
                 runner.show_remarks(findings)
         # An error leaves an empty output. Returning 0 too would bury it under VTK's own messages.
         return 1
+
+    def _runner_on(self, ranks: Ranks) -> Runner:
+        """A rank that cannot start must say so before the others wait for it in the library."""
+        if self._runner is None or self._ranks_with_library != ranks.size:
+            with ranks.together():
+                runner = self._configured_runner()
+            self._ranks_with_library = ranks.size
+            return runner
+        # From then on, the library's own first reduction carries the news.
+        try:
+            return self._configured_runner()
+        except Exception as error:
+            self._runner.refuse(describe(error))
 
     def _configured_runner(self) -> Runner:
         if self._runner is None:

@@ -8,7 +8,7 @@ from __future__ import annotations
 import importlib
 import sys
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING, NoReturn, cast
 
 import paraview
 from vtkmodules.vtkCommonCore import vtkOutputWindow
@@ -17,7 +17,7 @@ from vtkmodules.vtkCommonExecutionModel import vtkAlgorithm
 from vtkmodules.vtkParallelCore import vtkMultiProcessController
 
 from .cell_to_point import CellToPoint
-from .errors import CommunicationError
+from .errors import CommunicationError, OptionsError
 from .remarks import Cure, RemarkLog
 from .reporting import Findings
 from .smoother import Smoother
@@ -43,7 +43,10 @@ class Runner:
     def run(
         self, algorithm: vtkAlgorithm, dataset: vtkDataObject, output: vtkDataObject
     ) -> Findings:
-        """Collective. Fills `output`, and drives the progress bar of `algorithm`."""
+        """Collective. Fills `output`, and drives the progress bar of `algorithm`.
+
+        An error on one rank is raised on all.
+        """
 
         def show_progress(fraction: float, text: str) -> None:
             algorithm.SetProgressText(f"{self._label}: {text}")
@@ -52,6 +55,10 @@ class Runner:
         result, findings = self.smoother.run(dataset, show_progress)
         output.ShallowCopy(result)
         return findings
+
+    def refuse(self, message: str) -> NoReturn:
+        """Stands in for `run` on a rank that cannot be configured, once an earlier run was made."""
+        self.smoother.refuse(OptionsError(message))
 
     def show_remarks(self, findings: Findings) -> None:
         """Shows those that no earlier time step showed."""

@@ -1,22 +1,54 @@
-"""Lends an mpi4py communicator to the library, and keeps the ranks in step."""
+"""Lends an mpi4py communicator to the library, and keeps the ranks in step.
+
+Work that may fail on one rank alone runs under a guard, which holds the failure back. It travels
+with the next collective step, where all ranks raise it. So a guard costs no reduction of its own.
+"""
 
 from __future__ import annotations
 
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Callable, TypeVar
+from typing import TYPE_CHECKING, Any, Callable, NamedTuple, NoReturn, TypeVar
 
 from .abi import Array
-from .errors import OptionsError, OutOfMemoryError, SisgError, with_context
+from .errors import (
+    ArgumentError,
+    CancelledError,
+    OptionsError,
+    OutOfMemoryError,
+    SisgError,
+    with_context,
+)
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Comm
 
 T = TypeVar("T")
+Argument = TypeVar("Argument")
 
 #: MPI counts are 32-bit, so longer messages go in parts.
 LONGEST_MESSAGE = 1 << 30
+
+
+class _Vote(NamedTuple):
+    """What some ranks bring to a reduction."""
+
+    value: Any
+    #: The failure of the first of them that has one, and that rank.
+    failure: SisgError | None
+    rank: int
+    #: Whether they all have that failure, so that no one rank is to blame.
+    is_unanimous: bool = True
+
+    def merged(self, other: _Vote, merge: Callable[[Any, Any], Any]) -> _Vote:
+        if self.failure is None and other.failure is None:
+            return self._replace(value=merge(self.value, other.value))
+        first = other if self.failure is None else self
+        alike = repr(self.failure) == repr(other.failure)
+        return _Vote(
+            None, first.failure, first.rank, alike and self.is_unanimous and other.is_unanimous
+        )
 
 
 class Ranks:
@@ -27,6 +59,10 @@ class Ranks:
         #: This rank's share of the cores; None in a serial run.
         self.threads: int | None = None
         self._comm: Comm = None
+        #: What a guard holds back, as the other ranks will get it.
+        self._failure: SisgError | None = None
+        #: What this rank raises in its place, if the progress function raised it.
+        self._interruption: Exception | None = None
         if comm is None:
             return
         if not hasattr(comm, "Get_size"):
@@ -48,30 +84,89 @@ class Ranks:
         node.Free()
         return max(1, int(sum(1 / sum(core in mask for mask in masks) for core in mine) + 1e-9))
 
-    def combine(self, value: T, merge: Callable[[T, T], T]) -> T:
-        """`merge` of all ranks' values, in rank order."""
-        return self._comm.allreduce(value, op=merge) if self._comm is not None else value
-
-    def any(self, flag: bool) -> bool:
-        return self.combine(flag, lambda a, b: a or b)
-
-    def deal(self, values: list[T]) -> list[T]:
-        """Sends one of `values` to each rank, and returns what each has sent to this one."""
-        return self._comm.alltoall(values) if self._comm is not None else values
-
     @contextmanager
-    def together(self) -> Iterator[None]:
-        """Guards local work: if it fails on any rank, all ranks raise the first one's error."""
-        failure: SisgError | None = None
+    def locally(self) -> Iterator[None]:
+        """Guards local work, and is not collective. A serial run raises its failure at once."""
         try:
             yield
         except Exception as error:
             if self.size == 1:
                 raise
-            failure = with_context(_as_sisg_error(error), f"rank {self.rank}")
-        failure = self.combine(failure, lambda a, b: a or b)
-        if failure is not None:
-            raise failure
+            self._failure = self._failure or _as_sisg_error(error)
+
+    @contextmanager
+    def telling_progress(self) -> Iterator[None]:
+        """Guards a call of the user's progress function, whose exception cancels the others."""
+        with self.locally():
+            try:
+                yield
+            except Exception as error:
+                if self.size == 1:
+                    raise
+                self._interruption = error
+                raise CancelledError("cancelled") from None
+
+    @contextmanager
+    def together(self) -> Iterator[None]:
+        """Guards local work that the next lines depend on: the ranks agree right after it."""
+        with self.locally():
+            yield
+        self.agree()
+
+    def forget_failure(self) -> None:
+        """For when all ranks have left their work by another error. Not collective."""
+        self._failure = self._interruption = None
+
+    def agree(self) -> None:
+        """If any rank has failed, all raise the first one's error."""
+        self.combine(lambda: None, lambda _first, _second: None)
+
+    def combine(self, own: Callable[[], T], merge: Callable[[T, T], T]) -> T:
+        """`merge` of what `own` gives on each rank, in rank order. `own` runs under a guard."""
+        if self.size == 1:
+            return own()
+        value = None
+        with self.locally():
+            value = own() if self._failure is None else None
+        mine, interruption = _Vote(value, self._failure, self.rank), self._interruption
+        self.forget_failure()
+        vote = self._comm.allreduce(mine, op=lambda first, second: first.merged(second, merge))
+        if vote.failure is None:
+            return vote.value
+        if interruption is not None:
+            raise interruption
+        raise vote.failure if vote.is_unanimous else with_context(vote.failure, f"rank {vote.rank}")
+
+    def any(self, flag: bool) -> bool:
+        return self.combine(lambda: flag, lambda a, b: a or b)
+
+    def deal(self, values: list[T]) -> list[T]:
+        """Sends one of `values` to each rank, and returns what each has sent to this one.
+
+        It carries no failure, so the ranks must have agreed since the last guard.
+        """
+        return self._comm.alltoall(values) if self._comm is not None else values
+
+    def call(
+        self,
+        function: Callable[[Argument], T],
+        prepare: Callable[[], Argument],
+        refuse: Callable[[], NoReturn],
+    ) -> T:
+        """A collective `function` of the library, on what `prepare` gives under a guard.
+
+        A rank that has failed calls `refuse` instead, which is an `ArgumentError` on all.
+        """
+        with self.locally():
+            if self._failure is None:
+                argument = prepare()
+        try:
+            return function(argument) if self._failure is None else refuse()
+        except ArgumentError:
+            self.agree()  # on the true cause
+            raise
+        finally:
+            self.forget_failure()
 
     # The library calls the rest.
 
@@ -84,7 +179,8 @@ class Ranks:
     def all_to_all(self, values: Array) -> None:
         self._comm.Alltoall(values.copy(), values)
 
-    def exchange(self, messages: list[tuple[int, Array, Array]]) -> None:
+    def exchange(self, messages: list[tuple[int, memoryview, memoryview]]) -> None:
+        """The buffers are the library's own, and are gone after this call."""
         requests = [
             start(buffer[first : first + LONGEST_MESSAGE], peer)
             for peer, send, receive in messages

@@ -111,7 +111,7 @@ class Projector:
             field = abi.field(location, values)
             points, components = self._native.output_shape(field["components"])
             output = np.empty((points, components), values.dtype)
-        self._native.smooth(field, output)
+        self._native.smooth_all([(field, output)])
         if components == field["components"]:
             return output.reshape(points, *values.shape[1:])
         return output.reshape(points) if components == 1 else output

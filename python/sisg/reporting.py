@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, TypedDict
+from typing import TYPE_CHECKING, Any, TypedDict
 
 from .errors import ArgumentError
 from .remarks import Cure, Remark, some_of
@@ -112,8 +112,8 @@ class Findings:
             self.warn(text, topic)
         self.mesh = mesh
 
-    def add_result(self, name: str, source: tuple[str, str], library_report: str) -> None:
-        result = json.loads(library_report)["field"]
+    def add_result(self, name: str, source: tuple[str, str], report: FieldReport) -> None:
+        result: Any = dict(report)
         for text, topic in zip(result.pop("notes"), result.pop("note_topics")):
             self.note_on(name, f"{name}: {text}", topic)
         for text, topic in zip(result.pop("warnings"), result.pop("warning_topics")):

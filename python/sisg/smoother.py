@@ -5,21 +5,22 @@ from __future__ import annotations
 import json
 import sys
 import warnings
-from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Any, Callable, NamedTuple
+from collections.abc import Iterable
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any, Callable, NamedTuple, NoReturn
 
-from . import _native, abi, declaration, reporting
+from . import _native, declaration, reporting
 from .errors import (
     ArgumentError,
-    ConvergenceError,
-    FieldError,
     OutOfMemoryError,
+    SisgError,
     SisgWarning,
     UnphysicalWarning,
-    errors_about,
 )
+from .memory import require_room
 from .options import Options
 from .parallel import Ranks
+from .progress import Progress, ProgressBar
 from .remarks import RemarkLog
 from .reporting import Findings
 from .signatures import takes_options
@@ -29,13 +30,11 @@ if TYPE_CHECKING:
     from vtkmodules.vtkCommonDataModel import vtkDataObject, vtkDataSet
 
     from .datasets.composite import Tree
+    from .datasets.description import Description, Premises
     from .datasets.inventory import Inventory
-    from .datasets.results import Results
-    from .datasets.scopes import Scope, Scopes
     from .datasets.selection import Choice
     from .keywords import DatasetKeywords, SmootherKeywords
 
-Progress = Callable[[float, str], object]
 #: A VTK or pyvista dataset, whose class depends on both the input and the options.
 Result = Any
 
@@ -68,20 +67,23 @@ def smooth(
     return _with_warnings(smoother.run(dataset), RemarkLog())
 
 
-class _ProgressBar:
-    """Maps the library's progress within one call to a part of the whole."""
+class _SetUp(NamedTuple):
+    """A projector, and what it was made for."""
 
-    def __init__(self) -> None:
-        self.listener: Progress | None = None
-        self.start = self.end = 0.0
+    projector: _native.Projector
+    premises: Premises
+    fingerprint: int
 
-    def begin(self, share_of_rest: float, text: str) -> None:
-        self.start, self.end = self.end, self.end + share_of_rest * (1 - self.end)
-        self(0.0, text)
 
-    def __call__(self, fraction: float, text: str) -> None:
-        if self.listener is not None:
-            self.listener(self.start + fraction * (self.end - self.start), text)
+class _Survey(NamedTuple):
+    """All that the ranks must hear of each other before a step, in one reduction."""
+
+    inventory: Inventory
+    #: Whether the last set-up fits, provided that its premises still hold.
+    is_known: bool
+
+    def merged(self, other: _Survey) -> _Survey:
+        return _Survey(self.inventory.merged(other.inventory), self.is_known and other.is_known)
 
 
 class Smoother:
@@ -92,10 +94,9 @@ class Smoother:
         """Checks the options. The first call sets up for its mesh."""
         #: How many times a mesh has been set up.
         self.setups = 0
-        self._projector: _native.Projector | None = None
-        self._fingerprint = 0
+        self._set_up: _SetUp | None = None
         self._ranks: Ranks | None = None
-        self._bar = _ProgressBar()
+        self._bar = ProgressBar()
         self._options = Options(options)
         self._warned = RemarkLog()
 
@@ -106,7 +107,7 @@ class Smoother:
         if self._options.library != previous.library:
             self._warned = RemarkLog()
         if self._options.comm != previous.comm:
-            self._ranks = self._projector = None
+            self._ranks = self._set_up = None
 
     def output_class(self, dataset: vtkDataObject) -> str:
         """The name of the VTK class of the result for `dataset`."""
@@ -121,31 +122,52 @@ class Smoother:
     def run(self, dataset: vtkDataObject, progress: Progress | None = None) -> Outcome:
         """Smooths a dataset, and leaves it to the caller to show the warnings."""
         findings = Findings()
-        self._ranks = self._ranks or Ranks(self._options.comm)
+        ranks = self._ranks = self._ranks or Ranks(self._options.comm)
         self._bar.listener, self._bar.end = progress, 0.0
         try:
-            result = self._smooth(dataset, self._ranks, findings)
-            findings.warn_if_unphysical(self._options.cure_for_ringing)
-            reporting.attach(result, findings.as_report())
-            self._bar.begin(1.0, "Smoothing")
-            self._bar(1.0, "Done")
+            finish = self._smooth(dataset, ranks, findings)
+            with ranks.together():
+                result = finish()
+                findings.warn_if_unphysical(self._options.cure_for_ringing)
+                reporting.attach(result, findings.as_report())
+                with ranks.telling_progress():
+                    self._bar.begin(1.0, "Smoothing")
+                    self._bar(1.0, "Done")
         except MemoryError as error:
             raise OutOfMemoryError(f"out of memory: {error}") from None
         finally:
             self._bar.listener = None
+            ranks.forget_failure()
         from_pyvista = any(kind.__module__.startswith("pyvista") for kind in type(dataset).__mro__)
         return Outcome(sys.modules["pyvista"].wrap(result) if from_pyvista else result, findings)
 
-    def _smooth(self, dataset: vtkDataObject, ranks: Ranks, findings: Findings) -> vtkDataObject:
-        from .datasets import amr, composite, geometry
-        from .datasets.batches import batches
+    def refuse(self, error: SisgError) -> NoReturn:
+        """Stands in for a `run` that this rank cannot make. All ranks then raise `error`."""
+        self._ranks = self._ranks or Ranks(self._options.comm)
+        with self._ranks.together():
+            raise error
+        raise AssertionError("the ranks have agreed on an error")
+
+    def _smooth(
+        self, dataset: vtkDataObject, ranks: Ranks, findings: Findings
+    ) -> Callable[[], vtkDataObject]:
+        """Collective. Returns the local work that is left, which puts the result together."""
+        from .datasets.composite import Tree
+        from .datasets.description import Description, Premises
+        from .datasets.inventory import Inventory
         from .datasets.results import Results
-        from .datasets.scopes import Scopes
+        from .datasets.step import Step
 
         options = self._options
-        with ranks.together():
-            tree = composite.Tree(dataset, options)
-        inventory = _take_inventory(tree, ranks, findings)
+        with ranks.locally():
+            require_room()
+            tree = Tree(dataset, options)
+            own = Inventory(
+                tree.leaves, ranks.rank if ranks.size > 1 else None, tree.has_cell_grids
+            )
+            mesh, fits = self._describe_as_before(tree, ranks)
+        inventory, is_known = ranks.combine(lambda: _Survey(own, fits), _Survey.merged)
+        _remark_on(inventory, findings)
         wanted = self._choose(inventory, findings)
         if not wanted:
             reason = "no floating-point array to smooth" if inventory.has_points else "no points"
@@ -153,100 +175,44 @@ class Smoother:
         if not inventory.has_points or not (
             wanted or options.changes_cells or options.splits_points
         ):
-            return self._output(tree, Results(tree, None).leaves, findings)
+            return lambda: self._output(tree, Results(tree, None).leaves, findings)
 
-        with ranks.together():
-            amr.flag_covered_cells(tree.leaves, inventory.covers)
-            pieces = [
-                geometry.describe(leaf, options.regions, inventory.has_global_ids)
-                for leaf in tree.leaves
-            ]
-        projector = self._projector_for(pieces, wanted, ranks)
+        premises = Premises.of(inventory, wanted, options)
+        if not (is_known and mesh and self._set_up and mesh.premises == premises):
+            self._set_up = None  # frees its memory for the new one
+            with ranks.together():
+                if mesh is None or mesh.premises != premises:
+                    mesh = Description(tree, premises, ranks.threads)
+                with ranks.telling_progress():
+                    self._bar.begin(SET_UP_SHARE, "Reading the mesh")
+            projector = _native.Projector(mesh.pieces, json.dumps(mesh.settings), ranks, self._bar)
+            self._set_up = _SetUp(projector, premises, mesh.fingerprint)
+            self.setups += 1
+        tree.leaves, projector = mesh.leaves, self._set_up.projector
         findings.add_mesh(projector.report())
-        with ranks.together():
-            results = Results(tree, projector)
-        scopes = Scopes(tree, pieces, inventory, projector, ranks, results.point_counts)
-        if "feature_angle" in options.library:
-            results.drop_global_ids()
-        if options.regions is not None:
-            results.renumber_split_points(pieces, findings.mesh["dimension"], ranks)
-            if inventory.is_partial(("cell", options.regions)):
-                scopes.coverage.warn_of_missing_regions(options.regions, findings)
-        left = len(wanted)
-        for batch in batches(wanted, options, inventory):
-            names = ", ".join(choice.name for choice in batch)
-            self._bar.begin(len(batch) / left, f"Smoothing {names}")
-            left -= len(batch)
-            if len(batch) > 1 and self._smooth_batch(batch, scopes.whole, results, ranks, findings):
-                continue
-            for choice in batch:
-                self._smooth_choice(choice, scopes, results, ranks, findings)
+        step = Step(tree, mesh, inventory, projector, ranks, self._bar, findings)
+        step.smooth(wanted)
         if wanted and not findings.arrays:
             findings.note(
                 "nothing to smooth: there is no floating-point cell array, and no point array jumps"
             )
-        return self._output(tree, results.leaves, findings)
+        return lambda: self._output(tree, step.results.leaves, findings)
 
-    def _smooth_batch(
-        self, batch: list[Choice], scope: Scope, results: Results, ranks: Ranks, findings: Findings
-    ) -> bool:
-        """False if that fails. One by one they need less memory, and an error names its array."""
-        from .datasets import fields
+    def _describe_as_before(self, tree: Tree, ranks: Ranks) -> tuple[Description | None, bool]:
+        """The mesh on the premises of the last set-up, and whether that set-up fits it.
 
-        projector, outputs, jobs = scope.projector, [], []
-        try:
-            with ranks.together():
-                for choice in batch:
-                    field = fields.gather(scope.leaves, scope.pieces, choice)
-                    shape = projector.output_shape(field["components"])
-                    outputs.append(results.allocate(choice, shape, scope.indices))
-                    jobs.append((field, outputs[-1].values))
-            projector.smooth_all(jobs)
-        except (FieldError, ConvergenceError, OutOfMemoryError):
-            return False
-        reports = json.loads(projector.report())["fields"]
-        with ranks.together():
-            for choice, output, report in zip(batch, outputs, reports):
-                results.add(output, choice)
-                source = choice.kind, choice.name
-                findings.add_result(choice.output, source, json.dumps({"field": report}))
-        return True
+        Guessing the premises saves the ranks a round of agreement. An error may be due to a wrong
+        guess; if not, it comes again when the mesh is described for a new set-up.
+        """
+        from .datasets.description import Description
 
-    def _smooth_choice(
-        self, choice: Choice, scopes: Scopes, results: Results, ranks: Ranks, findings: Findings
-    ) -> None:
-        if choice.output in findings.arrays:
-            kind, name = findings.sources[choice.output]
-            text = (
-                f"'{choice.output}' comes from the {kind} array '{name}'; "
-                f"name the {choice} to use that instead"
-            )
-            findings.note_on(choice.name, text, "name_taken")
-        elif findings.mesh["merged_points"] or not choice.only_if_it_jumps:
-            scope = scopes.of(choice, lambda some: self._set_up_part(some, ranks))
-            if self._smooth_array(choice, scope, results, ranks):
-                source = choice.kind, choice.name
-                findings.add_result(choice.output, source, scopes.report(choice, scope))
-
-    def _smooth_array(self, choice: Choice, scope: Scope, results: Results, ranks: Ranks) -> bool:
-        """False if the array needs no smoothing."""
-        from .datasets import fields
-
-        projector = scope.projector
-        with errors_about(choice):
-            with ranks.together():
-                field = fields.gather(scope.leaves, scope.pieces, choice)
-                shape = projector.output_shape(field["components"])
-                output = results.allocate(choice, shape, scope.indices)
-            if choice.only_if_it_jumps and not projector.jumps(field):
-                return False
-            projector.smooth(field, output.values)
-        with ranks.together():
-            results.add(output, choice)
-            if self._options.library.get("error_indicator"):
-                errors = projector.error_indicator()
-                results.add_to_cells(f"{choice.output}_error", errors, scope.indices)
-        return True
+        if self._set_up is not None:
+            projector, premises, fingerprint = self._set_up
+            with suppress(SisgError):
+                mesh = Description(tree, premises, ranks.threads)
+                is_same = mesh.fingerprint == fingerprint
+                return mesh, is_same and projector.configure(json.dumps(mesh.settings))
+        return None, False
 
     def _choose(self, inventory: Inventory, findings: Findings) -> list[Choice]:
         """The arrays to smooth. A subclass may choose otherwise, but alike on all ranks."""
@@ -258,54 +224,16 @@ class Smoother:
         """Puts the results of the leaves together. A subclass may change them first."""
         return tree.rebuilt(results)
 
-    def _settings(self, ranks: Ranks) -> dict[str, object]:
-        return {"threads": ranks.threads, **self._options.library}
 
-    def _set_up_part(self, pieces: Sequence[abi.Mesh], ranks: Ranks) -> _native.Projector:
-        """It holds the progress bar still, since its set-up and its solve each count from zero."""
-        settings = json.dumps(self._settings(ranks))
-        return _native.Projector(pieces, settings, ranks, lambda _, text: self._bar(0.0, text))
-
-    def _projector_for(
-        self, pieces: list[abi.Mesh], wanted: list[Choice], ranks: Ranks
-    ) -> _native.Projector:
-        settings = self._settings(ranks)
-        # Set-up sees no arrays, so it would take the data to have the cells' degree.
-        if self._options.is_siac and {choice.kind for choice in wanted} == {"cell"}:
-            settings.setdefault("degree", 1)
-        threads = settings["threads"]
-        with ranks.together():
-            fingerprint = _native.fingerprint(pieces, threads if isinstance(threads, int) else 0)
-            known = self._projector is not None and fingerprint == self._fingerprint
-            fits = (
-                known
-                and self._projector is not None
-                and self._projector.configure(json.dumps(settings))
-            )
-        if ranks.any(not fits) or self._projector is None:
-            self._projector = None  # frees its memory for the new one
-            self._bar.begin(SET_UP_SHARE, "Reading the mesh")
-            self._projector = _native.Projector(pieces, json.dumps(settings), ranks, self._bar)
-            self._fingerprint = fingerprint
-            self.setups += 1
-        return self._projector
-
-
-def _take_inventory(tree: Tree, ranks: Ranks, findings: Findings) -> Inventory:
-    """Collective."""
+def _remark_on(inventory: Inventory, findings: Findings) -> None:
     from .datasets.composite import CELL_GRID_ADVICE
-    from .datasets.inventory import Inventory
 
-    with ranks.together():
-        own = Inventory(tree.leaves, ranks.rank if ranks.size > 1 else None, tree.has_cell_grids)
-    inventory = ranks.combine(own, Inventory.merged)
     if inventory.has_cell_grids:
         if not inventory.has_points:
             raise ArgumentError(CELL_GRID_ADVICE)
         findings.warn(f"some blocks are passed on as they are: {CELL_GRID_ADVICE}")
     for warning in inventory.warnings:
         findings.warn(warning)
-    return inventory
 
 
 def _with_warnings(outcome: Outcome, warned: RemarkLog) -> vtkDataObject:

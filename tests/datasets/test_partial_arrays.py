@@ -128,9 +128,9 @@ def points_solved_for(blocks, monkeypatch):
         def __getattr__(self, name):
             return getattr(self.projector, name)
 
-        def smooth(self, field, output):
-            sizes.append(self.projector.output_shape(1)[0])
-            self.projector.smooth(field, output)
+        def smooth_all(self, jobs):
+            sizes.extend([self.projector.output_shape(1)[0]] * len(jobs))
+            self.projector.smooth_all(jobs)
 
     with monkeypatch.context() as patched:
         patched.setattr(_native, "Projector", Counting)

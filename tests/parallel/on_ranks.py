@@ -2,9 +2,12 @@
 
 import os
 import warnings
+from contextlib import nullcontext
 from functools import cache
+from unittest.mock import patch
 
 import numpy as np
+import pytest
 from mpi4py import MPI
 from numpy.testing import assert_allclose
 from vtkmodules.vtkCommonDataModel import vtkUnstructuredGrid
@@ -16,6 +19,9 @@ import oracle
 import patches
 import sisg
 from grids import adaptive, add, block, get, near_origin, points_of, smooth, with_noise
+from sisg.datasets import fields
+from sisg.datasets.composite import Tree
+from sisg.datasets.results import Results
 from sisg.parallel import Ranks
 
 WORLD = MPI.COMM_WORLD
@@ -364,6 +370,48 @@ def failures(comm):
         raise AssertionError("Hermite in parallel")
 
 
+def failures_between_agreements(comm):
+    """On a known mesh the last rank fails before, between or after the library's calls."""
+    last = comm.size - 1
+    piece = add(grids.line([comm.rank, comm.rank + 1], [1.0]), "cell", v=[2.0])
+    places = [(fields, "gather"), (Results, "__init__"), (Results, "add"), (Tree, "rebuilt")]
+    for options in ({}, {"cell_arrays": "u"}, {"error_indicator": True}):
+        smoother = sisg.Smoother(comm=comm, **options)
+        smoother(piece)
+        for owner, name in places:
+            fault = patch.object(owner, name, side_effect=MemoryError("on purpose"))
+            expected = pytest.raises(sisg.OutOfMemoryError, match=f"rank {last}: .*on purpose")
+            with fault if comm.rank == last else nullcontext(), expected:
+                smoother(piece)
+            assert_allclose(get(smoother(piece)), 1, rtol=1e-10)
+        for stage in ("Smoothing u", "Done"):
+
+            def stop(_, text, stage=stage):
+                if comm.rank == last and text.startswith(stage):
+                    raise LookupError(stage)
+
+            with pytest.raises(LookupError if comm.rank == last else sisg.CancelledError):
+                smoother(piece, stop)
+        with pytest.raises(sisg.OptionsError, match=f"^rank {last}: no such thing$"):
+            smoother.refuse(sisg.OptionsError("no such thing")) if comm.rank == last else smoother(
+                piece
+            )
+        assert_allclose(get(smoother(piece)), 1, rtol=1e-10)
+        assert smoother.setups == 1
+
+
+def few_agreements(comm):
+    """However many arrays there are, Python's ranks meet once before the library and once after."""
+    piece = grids.line([comm.rank, comm.rank + 1], [1.0])
+    add(piece, "cell", material=[1], **{f"v{k}": [[k, 1.0, 2]] for k in range(7)})
+    for options in ({}, {"cell_arrays": "u"}, {"regions": "material"}, {"operation": "gradient"}):
+        smoother = sisg.Smoother(comm=comm, method="reconstruction", **options)
+        smoother(piece)
+        with patch.object(Ranks, "combine", autospec=True, side_effect=Ranks.combine) as combine:
+            smoother(piece)
+        assert combine.call_count == 2, options
+
+
 def binding(comm):
     """Unbound ranks share the cores, and a bound one keeps to its own."""
     cores = sorted(os.sched_getaffinity(0))
@@ -382,6 +430,7 @@ def main():
             matches_serial(name, WORLD, how)
     matches_serial("hanging hexes", WORLD.Split(WORLD.rank % 2), "scattered")
     checks = (large, seam, patches_elsewhere, overlap, failures, binding)
+    checks += (failures_between_agreements, few_agreements)
     checks += (lacking, an_array_in_each_block, split_ids, levels_on_two_ranks)
     for check in checks if WORLD.size > 1 else ():
         check(WORLD)

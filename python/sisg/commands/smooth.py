@@ -13,8 +13,9 @@ from typing import TYPE_CHECKING
 from .. import __version__
 from ..errors import FileError, errors_about
 from ..files.draft import draft_of
+from ..progress import Progress
 from ..reporting import Findings
-from ..smoother import Outcome, Progress, Smoother
+from ..smoother import Outcome, Smoother
 from . import flags, summary
 from .progress import ProgressBar
 

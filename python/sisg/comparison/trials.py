@@ -17,8 +17,9 @@ from ..datasets.composite import Leaf, Tree
 from ..datasets.inventory import Inventory
 from ..errors import FieldError, OutOfMemoryError, SisgError
 from ..options import Options
+from ..progress import Progress
 from ..reporting import ArrayReport, Findings
-from ..smoother import Outcome, Progress, Smoother
+from ..smoother import Outcome, Smoother
 from . import averaging
 
 INPUT, AVERAGING = "input", "averaging"

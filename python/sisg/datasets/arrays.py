@@ -19,6 +19,7 @@ from vtkmodules.vtkCommonCore import (
 from vtkmodules.vtkCommonDataModel import vtkDataSet, vtkFieldData
 
 from ..abi import Array
+from ..memory import require_room
 
 GHOSTS = "vtkGhostType"
 DEGREES = "HigherOrderDegrees"
@@ -34,6 +35,7 @@ def view(array: vtkDataArray) -> Array:
     bits = array.GetDataType() == VTK_BIT
     if bits or not array.HasStandardMemoryLayout():
         copy = vtkDataArray.CreateDataArray(VTK_UNSIGNED_CHAR if bits else array.GetDataType())
+        require_room(array.GetNumberOfValues() * copy.GetDataTypeSize())
         copy.DeepCopy(array)
         array = copy
     return vtk_to_numpy(array)
@@ -61,6 +63,7 @@ def each_array(data: vtkFieldData) -> Iterator[vtkAbstractArray]:
 def allocate(vtk_type: int, tuples: int, components: int) -> tuple[vtkDataArray, Array]:
     """A VTK array, and a view of shape [tuple][component] to fill it through."""
     array = vtkDataArray.CreateDataArray(vtk_type)
+    require_room(tuples * components * array.GetDataTypeSize())
     array.SetNumberOfComponents(components)
     array.SetNumberOfTuples(tuples)
     if array.GetNumberOfTuples() != tuples:

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import json
 import operator
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +11,7 @@ import numpy as np
 from ..abi import Mesh
 from ..parallel import Ranks
 from ..remarks import some_of
-from ..reporting import Findings
+from ..reporting import FieldReport, Findings
 from . import geometry
 from .composite import Leaf
 from .inventory import Key, entries_of
@@ -40,17 +39,19 @@ class Coverage:
         self,
         leaves: list[Leaf],
         pieces: list[Mesh],
-        points: list[int],
+        points: Callable[[], list[int]],
         dimension: int,
         ranks: Ranks,
     ) -> None:
         """Collective. `points` counts each leaf's in the result, and `dimension` is the mesh's."""
-        with ranks.together():
-            own = [
+
+        def own() -> list[Part]:
+            return [
                 _part(leaf, piece, count, ranks)
-                for leaf, piece, count in zip(leaves, pieces, points)
+                for leaf, piece, count in zip(leaves, pieces, points())
                 if leaf.dataset.GetNumberOfPoints()
             ]
+
         self.parts = ranks.combine(own, operator.add)
         #: The blocks that are more than a patch or a shell.
         self._body = {part.block for part in self.parts if part.dimension >= dimension}
@@ -64,12 +65,10 @@ class Coverage:
                 "missing_regions",
             )
 
-    def reworded(self, library_report: str, choice: Choice, near: Collection[int] | None) -> str:
-        """The report with one note on the blocks that lack the array, whose cells the library
+    def reword(self, result: FieldReport, choice: Choice, near: Collection[int] | None) -> None:
+        """Gives a report one note on the blocks that lack the array, whose cells the library
         takes for cells with NaN. If it has seen only the blocks `near`, the others are counted in.
         """
-        report = json.loads(library_report)
-        result = report["field"]
         lacking = self._lacking((choice.kind, choice.name))
         unseen = [] if near is None else [part for part in self.parts if part.block not in near]
         result["points_without_value"] += sum(part.points for part in unseen)
@@ -86,7 +85,6 @@ class Coverage:
                     "there, except at points shared with cells that have it"
                 )
             result["note_topics"], result["notes"] = list(notes), list(notes.values())
-        return json.dumps(report)
 
     def _lacking(self, key: Key) -> list[Part]:
         """Patches are not listed: it is usual for them to lack an array."""

@@ -67,10 +67,10 @@ class Inventory:
         #: Those with points.
         self.leaf_count = len(leaves)
         self.has_cell_grids = has_cell_grids
+        with_ids = [leaf.dataset.GetPointData().GetGlobalIds() is not None for leaf in leaves]
         #: Ids tell points apart only if every block has them.
-        self.has_global_ids = all(
-            leaf.dataset.GetPointData().GetGlobalIds() is not None for leaf in leaves
-        )
+        self.has_global_ids = all(with_ids)
+        self.has_some_global_ids = any(with_ids)
         self.covers = [cover for cover in map(amr.cover_of, leaves) if cover]
         self.warnings: list[str] = []
         #: In the order met.
@@ -101,6 +101,7 @@ class Inventory:
         both.leaf_count += other.leaf_count
         both.has_cell_grids |= other.has_cell_grids
         both.has_global_ids &= other.has_global_ids
+        both.has_some_global_ids |= other.has_some_global_ids
         both.covers = self.covers + other.covers
         both.warnings = self.warnings or other.warnings
         both.entries = dict(self.entries)

@@ -27,12 +27,14 @@ class Neighbourhoods:
 
     def __init__(self, leaves: list[Leaf], pieces: list[Mesh], coverage: Coverage, ranks: Ranks):
         """Collective."""
-        with ranks.together():
-            own = [
+
+        def own() -> list[Array]:
+            return [
                 _box(leaf, piece)
                 for leaf, piece in zip(leaves, pieces)
                 if leaf.dataset.GetNumberOfPoints()
             ]
+
         self._lows, self._highs = np.array(ranks.combine(own, operator.add)).transpose(1, 0, 2)
         self._blocks = np.array([part.block for part in coverage.parts])
         self._points = np.array([part.points for part in coverage.parts])

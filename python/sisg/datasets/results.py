@@ -66,7 +66,7 @@ class Results:
     def renumber_split_points(self, pieces: list[abi.Mesh], dimension: int, ranks: Ranks) -> None:
         """Collective. A patch without regions keeps its ids, by which it refers to the volume."""
         datasets, regions = [], []
-        with ranks.together():
+        with ranks.locally():
             for leaf, mesh, piece in zip(self.leaves, self._meshes, pieces):
                 if not mesh or leaf.GetPointData().GetGlobalIds() is None:
                     continue

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from .. import _native
 from ..abi import Mesh
 from ..parallel import Ranks
-from ..reporting import MeshReport
+from ..reporting import FieldReport, MeshReport
 from .composite import Leaf, Tree
 from .coverage import Coverage
 from .inventory import Inventory
@@ -38,7 +38,7 @@ class Scopes:
         inventory: Inventory,
         projector: _native.Projector,
         ranks: Ranks,
-        point_counts: list[int],
+        point_counts: Callable[[], list[int]],
     ) -> None:
         self.whole = self._last = Scope(projector, None, range(len(pieces)), tree.leaves, pieces)
         self._inventory, self._ranks, self._point_counts = inventory, ranks, point_counts
@@ -78,12 +78,10 @@ class Scopes:
         dimension = _mesh_report(self._last.projector)["dimension"]
         return self._last if dimension == self._dimension else whole
 
-    def report(self, choice: Choice, scope: Scope) -> str:
-        """The library's report on the array just smoothed, for the whole mesh."""
-        report = scope.projector.report()
-        if not self._inventory.is_partial((choice.kind, choice.name)):
-            return report
-        return self.coverage.reworded(report, choice, scope.blocks)
+    def complete_report(self, report: FieldReport, choice: Choice, scope: Scope) -> None:
+        """Makes the library's report on an array hold for the whole mesh."""
+        if self._inventory.is_partial((choice.kind, choice.name)):
+            self.coverage.reword(report, choice, scope.blocks)
 
 
 def _mesh_report(projector: _native.Projector) -> MeshReport:

@@ -62,8 +62,8 @@ def _new_ids(pairs: Array, ranks: Ranks) -> Array:
     copies_so_far = np.cumsum(starts_copy)
     is_copy = copies_so_far > np.maximum.accumulate(np.where(is_first, copies_so_far, 0))
 
-    counts = ranks.combine([int(starts_copy.sum())], operator.add)
-    last_used = ranks.combine(int(ids.max(initial=0)), max) + sum(counts[: ranks.rank])
+    counts = ranks.combine(lambda: [int(starts_copy.sum())], operator.add)
+    last_used = ranks.combine(lambda: int(ids.max(initial=0)), max) + sum(counts[: ranks.rank])
     new = np.empty_like(ids)
     new[order] = np.where(is_copy, last_used + copies_so_far, ids)
     return new

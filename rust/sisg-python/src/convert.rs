@@ -1,10 +1,15 @@
 //! Fills the C structs from dictionaries whose keys are the members' names.
+//!
+//! The structs point into the dictionaries' arrays, so they are valid while those are held.
+
+use std::slice::from_raw_parts;
 
 use numpy::npyffi::_PyArray_GET_ITEM_DATA;
 use numpy::prelude::*;
-use numpy::{PyArray1, PyUntypedArray, dtype};
+use numpy::{Element, PyArray1, PyUntypedArray, dtype};
 use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
+use pyo3::sync::PyOnceLock;
 use pyo3::types::PyDict;
 use sisg::*;
 
@@ -20,26 +25,36 @@ pub fn array(values: &Bound<PyUntypedArray>) -> PyResult<SisgArray> {
     match known.iter().find(|(known, _)| values.dtype().is_equiv_to(known)) {
         Some(&(_, dtype)) if values.is_c_contiguous() => {
             // SAFETY: the pointer is that of a live array object.
-            Ok(SisgArray {
-                data: unsafe { (*_PyArray_GET_ITEM_DATA(values.as_array_ptr())).data }.cast(),
-                length: values.len(),
-                dtype,
-            })
+            let data = unsafe { (*_PyArray_GET_ITEM_DATA(values.as_array_ptr())).data };
+            Ok(SisgArray { data: data.cast(), length: values.len(), dtype })
         }
         _ => Err(PyTypeError::new_err(format!("an array of {} is strided or of an unsupported type", values.dtype()))),
     }
 }
 
-/// A NumPy copy of an array of the library.
-pub unsafe fn copy_out<'py>(py: Python<'py>, values: &SisgArray) -> Bound<'py, PyAny> {
-    unsafe fn copy<'py, T: numpy::Element>(py: Python<'py>, values: &SisgArray) -> Bound<'py, PyAny> {
-        PyArray1::<T>::from_slice(py, unsafe { std::slice::from_raw_parts(values.data.cast(), values.length) })
-            .into_any()
-    }
-    match values.dtype {
-        SISG_FLOAT64 => unsafe { copy::<f64>(py, values) },
-        SISG_INT64 => unsafe { copy::<i64>(py, values) },
-        _ => unsafe { copy::<u8>(py, values) },
+/// An array of `length` zeros. Unlike rust-numpy's constructors, it raises `MemoryError` where they would panic.
+pub fn zeros<T: Element>(py: Python<'_>, length: usize) -> PyResult<Bound<'_, PyArray1<T>>> {
+    static ZEROS: PyOnceLock<Py<PyAny>> = PyOnceLock::new();
+    Ok(ZEROS.import(py, "numpy", "zeros")?.call1((length, dtype::<T>(py)))?.cast_into()?)
+}
+
+/// A NumPy copy of `values`.
+pub fn copy_of<'py, T: Element + Copy>(py: Python<'py>, values: &[T]) -> PyResult<Bound<'py, PyArray1<T>>> {
+    let copy = zeros(py, values.len())?;
+    copy.readwrite().as_slice_mut()?.copy_from_slice(values);
+    Ok(copy)
+}
+
+/// A NumPy copy of an array of an output mesh, whose projector must be alive.
+pub unsafe fn copy_out<'py>(py: Python<'py>, values: &SisgArray) -> PyResult<Bound<'py, PyAny>> {
+    let SisgArray { data, length, dtype } = *values;
+    // SAFETY: the library made the array from a slice, of one of these three types.
+    unsafe {
+        match dtype {
+            SISG_FLOAT64 => copy_of::<f64>(py, from_raw_parts(data.cast(), length)).map(Bound::into_any),
+            SISG_INT64 => copy_of::<i64>(py, from_raw_parts(data.cast(), length)).map(Bound::into_any),
+            _ => copy_of::<u8>(py, from_raw_parts(data.cast(), length)).map(Bound::into_any),
+        }
     }
 }
 

@@ -1,19 +1,22 @@
 //! Passes the library's callbacks on to Python: `sisg.parallel.Ranks` and a progress function.
-//!
-//! The library calls these with the context that it was given and with live buffers.
 
-use std::ffi::{CStr, c_char, c_void};
+use std::ffi::{CStr, c_char, c_int, c_void};
 use std::slice::{from_raw_parts, from_raw_parts_mut};
 use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
-use numpy::PyArray1;
 use numpy::prelude::*;
 use pyo3::prelude::*;
 use sisg::{SISG_SUM, SisgHost, SisgMessage};
 
+use crate::convert::copy_of;
+
 /// Redrawing a progress bar takes longer than an iteration on a small mesh.
 const PROGRESS_INTERVAL: Duration = Duration::from_millis(100);
+
+/// `PyBUF_READ` and `PyBUF_WRITE`, which the limited API names only from Python 3.11.
+const READ_ONLY: c_int = 0x100;
+const WRITABLE: c_int = 0x200;
 
 pub struct Callbacks {
     ranks: Py<PyAny>,
@@ -61,7 +64,7 @@ impl Callbacks {
     /// Calls a method that changes an array in place.
     fn update<T: numpy::Element + Copy>(&self, method: &str, values: &mut [T]) -> i32 {
         self.run(|py| {
-            let array = PyArray1::from_slice(py, values);
+            let array = copy_of(py, values)?;
             self.ranks.call_method1(py, method, (&array,))?;
             values.copy_from_slice(array.readonly().as_slice()?);
             Ok(())
@@ -70,40 +73,48 @@ impl Callbacks {
 }
 
 unsafe extern "C" fn all_reduce(context: *mut c_void, values: *mut f64, count: usize, reduction: i32) -> i32 {
+    // SAFETY: the library passes the context of `Callbacks::host`, and a slice of its own to change.
     let (callbacks, values) = unsafe { (&*context.cast::<Callbacks>(), from_raw_parts_mut(values, count)) };
     callbacks.update(if reduction == SISG_SUM { "sum_in_place" } else { "max_in_place" }, values)
 }
 
 unsafe extern "C" fn all_to_all(context: *mut c_void, values: *mut u64) -> i32 {
-    let callbacks = unsafe { &*context.cast::<Callbacks>() };
-    callbacks.update("all_to_all", unsafe { from_raw_parts_mut(values, callbacks.size as usize) })
+    // SAFETY: the library passes the context of `Callbacks::host`, and one number for each rank to change.
+    let (callbacks, values) = unsafe {
+        let callbacks = &*context.cast::<Callbacks>();
+        (callbacks, from_raw_parts_mut(values, callbacks.size as usize))
+    };
+    callbacks.update("all_to_all", values)
 }
 
+/// Python gets the library's own buffers. A copy could fail on one rank, while the others wait for its message.
 unsafe extern "C" fn exchange(context: *mut c_void, messages: *const SisgMessage, count: usize) -> i32 {
+    // SAFETY: the library passes the context of `Callbacks::host`, and a slice of its own.
     let (callbacks, messages) = unsafe { (&*context.cast::<Callbacks>(), from_raw_parts(messages, count)) };
     callbacks.run(|py| {
-        let buffers = |message: &SisgMessage| {
-            let send = PyArray1::from_slice(py, unsafe { from_raw_parts(message.send, message.send_length) });
-            (message.peer, send, PyArray1::<u8>::zeros(py, message.receive_length, false))
+        // SAFETY: the buffers live until this function returns, and `Ranks.exchange` keeps no view of them.
+        let view = |data: *const u8, length: usize, access| unsafe {
+            let view = pyo3::ffi::PyMemoryView_FromMemory(data.cast_mut().cast(), length as isize, access);
+            Bound::from_owned_ptr_or_err(py, view)
         };
-        let buffers: Vec<_> = messages.iter().map(buffers).collect();
-        callbacks.ranks.call_method1(py, "exchange", (&buffers,))?;
-        for (message, (_, _, received)) in messages.iter().zip(&buffers) {
-            unsafe { from_raw_parts_mut(message.receive, message.receive_length) }
-                .copy_from_slice(received.readonly().as_slice()?);
-        }
-        Ok(())
+        let views = |message: &SisgMessage| {
+            let send = view(message.send, message.send_length, READ_ONLY)?;
+            Ok((message.peer, send, view(message.receive, message.receive_length, WRITABLE)?))
+        };
+        let views = messages.iter().map(views).collect::<PyResult<Vec<_>>>()?;
+        callbacks.ranks.call_method1(py, "exchange", (views,)).map(drop)
     })
 }
 
 unsafe extern "C" fn progress(context: *mut c_void, fraction: f64, stage: *const c_char) -> i32 {
-    let callbacks = unsafe { &*context.cast::<Callbacks>() };
+    // SAFETY: the library passes the context of `Callbacks::host`, and a C string.
+    let (callbacks, stage) = unsafe { (&*context.cast::<Callbacks>(), CStr::from_ptr(stage)) };
     match callbacks.last_progress.lock() {
         Ok(mut last) if last.is_none_or(|last| last.elapsed() >= PROGRESS_INTERVAL) => *last = Some(Instant::now()),
         _ => return 0,
     }
     callbacks.run(|py| {
         py.check_signals()?;
-        callbacks.progress.call1(py, (fraction, unsafe { CStr::from_ptr(stage) }.to_string_lossy())).map(drop)
+        callbacks.progress.call1(py, (fraction, stage.to_string_lossy())).map(drop)
     })
 }

@@ -1,69 +1,62 @@
 //! `sisg._native`: hands NumPy arrays to the C ABI, and nothing more.
-//!
-//! Every `unsafe` block here calls the C ABI with pointers into objects that the caller keeps alive.
 
 mod convert;
+mod detached;
 mod errors;
 mod host;
 
 use std::ffi::{CStr, CString};
+use std::ptr::{from_ref, null, null_mut};
 
+use numpy::prelude::*;
 use numpy::{PyArray1, PyUntypedArray};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 use sisg::*;
 
-use convert::{array, copy_out, field, pieces};
+use convert::{array, copy_out, field, pieces, zeros};
+use detached::Detached;
 use errors::check;
 use host::Callbacks;
 
-/// Pointers for a call made while other Python threads run.
-struct Detached<T>(T);
-
-// SAFETY: the call stays on this thread; only the interpreter's lock is let go.
-unsafe impl<T> Send for Detached<T> {}
-
-fn detached(py: Python, call: impl FnOnce() -> i32) -> i32 {
-    let call = Detached(call);
-    py.detach(move || {
-        let whole = call;
-        whole.0()
-    })
-}
-
 #[pyfunction]
 fn check_options(options: CString) -> PyResult<()> {
+    // SAFETY: the options are a C string.
     check(unsafe { sisg_options_check(options.as_ptr()) })
 }
 
 #[pyfunction]
 fn fingerprint(py: Python, meshes: Vec<Bound<PyDict>>, threads: usize) -> PyResult<u64> {
-    let (meshes, mut hash) = (pieces(&meshes)?, 0);
-    check(detached(py, || unsafe { sisg_mesh_fingerprint(meshes.as_ptr(), meshes.len(), threads, &mut hash) }))?;
+    let (pieces, mut hash) = (Detached(pieces(&meshes)?), 0);
+    // SAFETY: `meshes` holds the arrays that the pieces point into.
+    check(py.detach(|| unsafe { sisg_mesh_fingerprint(pieces.as_ptr(), pieces.len(), threads, &mut hash) }))?;
     Ok(hash)
 }
 
 #[pyclass(frozen)]
 struct Projector {
-    handle: *mut SisgProjector,
+    /// Alive until this is dropped.
+    handle: Detached<*mut SisgProjector>,
+    /// The library keeps its address.
     callbacks: Box<Callbacks>,
 }
 
-// SAFETY: the library locks a projector for each call.
-unsafe impl Send for Projector {}
-unsafe impl Sync for Projector {}
-
 impl Drop for Projector {
     fn drop(&mut self) {
-        unsafe { sisg_projector_destroy(self.handle) }
+        // SAFETY: nothing else owns the handle, and no call is running, since each borrows `self`.
+        unsafe { sisg_projector_destroy(*self.handle) }
     }
 }
 
 impl Projector {
-    /// An exception raised in a callback says more than the failure that it caused.
-    fn call(&self, py: Python, call: impl FnOnce() -> i32) -> PyResult<()> {
-        let status = detached(py, call);
-        self.callbacks.take_exception().map_or_else(|| check(status), Err)
+    /// Makes a call that may take long, while other Python threads run.
+    fn call(&self, py: Python, call: impl FnOnce() -> i32 + Send) -> PyResult<()> {
+        let status = py.detach(call);
+        match self.callbacks.take_exception() {
+            // It says more than the failure that it caused. But all ranks must see that one has refused the call.
+            Some(exception) if status != SISG_ERROR_ARGUMENT => Err(exception),
+            _ => check(status),
+        }
     }
 }
 
@@ -77,11 +70,17 @@ impl Projector {
         ranks: Py<PyAny>,
         progress: Py<PyAny>,
     ) -> PyResult<Self> {
-        let mut projector =
-            Self { handle: std::ptr::null_mut(), callbacks: Box::new(Callbacks::new(py, ranks, progress)?) };
-        let (meshes, host, mut handle) = (pieces(&meshes)?, projector.callbacks.host(), std::ptr::null_mut());
-        let result = projector.call(py, || unsafe {
-            sisg_projector_create(meshes.as_ptr(), meshes.len(), options.as_ptr(), &host, &mut handle)
+        let callbacks = Box::new(Callbacks::new(py, ranks, progress)?);
+        let (pieces, host) = (Detached(pieces(&meshes)?), Detached(callbacks.host()));
+        let mut projector = Self { handle: Detached(null_mut()), callbacks };
+        let mut handle = Detached(null_mut());
+        let result = projector.call(py, || {
+            let mut made = null_mut();
+            // SAFETY: `meshes` holds the pieces' arrays, and the boxed callbacks are freed after the handle.
+            let status =
+                unsafe { sisg_projector_create(pieces.as_ptr(), pieces.len(), options.as_ptr(), &*host, &mut made) };
+            handle = Detached(made);
+            status
         });
         projector.handle = handle;
         result.map(|()| projector)
@@ -89,18 +88,25 @@ impl Projector {
 
     fn configure(&self, options: CString) -> PyResult<bool> {
         let mut fits = false;
-        check(unsafe { sisg_projector_configure(self.handle, options.as_ptr(), &mut fits) }).map(|()| fits)
+        // SAFETY: the handle is alive, and the options are a C string.
+        check(unsafe { sisg_projector_configure(*self.handle, options.as_ptr(), &mut fits) }).map(|()| fits)
     }
 
     fn output_shape(&self, components: usize) -> PyResult<(usize, usize)> {
         let mut shape = (0, 0);
-        check(unsafe { sisg_projector_output_shape(self.handle, components, &mut shape.0, &mut shape.1) })
-            .map(|()| shape)
+        // SAFETY: the handle is alive.
+        check(unsafe { sisg_projector_output_shape(*self.handle, components, &mut shape.0, &mut shape.1) })?;
+        Ok(shape)
     }
 
     fn output_mesh<'py>(&self, py: Python<'py>, piece: usize) -> PyResult<Option<Bound<'py, PyDict>>> {
+        // SAFETY: zero is the ABI's default for every member.
         let mut mesh = SisgOutputMesh { struct_size: size_of::<SisgOutputMesh>(), ..unsafe { std::mem::zeroed() } };
-        check(unsafe { sisg_projector_output_mesh(self.handle, piece, &mut mesh) })?;
+        // SAFETY: the handle is alive, and the struct has the size that it states.
+        check(unsafe { sisg_projector_output_mesh(*self.handle, piece, &mut mesh) })?;
+        if !mesh.changed {
+            return Ok(None);
+        }
         let arrays = [
             ("points", mesh.points),
             ("offsets", mesh.offsets),
@@ -113,61 +119,69 @@ impl Projector {
             ("face_connectivity", mesh.face_connectivity),
             ("cell_face_offsets", mesh.cell_face_offsets),
         ];
-        let copy = || {
-            let dict = PyDict::new(py);
-            arrays
-                .iter()
-                .try_for_each(|(name, values)| dict.set_item(name, unsafe { copy_out(py, values) }))
-                .map(|()| dict)
-        };
-        mesh.changed.then(copy).transpose()
-    }
-
-    fn smooth(&self, py: Python, values: &Bound<PyDict>, output: &Bound<PyUntypedArray>) -> PyResult<()> {
-        let ((field, _schemes), output) = (field(values)?, array(output)?);
-        self.call(py, || unsafe {
-            sisg_projector_smooth(self.handle, &field, output.data.cast_mut(), output.length, output.dtype)
-        })
+        let dict = PyDict::new(py);
+        for (name, values) in arrays {
+            // SAFETY: the array is of this projector's output mesh.
+            dict.set_item(name, unsafe { copy_out(py, &values) }?)?;
+        }
+        Ok(Some(dict))
     }
 
     fn smooth_all(&self, py: Python, jobs: Vec<(Bound<PyDict>, Bound<PyUntypedArray>)>) -> PyResult<()> {
-        let fields = jobs.iter().map(|(values, _)| field(values)).collect::<PyResult<Vec<_>>>()?;
-        let outputs = jobs.iter().map(|(_, output)| array(output)).collect::<PyResult<Vec<_>>>()?;
-        let fields: Vec<*const SisgField> = fields.iter().map(|(field, _schemes)| std::ptr::from_ref(field)).collect();
+        let described = jobs.iter().map(|(values, _)| field(values)).collect::<PyResult<Vec<_>>>()?;
+        let fields = Detached(described.iter().map(|(field, _schemes)| from_ref(field)).collect::<Vec<_>>());
+        let outputs = Detached(jobs.iter().map(|(_, output)| array(output)).collect::<PyResult<Vec<_>>>()?);
+        // SAFETY: `jobs` holds all arrays and `described` the structs. The package makes the outputs for this call.
         self.call(py, || unsafe {
-            sisg_projector_smooth_all(self.handle, fields.as_ptr(), outputs.as_ptr(), jobs.len())
+            sisg_projector_smooth_all(*self.handle, fields.as_ptr(), outputs.as_ptr(), fields.len())
         })
     }
 
+    /// Stands in for a collective call that this rank cannot make. It is then an `ArgumentError` on all ranks.
+    fn refuse(&self, py: Python) -> PyResult<()> {
+        // SAFETY: the handle is alive, and the library refuses null pointers without reading them.
+        self.call(py, || unsafe { sisg_projector_smooth_all(*self.handle, null(), null(), 1) })
+    }
+
     fn interpolate(&self, py: Python, values: &Bound<PyDict>, output: &Bound<PyUntypedArray>) -> PyResult<()> {
-        let ((field, _schemes), output) = (field(values)?, array(output)?);
+        let (field, _schemes) = field(values)?;
+        let (field, room) = (Detached(from_ref(&field)), Detached(array(output)?));
+        // SAFETY: `values` holds the field's arrays. The package makes `output` for this call.
         self.call(py, || unsafe {
-            sisg_projector_interpolate(self.handle, &field, output.data.cast_mut(), output.length, output.dtype)
+            sisg_projector_interpolate(*self.handle, *field, room.data.cast_mut(), room.length, room.dtype)
         })
     }
 
     fn jumps(&self, py: Python, values: &Bound<PyDict>) -> PyResult<bool> {
-        let ((field, _schemes), mut jumps) = (field(values)?, false);
-        self.call(py, || unsafe { sisg_projector_jumps(self.handle, &field, &mut jumps) }).map(|()| jumps)
+        let (field, _schemes) = field(values)?;
+        let (field, mut jumps) = (Detached(from_ref(&field)), false);
+        // SAFETY: `values` holds the field's arrays.
+        self.call(py, || unsafe { sisg_projector_jumps(*self.handle, *field, &mut jumps) }).map(|()| jumps)
     }
 
     fn error_indicator<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyArray1<f64>>> {
         let mut cells = 0;
-        check(unsafe { sisg_projector_output_cells(self.handle, &mut cells) })?;
-        let mut values = vec![0.0; cells];
-        check(unsafe { sisg_projector_error_indicator(self.handle, values.as_mut_ptr(), cells) })?;
-        Ok(PyArray1::from_slice(py, &values))
+        // SAFETY: the handle is alive.
+        check(unsafe { sisg_projector_output_cells(*self.handle, &mut cells) })?;
+        let values = zeros(py, cells)?;
+        // SAFETY: the array is new, contiguous, and `cells` long.
+        check(unsafe { sisg_projector_error_indicator(*self.handle, values.data(), cells) })?;
+        Ok(values)
     }
 
     fn report(&self) -> PyResult<String> {
-        let mut json = std::ptr::null();
-        check(unsafe { sisg_projector_report(self.handle, &mut json) })?;
-        Ok(unsafe { CStr::from_ptr(json) }.to_string_lossy().into_owned())
+        let mut json = null();
+        // SAFETY: the text lasts until the next report, which no thread can ask for while this one has the GIL.
+        unsafe {
+            check(sisg_projector_report(*self.handle, &mut json))?;
+            Ok(CStr::from_ptr(json).to_string_lossy().into_owned())
+        }
     }
 }
 
 #[pymodule]
 fn _native(module: &Bound<PyModule>) -> PyResult<()> {
+    // SAFETY: the version is a static C string.
     module.add("version", unsafe { CStr::from_ptr(sisg_version()) }.to_string_lossy())?;
     errors::add_to(module)?;
     module.add_function(wrap_pyfunction!(check_options, module)?)?;
