@@ -1,6 +1,7 @@
-//! How much memory is free, within the limits of the machine and of the process's control groups.
+//! How much memory is free, within the limits of the machine, of the process and of its control groups.
 
 use std::fs;
+use std::io::Read;
 use std::path::Path;
 
 /// `None` unless Linux tells it.
@@ -11,9 +12,28 @@ pub fn free_bytes() -> Option<f64> {
     Some((1024.0 * machine_kib).min(free_in_groups(Path::new("/sys/fs/cgroup"), &membership)))
 }
 
+/// The bytes that the process may still map under `ulimit -v` and `ulimit -d`. `None` unless Linux tells of a limit.
+pub fn free_addresses() -> Option<f64> {
+    let limits = read_small(Path::new("/proc/self/limits"))?;
+    let free = |(limit, used): (&str, &str)| {
+        Some(number_after(limit, &limits)? - 1024.0 * entry(Path::new("/proc/self/status"), used)?)
+    };
+    [("Max address space", "VmSize:"), ("Max data size", "VmData:")].into_iter().filter_map(free).reduce(f64::min)
+}
+
+/// The files under /proc tell no size, so a text without room would be read in many small steps.
+fn read_small(file: &Path) -> Option<String> {
+    let mut text = String::with_capacity(4096);
+    fs::File::open(file).ok()?.read_to_string(&mut text).ok()?;
+    Some(text)
+}
+
 /// The number after `name` at the start of a line of a file. An unlimited group has a word there.
 fn entry(file: &Path, name: &str) -> Option<f64> {
-    let text = fs::read_to_string(file).ok()?;
+    number_after(name, &read_small(file)?)
+}
+
+fn number_after(name: &str, text: &str) -> Option<f64> {
     let rest = text.lines().find_map(|line| line.strip_prefix(name))?;
     rest.split_whitespace().next()?.parse().ok()
 }

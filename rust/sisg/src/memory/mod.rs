@@ -2,15 +2,28 @@
 //!
 //! A failed allocation unwinds with its [`Error`], which [`Context::run`](crate::parallel::Context::run) returns on
 //! all ranks. So these functions return plain vectors, and can be called from any thread and any depth.
+//!
+//! Small vectors stay Rust's own. Under a limit on the address space, every buffer leaves [`headroom`] for them.
 
+mod headroom;
 mod limits;
 
+use std::hash::Hash;
+
 use bytemuck::Zeroable;
+use hashbrown::{HashMap, HashSet};
+use rstar::{RTree, RTreeNode, RTreeObject};
 
 use crate::error::{Error, ErrorKind, Result};
+pub use headroom::threads_with_room;
 
 /// Requests of fewer bytes are not worth the system calls that tell the free memory.
 const CHECKED_FROM: f64 = 32e6;
+
+/// Fails if a call of the library has too little room even for its small vectors.
+pub fn begin_call() -> Result<()> {
+    headroom::begin_call().map_err(|bytes| shortage(bytes, "the next step"))
+}
 
 /// `count` zeros. The system provides their pages when they are first touched, so threads share that cost.
 pub fn zeros<T: Zeroable>(count: usize) -> Vec<T> {
@@ -31,22 +44,89 @@ pub fn filled<T: Clone>(value: T, count: usize) -> Vec<T> {
     values
 }
 
+/// A copy of `values`.
+pub fn copy<T: Clone>(values: &[T]) -> Vec<T> {
+    let mut copy = with_capacity(values.len());
+    copy.extend_from_slice(values);
+    copy
+}
+
+/// A container that can be asked for room, and that can refuse.
+pub trait Growing {
+    type Entry;
+
+    /// The entries that it holds, and those that it can hold without growing.
+    fn length_and_capacity(&self) -> (usize, usize);
+
+    fn try_grow(&mut self, count: usize) -> Option<()>;
+}
+
+macro_rules! growing {
+    ($container:ty, $entry:ty, $($parameters:tt)*) => {
+        impl<$($parameters)*> Growing for $container {
+            type Entry = $entry;
+
+            fn length_and_capacity(&self) -> (usize, usize) {
+                (self.len(), self.capacity())
+            }
+
+            fn try_grow(&mut self, count: usize) -> Option<()> {
+                self.try_reserve(count).ok()
+            }
+        }
+    };
+}
+
+growing!(Vec<T>, T, T);
+// A table that grows is built anew beside the old one, so each entry counts three times.
+growing!(HashMap<K, V>, [(K, V); 3], K: Eq + Hash, V);
+growing!(HashSet<K>, [K; 3], K: Eq + Hash);
+
 /// Makes room for `count` more entries.
-pub fn reserve<T>(values: &mut Vec<T>, count: usize) {
-    if values.capacity() - values.len() < count {
-        allocate::<T, _>(count.max(values.len()), || values.try_reserve(count).ok());
+#[inline]
+pub fn reserve<C: Growing>(container: &mut C, count: usize) {
+    let (length, capacity) = container.length_and_capacity();
+    if capacity - length < count {
+        grow(count.max(length) as f64 * size_of::<C::Entry>() as f64, &mut || container.try_grow(count));
     }
+}
+
+/// `container`, with room for one more entry.
+#[inline]
+pub fn with_room<C: Growing>(container: &mut C) -> &mut C {
+    reserve(container, 1);
+    container
+}
+
+/// Adds `value` to the end of `values`.
+#[inline]
+pub fn push<T>(values: &mut Vec<T>, value: T) {
+    with_room(values).push(value);
+}
+
+/// Adds `items` to the end of `values`.
+#[inline]
+pub fn extend<T>(values: &mut Vec<T>, items: impl IntoIterator<Item = T>) {
+    let items = items.into_iter();
+    let (least, most) = items.size_hint();
+    reserve(values, least);
+    if most == Some(least) { values.extend(items) } else { items.for_each(|item| push(values, item)) }
 }
 
 /// The vector of `items`.
 pub fn collect<T>(items: impl IntoIterator<Item = T>) -> Vec<T> {
-    let items = items.into_iter();
-    let mut values = with_capacity(items.size_hint().0);
-    items.for_each(|item| {
-        reserve(&mut values, 1);
-        values.push(item);
-    });
+    let mut values = Vec::new();
+    extend(&mut values, items);
     values
+}
+
+/// The search tree of `items`.
+pub fn tree<T: RTreeObject>(items: impl IntoIterator<Item = T>) -> RTree<T> {
+    let items = collect(items);
+    // rstar cannot refuse. It copies the items as it splits them, and then puts each in a node.
+    let bytes = items.len() * (2 * size_of::<T>() + 2 * size_of::<RTreeNode<T>>());
+    require(bytes as f64, "a search tree").unwrap_or_else(|error| unwind(error));
+    RTree::bulk_load(items)
 }
 
 /// The `parts` one after another.
@@ -58,25 +138,33 @@ pub fn concat<T: Clone>(parts: &[Vec<T>]) -> Vec<T> {
 
 /// What `attempt` gives, which allocates `count` entries of type `T`.
 fn allocate<T, R>(count: usize, attempt: impl FnOnce() -> Option<R>) -> R {
-    let bytes = count as f64 * size_of::<T>() as f64;
-    is_free(bytes).then(attempt).flatten().unwrap_or_else(|| unwind(bytes))
+    let (mut attempt, mut result) = (Some(attempt), None);
+    grow(count as f64 * size_of::<T>() as f64, &mut || {
+        result = attempt.take()?();
+        result.as_ref().map(|_| ())
+    });
+    result.expect("a failure unwinds")
+}
+
+/// Makes an `attempt` to allocate `bytes`, if they can be spared. It is not generic, so that it is compiled once.
+fn grow(bytes: f64, attempt: &mut dyn FnMut() -> Option<()>) {
+    let outcome = if is_free(bytes) { headroom::allocate(bytes, attempt) } else { Err(bytes) };
+    outcome.unwrap_or_else(|needed| unwind(shortage(needed, "the next step")));
 }
 
 #[cold]
-fn unwind(bytes: f64) -> ! {
-    std::panic::resume_unwind(Box::new(shortage(bytes, "the next step")))
+fn unwind(error: Error) -> ! {
+    std::panic::resume_unwind(Box::new(error))
 }
 
 /// Fails unless about `bytes` more can be allocated. `purpose` names what needs them, for the message.
+///
+/// It is for the buffers of libraries that cannot refuse, and for work that is better refused before it starts.
 pub fn require(bytes: f64, purpose: &str) -> Result<()> {
-    if bytes < CHECKED_FROM {
-        return Ok(());
-    }
-    // A trial allocation fails at a limit on the address space.
-    let mut trial = Vec::<u8>::new();
-    let granted = trial.try_reserve_exact(bytes as usize).is_ok();
-    std::hint::black_box(&mut trial);
-    if granted && is_free(bytes) { Ok(()) } else { Err(shortage(bytes, purpose)) }
+    headroom::require(bytes).map_err(|needed| shortage(needed, purpose))?;
+    // A trial allocation finds the limits that the system does not tell.
+    let is_granted = || std::hint::black_box(&mut Vec::<u8>::new()).try_reserve_exact(bytes as usize).is_ok();
+    if bytes < CHECKED_FROM || (is_free(bytes) && is_granted()) { Ok(()) } else { Err(shortage(bytes, purpose)) }
 }
 
 /// A system that overcommits grants a request even without the memory, and kills the process later.

@@ -8,6 +8,7 @@ use super::{Cells, Kind};
 use crate::element::{Element, Key, Shape, catalog};
 use crate::error::{Result, fail};
 use crate::hash::{mix, mix_pair};
+use crate::memory;
 use crate::options::{Options, Space};
 use crate::point::distance;
 
@@ -44,7 +45,7 @@ pub fn elevate(source: &Cells, options: &Options) -> Result<Elevated> {
         sheets: Vec::new(),
         kinds,
         offsets: vec![0],
-        connectivity: Vec::new(),
+        connectivity: memory::with_capacity(nodes as usize),
         ..source.clone()
     };
     let mut nearest = Vec::new();
@@ -70,19 +71,19 @@ pub fn elevate(source: &Cells, options: &Options) -> Result<Elevated> {
             let next = nearest.len() as u32;
             let point = match options.space {
                 Space::Discontinuous => next,
-                _ => *point_of_name.entry(name(&|point| point as u64)).or_insert(next),
+                _ => *memory::with_room(&mut point_of_name).entry(name(&|point| point as u64)).or_insert(next),
             };
             if point == next {
-                nearest.push(nodes[node.nearest]);
-                target.parts.extend(source.parts.get(nodes[0] as usize));
-                target.ids.extend((!source.ids.is_empty()).then(|| name(&|point| source.ids[point])));
-                target.sheets.extend((!source.sheets.is_empty()).then(|| sheet_of(node, nodes, source)));
+                memory::push(&mut nearest, nodes[node.nearest]);
+                memory::extend(&mut target.parts, source.parts.get(nodes[0] as usize).copied());
+                memory::extend(&mut target.ids, (!source.ids.is_empty()).then(|| name(&|point| source.ids[point])));
+                memory::extend(&mut target.sheets, (!source.sheets.is_empty()).then(|| sheet_of(node, nodes, source)));
             }
             target.connectivity.push(point);
         }
-        target.offsets.push(target.connectivity.len() as u32);
+        memory::push(&mut target.offsets, target.connectivity.len() as u32);
     }
-    target.points.resize(nearest.len(), [0.0; 3]);
+    target.points = memory::zeros(nearest.len());
     let coordinates = Transfer::interpolation(source, &target).carry(source.points.as_flattened(), 3);
     target.points.as_flattened_mut().copy_from_slice(&coordinates);
     Ok(Elevated { cells: target, nearest })

@@ -5,6 +5,7 @@
 
 use super::{Cells, Kind};
 use crate::element::{Element, Key, Shape, catalog};
+use crate::memory;
 use crate::point::{Point, distance, magnitude, step, sub};
 
 /// A node may be off by this share of the cell's shortest edge, as after a trip through text.
@@ -63,7 +64,7 @@ pub fn straighten(cells: &mut Cells) -> Vec<u32> {
             cells.positions(cell).zip(nodes).all(|(at, &node)| distance(at, place(origin, edges, node)) < tolerance)
         })
     };
-    let found: Vec<u32> = (0..cells.len()).filter(is_lobatto).map(|cell| cell as u32).collect();
+    let found: Vec<u32> = memory::collect((0..cells.len()).filter(is_lobatto).map(|cell| cell as u32));
 
     for cell in found.iter().map(|&cell| cell as usize) {
         let Some(element) = cells.kind(cell).element else { continue };
@@ -93,7 +94,7 @@ pub fn resample(cells: &Cells, straightened: &[u32], values: Vec<f64>, width: us
     }
     let matrices = |kind| degrees(kind).into_iter().flatten().map(|&degree| to_even_nodes(degree.into())).collect();
     let by_kind: Vec<Vec<_>> = cells.kinds.iter().map(matrices).collect();
-    let (mut result, mut from, mut to) = (values.clone(), Vec::new(), Vec::new());
+    let (mut result, mut from, mut to) = (memory::copy(&values), Vec::new(), Vec::new());
     for (cell, component) in straightened.iter().flat_map(|&cell| (0..width).map(move |c| (cell as usize, c))) {
         let entries = || cells.nodes(cell).iter().map(|&point| point as usize * width + component);
         from.clear();

@@ -6,6 +6,7 @@ use super::split::Split;
 use super::{Cells, Mesh};
 use crate::element::{Key, Shape, catalog};
 use crate::error::Result;
+use crate::memory;
 
 /// An unstructured grid in VTK's layout. All indices count within the piece.
 #[derive(Clone, Debug, Default)]
@@ -36,8 +37,8 @@ pub struct OutputMesh {
 impl OutputMesh {
     fn on_points(cells: &Cells, point_sources: impl Iterator<Item = u32>) -> Self {
         Self {
-            points: cells.points.as_flattened().to_vec(),
-            point_sources: point_sources.map(i64::from).collect(),
+            points: memory::copy(cells.points.as_flattened()),
+            point_sources: memory::collect(point_sources.map(i64::from)),
             offsets: vec![0],
             face_offsets: vec![0],
             cell_face_offsets: vec![0],
@@ -46,17 +47,17 @@ impl OutputMesh {
     }
 
     fn add_face(&mut self, points: impl Iterator<Item = u32>) {
-        self.face_connectivity.extend(points.map(i64::from));
-        self.face_offsets.push(self.face_connectivity.len() as i64);
+        memory::extend(&mut self.face_connectivity, points.map(i64::from));
+        memory::push(&mut self.face_offsets, self.face_connectivity.len() as i64);
     }
 
     /// A polyhedron's faces must be added before it.
     fn add_cell(&mut self, cell_type: u8, source: usize, points: impl Iterator<Item = u32>) {
-        self.connectivity.extend(points.map(i64::from));
-        self.offsets.push(self.connectivity.len() as i64);
-        self.cell_types.push(cell_type);
-        self.cell_sources.push(source as i64);
-        self.cell_face_offsets.push(self.face_offsets.len() as i64 - 1);
+        memory::extend(&mut self.connectivity, points.map(i64::from));
+        memory::push(&mut self.offsets, self.connectivity.len() as i64);
+        memory::push(&mut self.cell_types, cell_type);
+        memory::push(&mut self.cell_sources, source as i64);
+        memory::push(&mut self.cell_face_offsets, self.face_offsets.len() as i64 - 1);
     }
 
     /// The input's own cells on the points of `cells`, which `split` has made. A polyline or strip with a fold in it
@@ -105,7 +106,7 @@ impl OutputMesh {
                 Some(Key::Lagrange(_, degrees)) => degrees,
                 _ => [0; 3],
             };
-            output.degrees.extend(degrees.map(i64::from));
+            memory::extend(&mut output.degrees, degrees.map(i64::from));
             output.add_cell(kind.cell_type, cells.source(cell), points.into_iter());
         }
         output

@@ -4,6 +4,7 @@ use hashbrown::HashMap;
 
 use super::{Cells, Integers};
 use crate::hash::mix_pair;
+use crate::memory;
 
 pub struct Split<'a> {
     /// The input point that each point is a copy of. The input's points keep their places.
@@ -26,8 +27,8 @@ impl<'a> Split<'a> {
     /// The first side to use a point keeps it. Each other one gets a copy, which is added to `cells`.
     /// `sheets` has an entry for each node of each cell, or none.
     pub fn new(cells: &mut Cells, regions: Option<Integers<'a>>, sheets: &[u64]) -> Self {
-        let mut side_of: Vec<Option<Side>> = vec![None; cells.points.len()];
-        let sources = (0..cells.points.len() as u32).collect();
+        let mut side_of: Vec<Option<Side>> = memory::filled(None, cells.points.len());
+        let sources = memory::collect(0..cells.points.len() as u32);
         let mut split = Self { sources, regions, copies: HashMap::new(), sheets: HashMap::new() };
         for cell in 0..cells.len() {
             let (source, region) = (cells.source(cell), split.region(cells.source(cell)));
@@ -35,12 +36,12 @@ impl<'a> Split<'a> {
                 let (point, side) =
                     (&mut cells.connectivity[entry], Side { region, sheet: sheets.get(entry).copied().unwrap_or(0) });
                 if side.sheet != 0 {
-                    split.sheets.insert((source, *point), side.sheet);
+                    memory::with_room(&mut split.sheets).insert((source, *point), side.sheet);
                 }
                 if *side_of[*point as usize].get_or_insert(side) != side {
-                    *point = *split.copies.entry((*point, side)).or_insert_with(|| {
-                        side_of.push(Some(side));
-                        split.sources.push(*point);
+                    *point = *memory::with_room(&mut split.copies).entry((*point, side)).or_insert_with(|| {
+                        memory::push(&mut side_of, Some(side));
+                        memory::push(&mut split.sources, *point);
                         split.sources.len() as u32 - 1
                     });
                 }
@@ -50,10 +51,11 @@ impl<'a> Split<'a> {
         cells.weights = split.spread(&cells.weights);
         cells.ids = split.spread(&cells.ids);
         if regions.is_some() {
-            cells.parts = side_of.iter().map(|side| side.map_or(0, |side| mix_pair(side.region as u64, 1))).collect();
+            cells.parts =
+                memory::collect(side_of.iter().map(|side| side.map_or(0, |side| mix_pair(side.region as u64, 1))));
         }
         if !sheets.is_empty() {
-            cells.sheets = side_of.iter().map(|side| side.map_or(0, |side| side.sheet)).collect();
+            cells.sheets = memory::collect(side_of.iter().map(|side| side.map_or(0, |side| side.sheet)));
         }
         split
     }
@@ -72,7 +74,7 @@ impl<'a> Split<'a> {
     }
 
     fn spread<T: Copy>(&self, values: &[T]) -> Vec<T> {
-        self.sources.iter().filter_map(|&source| values.get(source as usize).copied()).collect()
+        memory::collect(self.sources.iter().filter_map(|&source| values.get(source as usize).copied()))
     }
 }
 

@@ -2,6 +2,7 @@
 
 use super::{Cells, Kind};
 use crate::element::{Matrix, Product, Rule, Table, catalog};
+use crate::memory;
 use crate::simd::{LANES, ZERO};
 
 /// The denominators of rational cells at each point, in the basis before and after a transfer.
@@ -57,7 +58,7 @@ impl<'a> Transfer<'a> {
 
     /// `input` and the result are [point][width]. A point that no cell gives a finite value gets NaN.
     pub fn apply(&self, input: &[f64], width: usize, weights: RationalWeights) -> Vec<f64> {
-        let mut output = vec![f64::NAN; self.to.points.len() * width];
+        let mut output = memory::filled(f64::NAN, self.to.points.len() * width);
         let mut write = |point: u32, component: usize, value: f64| {
             if value.is_finite() {
                 output[point as usize * width + component] = value;
@@ -65,7 +66,11 @@ impl<'a> Transfer<'a> {
         };
         let read = |point: u32, component: usize| input[point as usize * width + component];
         let mut by_kind = vec![Vec::new(); self.matrices.len()];
-        self.from.kind_of.iter().enumerate().for_each(|(cell, &kind)| by_kind[usize::from(kind)].push(cell));
+        self.from
+            .kind_of
+            .iter()
+            .enumerate()
+            .for_each(|(cell, &kind)| memory::push(&mut by_kind[usize::from(kind)], cell));
         let (mut nodal, mut result, mut scratch) = (Vec::new(), Vec::new(), Vec::new());
         for ((kind, matrix), members) in self.from.kinds.iter().zip(&self.matrices).zip(by_kind) {
             let rational = catalog::is_bezier(kind.cell_type) && !weights.from.is_empty();

@@ -48,8 +48,11 @@ impl<'a> Context<'a> {
             cancelled: Cell::new(false),
             stage: Cell::new(ProgressStage { name: "", start: 0.0, end: 1.0 }),
         };
-        let result = catch_unwind(AssertUnwindSafe(|| job(&context)));
+        let result = catch_unwind(AssertUnwindSafe(|| crate::memory::begin_call().and_then(|()| job(&context))));
         let result = result.unwrap_or_else(|payload| Err(Error::from_panic(&*payload)));
+        // The progress function may have asked to stop after the job's last vote.
+        let is_cancelled = result.is_ok() && context.cancelled.get();
+        let result = if is_cancelled { Err(Error::new(ErrorKind::Cancelled, "cancelled")) } else { result };
         if size == 1 || result.as_ref().is_err_and(|error| error.kind() == ErrorKind::Communication) {
             return result;
         }

@@ -37,7 +37,11 @@ impl Threads {
 
     /// Starts the helpers on first use. If the system refuses them, the calling thread works alone.
     fn helpers(&self) -> Option<&ThreadPool> {
-        self.helpers.get_or_init(|| ThreadPoolBuilder::new().num_threads(self.count - 1).build().ok()).as_ref()
+        let start = || match memory::threads_with_room(self.count - 1) {
+            0 => None,
+            count => ThreadPoolBuilder::new().num_threads(count).build().ok(),
+        };
+        self.helpers.get_or_init(start).as_ref()
     }
 
     /// Calls `work` with each index below `count`. Each thread takes the next index as it becomes free.

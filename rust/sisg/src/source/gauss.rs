@@ -4,6 +4,7 @@ use super::gauss_fit::Fit;
 use crate::error::{Result, fail};
 use crate::field::Scheme;
 use crate::hash::mix_pair;
+use crate::memory;
 use crate::mesh::{Domain, Integers, Kind};
 
 pub struct GaussData {
@@ -25,7 +26,7 @@ impl GaussData {
         if let Some(offsets) = offsets.filter(|offsets| offsets.len() != domain.input_cells) {
             fail!(Field, "there are {} Gauss-point offsets for {} cells", offsets.len(), domain.input_cells);
         }
-        let (mut firsts, mut end) = (vec![None; domain.input_cells], 0);
+        let (mut firsts, mut end) = (memory::filled(None, domain.input_cells), 0);
         for cell in 0..cells.len() {
             let source = cells.source(cell);
             let Some(fit) = fits[usize::from(cells.kind_of[cell])].as_ref().filter(|_| firsts[source].is_none()) else {

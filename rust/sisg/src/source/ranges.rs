@@ -24,7 +24,6 @@ impl<'a> CellRanges<'a> {
     pub fn new(input: SourceField<'a>, space: &'a FunctionSpace, context: &Context) -> Result<Self> {
         let mut evaluated = Vec::new();
         if matches!(input.representation, Representation::Nodal { .. }) && !input.is_in_target_basis() {
-            memory::require(16.0 * (input.domain.source.len() * input.outputs()) as f64, "the input's local ranges")?;
             evaluated = context.threads.map(0..space.dofs.blocks.len(), |index| evaluate(input, space, index));
         }
         Ok(Self { input, space, evaluated })
@@ -82,7 +81,7 @@ pub fn largest_differences(
                 vector::update(values.as_flattened_mut(), smoothed.as_flattened(), |value, result| *value -= result);
             }
         };
-        let mut largest = vec![vec![0.0_f64; block.cells.len()]; results.len()];
+        let mut largest = vec![memory::zeros::<f64>(block.cells.len()); results.len()];
         sample(input, space, index, &rule, subtract, |slot, output, range| {
             if outputs.contains(&output) {
                 largest[output - first][slot] = largest[output - first][slot].max(range.magnitude());
@@ -101,7 +100,7 @@ fn evaluate(input: SourceField, space: &FunctionSpace, index: usize) -> Vec<Inte
     if input.degree(block.kind) > 1 || distortion.added_degree() > 0 {
         rules.push(rule_for(block, domain, distortion, input.degree(block.kind)));
     }
-    let mut ranges = vec![Interval::EMPTY; block.cells.len() * input.outputs()];
+    let mut ranges = memory::filled(Interval::EMPTY, block.cells.len() * input.outputs());
     for rule in &rules {
         sample(
             input,

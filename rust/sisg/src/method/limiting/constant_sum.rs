@@ -123,7 +123,7 @@ impl Mixture<'_, '_> {
         })?;
         let of_parts = responses.chunks(width * width).zip(debts.chunks(width)).zip(&self.measures);
         let potentials: Vec<f64> =
-            of_parts.flat_map(|((response, debts), &measure)| potentials(response, debts, measure)).collect();
+            memory::collect(of_parts.flat_map(|((response, debts), &measure)| potentials(response, debts, measure)));
         for node in 0..space.dofs.count {
             let (total, potentials) = (self.room_at(node, &mut room), &potentials[self.start(node)..][..width]);
             if total > 0.0 {

@@ -3,6 +3,7 @@
 
 use super::limiter::Limiter;
 use crate::error::{Result, fail};
+use crate::memory;
 use crate::space::Term;
 
 /// The search needs a few dozen rounds. The limit keeps one that fails from hanging the host.
@@ -53,7 +54,7 @@ fn miss(limiter: &Limiter, node: usize) -> f64 {
 
 fn pushes(limiter: &Limiter) -> Result<Pushes> {
     let (dofs, bounds) = (&limiter.masses.space.dofs, &limiter.bounds);
-    let mut pushes = Pushes { up: vec![0.0; dofs.count], down: vec![0.0; dofs.count] };
+    let mut pushes = Pushes { up: memory::zeros::<f64>(dofs.count), down: memory::zeros::<f64>(dofs.count) };
     for (node, terms) in dofs.constraints.rows() {
         let wanted = AIM * miss(limiter, node);
         // Each master gives up the same share of its room in the direction that helps.

@@ -9,6 +9,7 @@ use std::sync::OnceLock;
 use super::bounds::Bounds;
 use crate::cell_loop::{BlockVector, FunctionSpace, build_once, cell_loop};
 use crate::error::Result;
+use crate::memory;
 use crate::parallel::{CHUNK, Context};
 
 /// An excess moves one cell in each round. The projection's ringing has died down after so many.
@@ -202,7 +203,7 @@ impl Move {
 /// Collective: the shares of the unknowns and their copies.
 fn cell_shares(masses: Masses, context: &Context) -> Result<Vec<CellShare>> {
     let (dofs, lumped_mass) = (&masses.space.dofs, &masses.space.lumped_mass);
-    let mut counts = vec![0.0_f64; dofs.count];
+    let mut counts = memory::zeros::<f64>(dofs.count);
     cell_loop(dofs, &context.threads, &[], &mut counts, |index, _, y| {
         dofs.blocks[index].nodes.iter().for_each(|&node| y[usize::from(node)] += 1.0)
     });

@@ -9,6 +9,7 @@ use crate::element::{Rule, Shape};
 use crate::error::Result;
 use crate::interval::Interval;
 use crate::linalg::vector;
+use crate::memory;
 use crate::parallel::{Context, Threads};
 use crate::solve::Summary;
 use crate::source::{Evaluator, SourceField};
@@ -136,7 +137,7 @@ pub fn count_cells(
     counts: impl Fn(usize) -> bool + Sync,
     context: &Context,
 ) -> Result<Vec<f64>> {
-    let (mut cells, first_slots) = (vec![0.0; space.dofs.count], first_slots(space));
+    let (mut cells, first_slots) = (memory::zeros::<f64>(space.dofs.count), first_slots(space));
     cell_loop(&space.dofs, &context.threads, &[], &mut cells, |index, _, sums| {
         let block = &space.dofs.blocks[index];
         for slot in (0..block.cells.len()).filter(|slot| counts(first_slots[index] + slot)) {

@@ -10,6 +10,7 @@ use serde::{Deserialize, Serialize};
 use super::cuboid::{Cuboid, Orientation, Precision};
 use crate::error::{Result, fail};
 use crate::hash::mix;
+use crate::memory;
 use crate::mesh::{Domain, not_cartesian};
 use crate::options::Options;
 use crate::parallel::{CHUNK, Context, Reduction};
@@ -148,7 +149,8 @@ impl Survey<'_> {
     /// since the rounding error of one cell's would add up along a row.
     fn align(&self, models: &mut [Cuboid], context: &Context) -> Result<(Vec<Site>, Vec<Point>)> {
         let tolerances = self.tolerances(models);
-        let (mut sites, mut centres) = (vec![Site::default(); self.cells.len()], vec![[0.0; 3]; self.cells.len()]);
+        let (mut sites, mut centres) =
+            (memory::filled(Site::default(), self.cells.len()), memory::filled([0.0; 3], self.cells.len()));
         let chunks = self.cells.chunks(CHUNK).zip(sites.chunks_mut(CHUNK).zip(centres.chunks_mut(CHUNK)));
         let chunks = context.threads.map(chunks, |(cells, (sites, centres))| {
             let mut sums = BTreeMap::<usize, EdgeSum>::new();

@@ -118,7 +118,7 @@ impl Recovery for Siac {
             for (output, weights) in uses {
                 let (grids, index) = (&passes[lattice.dimension - 1], output - components.start);
                 if std::mem::replace(&mut is_set[index], true) {
-                    term.resize(space.dofs.count, 0.0);
+                    make_room(&mut term, space.dofs.count);
                     means.sum(grids, weights, space, lattice, &mut term, threads);
                     solutions[index].iter_mut().zip(&term).for_each(|(x, term)| *x += term);
                 } else {
@@ -140,7 +140,7 @@ impl Filter {
     /// Collective.
     fn new(problem: &Problem, context: &Context) -> Result<Self> {
         let (Request { input, options, .. }, space) = (problem.request, problem.space());
-        let cells = space.dofs.blocks.iter().flat_map(|block| &block.cells).copied().collect();
+        let cells = memory::collect(space.dofs.blocks.iter().flat_map(|block| &block.cells).copied());
         let lattice = Lattice::new(input.domain, space.dimension, cells, options, context)?;
         Ok(Self {
             means: NodeMeans::new(space, &lattice, context)?,
@@ -169,7 +169,7 @@ impl Filter {
         self.degree = degree;
         let length = self.neighbours[&degree].rows[0].slots * (degree + 1).pow(space.dimension as u32);
         self.samples.resize(input.width, Vec::new());
-        self.samples.iter_mut().try_for_each(|samples| make_room(samples, length))?;
+        self.samples.iter_mut().for_each(|samples| make_room(samples, length));
         sample(input, degree, space, &self.lattice, &mut self.samples, &context.threads);
         Ok(())
     }
@@ -181,7 +181,7 @@ impl Filter {
         let (own, mut input) = (self.lattice.sites.len(), &mut self.samples[partial.component]);
         for ((axis, rows), output) in all_rows.iter().enumerate().zip(&mut self.passes) {
             let lines = nodes.pow(axis as u32) * points.pow((space.dimension - 1 - axis) as u32);
-            make_room(output, all_rows.get(axis + 1).map_or(own, |next| next.slots) * nodes * lines)?;
+            make_room(output, all_rows.get(axis + 1).map_or(own, |next| next.slots) * nodes * lines);
             context.check()?;
             rows.halo.refresh_blocks(context, input, lines * points)?;
             let kernel = Kernel { degree: self.degree, derivative: partial.orders[axis] };
@@ -192,13 +192,11 @@ impl Filter {
     }
 }
 
-fn make_room(values: &mut Vec<f64>, length: usize) -> Result<()> {
+fn make_room(values: &mut Vec<f64>, length: usize) {
     if values.len() < length {
         *values = Vec::new();
-        memory::require(8.0 * length as f64, "the siac method")?;
-        *values = vec![0.0; length];
+        *values = memory::zeros(length);
     }
-    Ok(())
 }
 
 /// Collective. A row of one cell does not count, since the fit to it is the data itself.

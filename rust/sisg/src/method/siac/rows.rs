@@ -12,6 +12,7 @@ use super::kernel::Room;
 use super::lattice::{Lattice, Site};
 use crate::error::{Error, Result};
 use crate::hash::mix_pair;
+use crate::memory;
 use crate::mesh::{Domain, not_cartesian};
 use crate::parallel::{Context, FromRank, Halo, RemoteEntry};
 
@@ -85,21 +86,21 @@ impl Rows {
             for (address, home, name) in context.ask(questions, answer)? {
                 let entry = (own + copies.len()) as u32;
                 slot_of_copy.insert(address, entry);
-                copies.push(RemoteEntry { entry, home, name });
+                memory::push(&mut copies, RemoteEntry { entry, home, name });
             }
         }
 
         let slot_of =
             |site: Site| sorted.find(&site).or(slot_of_copy.get(&Address::of(&site, sorted.lattice)).copied());
-        let (mut chain, mut links, mut rooms) = (Vec::new(), vec![0; own], vec![Room::default(); own]);
+        let (mut chain, mut links, mut rooms) = (Vec::new(), memory::zeros(own), memory::filled(Room::default(), own));
         let mut distinct_rooms = BTreeSet::new();
         for stretch in sorted.stretches() {
             let start = chain.len();
-            chain.extend(sorted.beyond(stretch[0].1, -1).take(reach).map_while(slot_of));
+            memory::extend(&mut chain, sorted.beyond(stretch[0].1, -1).take(reach).map_while(slot_of));
             chain[start..].reverse();
             let first = chain.len();
-            chain.extend(stretch.iter().map(|&(_, slot)| slot));
-            chain.extend(sorted.beyond(stretch[stretch.len() - 1].1, 1).take(reach).map_while(slot_of));
+            memory::extend(&mut chain, stretch.iter().map(|&(_, slot)| slot));
+            memory::extend(&mut chain, sorted.beyond(stretch[stretch.len() - 1].1, 1).take(reach).map_while(slot_of));
             let mut last = None;
             for (link, &(_, slot)) in (first..).zip(stretch) {
                 let [before, after] = [link - start, chain.len() - 1 - link].map(|cells| cells.min(reach) as u8);
@@ -133,7 +134,7 @@ fn register(lattice: &Lattice, context: &Context) -> Result<Register> {
     for FromRank { rank, value: (address, slot) } in
         context.post(entries.map(|entry| (entry.0.registrar(context), entry)))?
     {
-        if register.insert(address, FromRank { rank, value: slot }).is_some() {
+        if memory::with_room(&mut register).insert(address, FromRank { rank, value: slot }).is_some() {
             return Err(repeated(format!("a cell of rank {rank}")));
         }
     }
@@ -142,7 +143,7 @@ fn register(lattice: &Lattice, context: &Context) -> Result<Register> {
 
 impl<'a> Sorted<'a> {
     fn new(lattice: &'a Lattice, axis: usize) -> Self {
-        let mut cells: Vec<_> = lattice.sites.iter().map(|site| Self::key(site, axis)).zip(0..).collect();
+        let mut cells: Vec<_> = memory::collect(lattice.sites.iter().map(|site| Self::key(site, axis)).zip(0..));
         cells.sort_unstable_by_key(|&(key, _)| key);
         Self { lattice, axis, cells }
     }

@@ -2,6 +2,7 @@
 //! Merging their sides would smooth away the jump that they are there for.
 
 use crate::index::Selection;
+use crate::memory;
 
 /// The points of such cells, which must stay apart. `representative` is the outcome of merging them all the same.
 pub fn cohesive_points(selection: Selection, representative: &[u32]) -> Vec<u32> {
@@ -11,12 +12,13 @@ pub fn cohesive_points(selection: Selection, representative: &[u32]) -> Vec<u32>
         let corners = || cells.corners(cell);
         corners().all(|point| corners().filter(|&other| first(other) == first(point)).count() == 2)
     };
-    let doubled: Vec<usize> = selection.iter().filter(|&cell| selection.dimension > 1 && is_doubled(cell)).collect();
+    let doubled: Vec<usize> =
+        memory::collect(selection.iter().filter(|&cell| selection.dimension > 1 && is_doubled(cell)));
     if doubled.is_empty() {
         return Vec::new();
     }
     // A flat cell with points of its own joins nothing.
-    let mut is_used = vec![false; cells.points.len()];
+    let mut is_used = memory::zeros::<bool>(cells.points.len());
     for cell in selection.iter().filter(|cell| doubled.binary_search(cell).is_err()) {
         cells.nodes(cell).iter().for_each(|&point| is_used[point as usize] = true);
     }
@@ -24,5 +26,5 @@ pub fn cohesive_points(selection: Selection, representative: &[u32]) -> Vec<u32>
         let used = || nodes.iter().copied().filter(|&point| is_used[point as usize]);
         used().any(|point| used().any(|other| other != point && first(other) == first(point)))
     };
-    doubled.into_iter().map(|cell| cells.nodes(cell)).filter(joins_two_sides).flatten().copied().collect()
+    memory::collect(doubled.into_iter().map(|cell| cells.nodes(cell)).filter(joins_two_sides).flatten().copied())
 }

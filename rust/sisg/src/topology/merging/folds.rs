@@ -10,6 +10,7 @@ use super::Merged;
 use crate::error::Result;
 use crate::hash::{mix_pair, mix_set};
 use crate::index::for_each_side;
+use crate::memory;
 use crate::mesh::Cells;
 use crate::parallel::{CHUNK, Context};
 use crate::point::{Point, cross, dot, ring_normal, scale, step, sub, unit};
@@ -53,7 +54,7 @@ pub fn find_sheets(cells: &Cells, merged: &Merged, degrees: f64, context: &Conte
     let least_cosine = (degrees.to_radians() + ANGLE_ROUNDING).min(std::f64::consts::PI).cos();
     // By representative: the entries of the connectivity that have it, each with its cell.
     let mut entries: Vec<[u32; 3]> = Vec::new();
-    let mut is_wanted = vec![false; cells.points.len()];
+    let mut is_wanted = memory::zeros::<bool>(cells.points.len());
     for cell in (0..cells.len()).filter(|&cell| matches!(cells.kind(cell).dimension, 1 | 2)) {
         cells.nodes(cell).iter().for_each(|&point| is_wanted[merged.representative[point as usize] as usize] = true);
     }
@@ -61,21 +62,24 @@ pub fn find_sheets(cells: &Cells, merged: &Merged, degrees: f64, context: &Conte
     for cell in 0..cells.len() {
         let own = cells.nodes(cell).iter().zip(cells.offsets[cell]..);
         let own = own.map(|(&point, entry)| [merged.representative[point as usize], entry, cell as u32]);
-        entries.extend(own.filter(|&[point, ..]| is_wanted[point as usize]));
+        memory::extend(&mut entries, own.filter(|&[point, ..]| is_wanted[point as usize]));
     }
     entries.sort_unstable();
     let sector = |&[_, entry, cell]: &[u32; 3]| sector(cells, merged, cell as usize, entry as usize);
 
-    let mut is_linked = vec![false; cells.points.len()];
+    let mut is_linked = memory::zeros::<bool>(cells.points.len());
     merged.linked().for_each(|(point, _)| is_linked[point as usize] = true);
     let inner: Vec<&[[u32; 3]]> =
-        entries.chunk_by(|a, b| a[0] == b[0]).filter(|at| !is_linked[at[0][0] as usize]).collect();
+        memory::collect(entries.chunk_by(|a, b| a[0] == b[0]).filter(|at| !is_linked[at[0][0] as usize]));
     let mut found = context.threads.map(inner.chunks(CHUNK), |points| {
         let mut found = Vec::new();
         for at_point in points {
             let sectors: Vec<Sector> = at_point.iter().map(sector).collect();
             let sheets = sheets_at(merged.key(at_point[0][0]), &sectors, least_cosine);
-            found.extend(at_point.iter().map(|&[_, entry, _]| entry).zip(sheets).filter(|&(_, sheet)| sheet != 0));
+            memory::extend(
+                &mut found,
+                at_point.iter().map(|&[_, entry, _]| entry).zip(sheets).filter(|&(_, sheet)| sheet != 0),
+            );
         }
         found
     });
@@ -92,11 +96,14 @@ pub fn find_sheets(cells: &Cells, merged: &Merged, degrees: f64, context: &Conte
     let (mut answers, mut rest) = (Vec::new(), &sectors[..]);
     for askers in askers.chunk_by(|a, b| a.0 == b.0) {
         let sheets = sheets_at(askers[0].0, rest.split_off(..askers.len()).expect("each asker sent one"), least_cosine);
-        answers.extend(askers.iter().zip(sheets).map(|(&(_, rank, entry), sheet)| (rank, (entry, sheet))));
+        memory::extend(
+            &mut answers,
+            askers.iter().zip(sheets).map(|(&(_, rank, entry), sheet)| (rank, (entry, sheet))),
+        );
     }
     found.push(context.post(answers)?.into_iter().map(|answer| answer.value).collect());
 
-    let mut sheets = vec![0; cells.connectivity.len()];
+    let mut sheets = memory::zeros(cells.connectivity.len());
     found.into_iter().flatten().for_each(|(entry, sheet)| sheets[entry as usize] = sheet);
     Ok(sheets)
 }

@@ -4,7 +4,6 @@
 
 use std::collections::BTreeMap;
 
-use rstar::RTree;
 use rstar::primitives::GeomWithData;
 use serde::{Deserialize, Serialize};
 
@@ -12,6 +11,7 @@ use super::Merged;
 use super::copies::{LoosePoint, radii_of_share};
 use crate::error::{Result, fail};
 use crate::index::Selection;
+use crate::memory;
 use crate::mesh::Cells;
 use crate::options::{AXIS_NAMES, Options};
 use crate::parallel::Context;
@@ -145,7 +145,7 @@ impl Periodicity {
             own.iter().filter(|(_, own)| neighbour.value.contains(own.wrapped)).map(|&(_, own)| (neighbour.rank, own))
         }))?;
         let all = own.iter().map(|(_, own)| own).chain(foreign.iter().map(|foreign| &foreign.value));
-        let tree = RTree::bulk_load(all.map(|candidate| GeomWithData::new(candidate.wrapped, candidate)).collect());
+        let tree = memory::tree(all.map(|candidate| GeomWithData::new(candidate.wrapped, candidate)));
 
         let judge = |&(point, own): &(u32, Candidate)| {
             let near =
@@ -167,6 +167,7 @@ impl Periodicity {
             };
             (point, found)
         };
+        memory::require((3 * own.len() * size_of::<(u32, SidePoint)>()) as f64, "the periodic sides")?;
         let mut points: BTreeMap<u32, SidePoint> = own.iter().map(judge).collect();
         agree_with_homes(&mut points, merged, context)?;
         let is_conforming = !context.any(points.values().any(|point| point.unmatched.is_some()))?;
@@ -185,7 +186,8 @@ impl Periodicity {
 /// The representatives on the sides that a visible cell or another rank has.
 fn candidates(extent: PeriodicBox, cells: &Cells, merged: &Merged, context: &Context) -> Vec<(u32, Candidate)> {
     let representative = |point: usize| merged.representative[point] as usize;
-    let (mut is_used, mut is_in_body) = (vec![false; cells.points.len()], vec![false; cells.points.len()]);
+    let (mut is_used, mut is_in_body) =
+        (memory::zeros::<bool>(cells.points.len()), memory::zeros::<bool>(cells.points.len()));
     cells.visible_points().for_each(|point| is_used[representative(point)] = true);
     merged.shared.keys().for_each(|&point| is_used[point as usize] = true);
     let body = Selection { cells, dimension: merged.dimension, left_out: &[] };
@@ -210,7 +212,7 @@ fn candidates(extent: PeriodicBox, cells: &Cells, merged: &Merged, context: &Con
         (sides != [None; 3]).then_some((point, candidate))
     };
     let loose = radii_of_share(MATCHING_SHARE, cells, &merged.representative, &wanted, None, &context.threads);
-    loose.into_iter().filter_map(candidate).collect()
+    memory::collect(loose.into_iter().filter_map(candidate))
 }
 
 /// Collective. Each rank measures a shared point's radius on its own cells, so at the very limit they may judge

@@ -3,7 +3,6 @@
 use std::collections::BTreeMap;
 
 use hashbrown::HashMap;
-use rstar::RTree;
 use rstar::primitives::GeomWithData;
 use serde::{Deserialize, Serialize};
 
@@ -11,6 +10,7 @@ use super::copies::{LoosePoint, flatten, radii};
 use crate::error::Result;
 use crate::index::Border;
 use crate::index::Selection;
+use crate::memory;
 use crate::mesh::PointTag;
 use crate::parallel::{Context, FromRank};
 use crate::point::{Bounds, Point, distance};
@@ -70,7 +70,8 @@ pub fn shared_points(
     let mut matches = matcher.link(loose)?;
     if context.any(matches.overlaps)? {
         // Pieces overlap without ghost flags, so inner points are shared too.
-        let all_points = radii(cells, representative, &vec![true; cells.points.len()], None, &context.threads);
+        let all_points =
+            radii(cells, representative, &memory::filled(true, cells.points.len()), None, &context.threads);
         matches = matcher.link(&all_points)?;
     }
     lowest_keys(&matches.links, context)
@@ -100,7 +101,7 @@ pub fn unify(shared: &mut BTreeMap<u32, Key>, representative: &mut [u32]) -> boo
     let before = shared.len();
     let mut first = HashMap::new();
     shared.retain(|&point, key| {
-        representative[point as usize] = *first.entry(*key).or_insert(point);
+        representative[point as usize] = *memory::with_room(&mut first).entry(*key).or_insert(point);
         representative[point as usize] == point
     });
     flatten(representative);
@@ -124,7 +125,7 @@ impl Matcher<'_> {
         let acceptances =
             links.iter().map(|link| (link.peer, Acceptance { offered: link.peer_point, copy: link.point }));
         for FromRank { rank, value } in self.context.post(acceptances)? {
-            links.push(Link { point: value.offered, peer: rank, peer_point: value.copy });
+            memory::push(links, Link { point: value.offered, peer: rank, peer_point: value.copy });
         }
         links.sort_unstable();
         links.dedup();
@@ -153,8 +154,7 @@ impl Matcher<'_> {
     /// Links each offer to the representatives here that are its copies.
     fn match_offers(&self, offers: &[FromRank<Offer>]) -> Matches {
         let (cells, open) = (self.selection.cells, &self.border.open);
-        let tree =
-            RTree::bulk_load(offers.iter().map(|offer| GeomWithData::new(offer.value.position, offer)).collect());
+        let tree = memory::tree(offers.iter().map(|offer| GeomWithData::new(offer.value.position, offer)));
         let offers_near = |position, radius| tree.locate_in_envelope(Bounds::around(position, radius).envelope());
 
         // A radius is costly to find, so only points with an offer nearby get one.
@@ -176,13 +176,13 @@ impl Matcher<'_> {
 
         let mut links = Vec::new();
         // By point: whether it is an inner point here and a border point of another rank.
-        let mut inner = vec![false; cells.points.len()];
+        let mut inner = memory::zeros::<bool>(cells.points.len());
         for LoosePoint { point, radius } in radii(cells, representative, &wanted, among, &self.context.threads) {
             let index = point as usize;
             let position = cells.points[index];
             for FromRank { rank, value: offer } in offers_near(position, radius).map(|entry| entry.data) {
                 if offer.tag == cells.tag(index) && distance(position, offer.position) <= radius.min(offer.radius) {
-                    links.push(Link { point, peer: *rank, peer_point: offer.point });
+                    memory::push(&mut links, Link { point, peer: *rank, peer_point: offer.point });
                     inner[index] |= offer.on_border && !open[index];
                 }
             }
