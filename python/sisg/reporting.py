@@ -12,6 +12,8 @@ from .remarks import Cure, Remark, some_of
 if TYPE_CHECKING:
     from vtkmodules.vtkCommonDataModel import vtkDataObject
 
+    from ._native import Projector
+
 ARRAY_NAME = "sisg_report"
 #: The topic of the warning about results that lost a sign or the range of a fraction.
 UNPHYSICAL = "unphysical"
@@ -106,8 +108,8 @@ class Findings:
         is_warned = any(warning.topic == UNPHYSICAL for warning in self.warnings)
         return [note for note in self.notes if not (is_warned and note.topic == "overshoot")]
 
-    def add_mesh(self, library_report: str) -> None:
-        mesh = json.loads(library_report)["mesh"]
+    def add_mesh(self, report: MeshReport) -> None:
+        mesh: Any = dict(report)
         for text, topic in zip(mesh.pop("warnings"), mesh.pop("warning_topics")):
             self.warn(text, topic)
         self.mesh = mesh
@@ -127,6 +129,10 @@ class Findings:
             "warnings": [remark.line() for remark in self.warnings],
             "notes": [remark.line() for remark in self.notes],
         }
+
+
+def mesh_report(projector: Projector) -> MeshReport:
+    return json.loads(projector.report())["mesh"]
 
 
 def add_for_array(remarks: list[Remark], new: Remark) -> None:

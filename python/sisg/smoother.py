@@ -22,7 +22,7 @@ from .options import Options
 from .parallel import Ranks
 from .progress import Progress, ProgressBar
 from .remarks import RemarkLog
-from .reporting import Findings
+from .reporting import Findings, mesh_report
 from .signatures import takes_options
 
 if TYPE_CHECKING:
@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     from vtkmodules.vtkCommonDataModel import vtkDataObject, vtkDataSet
 
     from .datasets.composite import Tree
-    from .datasets.description import Description, Premises
+    from .datasets.description import Description, SetUp
     from .datasets.inventory import Inventory
     from .datasets.selection import Choice
     from .keywords import DatasetKeywords, SmootherKeywords
@@ -67,14 +67,6 @@ def smooth(
     return _with_warnings(smoother.run(dataset), RemarkLog())
 
 
-class _SetUp(NamedTuple):
-    """A projector, and what it was made for."""
-
-    projector: _native.Projector
-    premises: Premises
-    fingerprint: int
-
-
 class _Survey(NamedTuple):
     """All that the ranks must hear of each other before a step, in one reduction."""
 
@@ -94,7 +86,7 @@ class Smoother:
         """Checks the options. The first call sets up for its mesh."""
         #: How many times a mesh has been set up.
         self.setups = 0
-        self._set_up: _SetUp | None = None
+        self._set_up: SetUp | None = None
         self._ranks: Ranks | None = None
         self._bar = ProgressBar()
         self._options = Options(options)
@@ -153,7 +145,7 @@ class Smoother:
     ) -> Callable[[], vtkDataObject]:
         """Collective. Returns the local work that is left, which puts the result together."""
         from .datasets.composite import Tree
-        from .datasets.description import Description, Premises
+        from .datasets.description import Description, Premises, SetUp
         from .datasets.inventory import Inventory
         from .datasets.results import Results
         from .datasets.step import Step
@@ -186,11 +178,11 @@ class Smoother:
                 with ranks.telling_progress():
                     self._bar.begin(SET_UP_SHARE, "Reading the mesh")
             projector = _native.Projector(mesh.pieces, json.dumps(mesh.settings), ranks, self._bar)
-            self._set_up = _SetUp(projector, premises, mesh.fingerprint)
+            self._set_up = SetUp(projector, premises, mesh.fingerprint, mesh_report(projector))
             self.setups += 1
-        tree.leaves, projector = mesh.leaves, self._set_up.projector
-        findings.add_mesh(projector.report())
-        step = Step(tree, mesh, inventory, projector, ranks, self._bar, findings)
+        tree.leaves = mesh.leaves
+        findings.add_mesh(self._set_up.report)
+        step = Step(tree, mesh, inventory, self._set_up, ranks, self._bar, findings)
         step.smooth(wanted)
         if wanted and not findings.arrays:
             findings.note(
@@ -207,7 +199,7 @@ class Smoother:
         from .datasets.description import Description
 
         if self._set_up is not None:
-            projector, premises, fingerprint = self._set_up
+            projector, premises, fingerprint, _ = self._set_up
             with suppress(SisgError):
                 mesh = Description(tree, premises, ranks.threads)
                 is_same = mesh.fingerprint == fingerprint

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from .. import _native
 from ..options import Options
+from ..reporting import MeshReport
 from . import amr, geometry
 from .composite import Tree
 from .inventory import Inventory
@@ -47,3 +49,12 @@ class Description:
             self.settings.setdefault("degree", 1)
         count = self.settings["threads"]
         self.fingerprint = _native.fingerprint(self.pieces, count if isinstance(count, int) else 0)
+
+
+class SetUp(NamedTuple):
+    """A projector, what it was made for, and what it found."""
+
+    projector: _native.Projector
+    premises: Premises
+    fingerprint: int
+    report: MeshReport

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import NamedTuple
@@ -10,9 +9,10 @@ from typing import NamedTuple
 from .. import _native
 from ..abi import Mesh
 from ..parallel import Ranks
-from ..reporting import FieldReport, MeshReport
+from ..reporting import FieldReport, mesh_report
 from .composite import Leaf, Tree
 from .coverage import Coverage
+from .description import SetUp
 from .inventory import Inventory
 from .neighbourhood import FEWEST_BLOCKS, Neighbourhoods
 from .selection import Choice
@@ -36,13 +36,14 @@ class Scopes:
         tree: Tree,
         pieces: list[Mesh],
         inventory: Inventory,
-        projector: _native.Projector,
+        set_up: SetUp,
         ranks: Ranks,
         point_counts: Callable[[], list[int]],
     ) -> None:
-        self.whole = self._last = Scope(projector, None, range(len(pieces)), tree.leaves, pieces)
+        self.whole = Scope(set_up.projector, None, range(len(pieces)), tree.leaves, pieces)
+        self._last = self.whole
         self._inventory, self._ranks, self._point_counts = inventory, ranks, point_counts
-        mesh = _mesh_report(projector)
+        mesh = set_up.report
         self._dimension = mesh["dimension"]
         # New cells, folds, a periodic box and a doubtful mesh are decided for the mesh as a whole.
         self._may_narrow = (
@@ -75,14 +76,10 @@ class Scopes:
             leaves, pieces = [whole.leaves[k] for k in indices], [whole.pieces[k] for k in indices]
             self._last = Scope(set_up(pieces), near, indices, leaves, pieces)
         # Patches without a volume beside them would be taken for the body, and joined.
-        dimension = _mesh_report(self._last.projector)["dimension"]
+        dimension = mesh_report(self._last.projector)["dimension"]
         return self._last if dimension == self._dimension else whole
 
     def complete_report(self, report: FieldReport, choice: Choice, scope: Scope) -> None:
         """Makes the library's report on an array hold for the whole mesh."""
         if self._inventory.is_partial((choice.kind, choice.name)):
             self.coverage.reword(report, choice, scope.blocks)
-
-
-def _mesh_report(projector: _native.Projector) -> MeshReport:
-    return json.loads(projector.report())["mesh"]

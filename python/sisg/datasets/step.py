@@ -14,7 +14,7 @@ from ..progress import ProgressBar
 from ..reporting import FieldReport, Findings
 from . import fields
 from .composite import Tree
-from .description import Description
+from .description import Description, SetUp
 from .inventory import Inventory
 from .results import Output, Results
 from .scopes import Scope, Scopes
@@ -34,7 +34,7 @@ class Step:
         tree: Tree,
         mesh: Description,
         inventory: Inventory,
-        projector: _native.Projector,
+        set_up: SetUp,
         ranks: Ranks,
         bar: ProgressBar,
         findings: Findings,
@@ -42,9 +42,9 @@ class Step:
         self._tree, self._options, self._mesh = tree, tree.options, mesh
         self._inventory, self._ranks, self._bar, self._findings = inventory, ranks, bar, findings
         # Not a method, which would tie the step to its scopes and keep the arrays from being freed.
-        self._results = results = cache(lambda: _new_results(tree, projector))
+        self._results = results = cache(lambda: _new_results(tree, set_up.projector))
         self._scopes = Scopes(
-            tree, mesh.pieces, inventory, projector, ranks, lambda: results().point_counts
+            tree, mesh.pieces, inventory, set_up, ranks, lambda: results().point_counts
         )
 
     @property
