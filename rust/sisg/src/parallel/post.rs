@@ -1,12 +1,13 @@
 //! Carries values of any type between ranks, for set-up and for errors.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use super::{Context, Message, Reduction};
 use crate::error::{Result, fail};
+use crate::memory;
 use crate::point::{Bounds, Point};
 
 /// A value, with the rank that it came from.
@@ -31,13 +32,20 @@ impl Context<'_> {
     /// Sends the value of `root` to all. The communicator has no broadcast, so each byte goes
     /// through a maximum to which the other ranks give zero.
     pub(super) fn broadcast<T: Serialize + DeserializeOwned>(&self, root: usize, value: Option<&T>) -> Result<T> {
-        let bytes = value.filter(|_| self.rank == root).map(encode).unwrap_or_default();
+        let mut bytes = Vec::new();
+        if let Some(value) = value.filter(|_| self.rank == root) {
+            encode(value, &mut bytes);
+        }
+        decode(&mut &self.broadcast_bytes(bytes)?[..])
+    }
+
+    fn broadcast_bytes(&self, bytes: Vec<u8>) -> Result<Vec<u8>> {
         let mut length = [bytes.len() as f64];
         self.reduce_unchecked(&mut length, Reduction::Max)?;
         let mut numbers: Vec<f64> = bytes.into_iter().map(f64::from).collect();
         numbers.resize(length[0] as usize, 0.0);
         self.reduce_unchecked(&mut numbers, Reduction::Max)?;
-        decode(&numbers.into_iter().map(|byte| byte as u8).collect::<Vec<_>>())
+        Ok(numbers.into_iter().map(|byte| byte as u8).collect())
     }
 
     /// What a message calls a rank's cell or point.
@@ -70,33 +78,65 @@ impl Context<'_> {
         &self,
         items: impl IntoIterator<Item = (usize, T)>,
     ) -> Result<Vec<FromRank<T>>> {
-        let mut parcels = BTreeMap::<usize, Vec<T>>::new();
-        items.into_iter().for_each(|(rank, item)| parcels.entry(rank).or_default().push(item));
-        let mut arrived = BTreeMap::from([(self.rank, parcels.remove(&self.rank).unwrap_or_default())]);
-        let mut outgoing = vec![Vec::new(); self.size];
-        parcels.into_iter().for_each(|(rank, parcel)| outgoing[rank] = encode(&parcel));
+        // The items for a rank follow each other in its parcel, with no count, so each must take some bytes.
+        const { assert!(size_of::<T>() > 0) };
+        let (mut own, mut parcels, mut encoded) = (Vec::new(), vec![Vec::new(); self.size], Vec::new());
+        for (rank, value) in items {
+            if rank == self.rank {
+                memory::push(&mut own, FromRank { rank, value });
+            } else {
+                encode(&value, &mut encoded);
+                memory::extend(&mut parcels[rank], encoded.drain(..));
+            }
+        }
+        self.receive(own, parcels)
+    }
+
+    /// The rest of [`post`](Self::post), which is compiled once for each type of item.
+    #[inline(never)]
+    fn receive<T: DeserializeOwned>(
+        &self,
+        mut own: Vec<FromRank<T>>,
+        parcels: Vec<Vec<u8>>,
+    ) -> Result<Vec<FromRank<T>>> {
+        let parcels = self.swap_parcels(parcels)?;
+        if !self.is_parallel() {
+            return Ok(own);
+        }
+        let mut arrived = Vec::new();
+        for (rank, parcel) in parcels.into_iter().enumerate() {
+            if rank == self.rank {
+                memory::reserve(&mut arrived, own.len());
+                arrived.append(&mut own);
+            }
+            let mut rest = &parcel[..];
+            while !rest.is_empty() {
+                memory::push(&mut arrived, FromRank { rank, value: decode(&mut rest)? });
+            }
+        }
+        Ok(arrived)
+    }
+
+    /// Sends each rank its parcel of bytes, and returns what each has sent here.
+    fn swap_parcels(&self, outgoing: Vec<Vec<u8>>) -> Result<Vec<Vec<u8>>> {
         let mut lengths: Vec<u64> = outgoing.iter().map(|bytes| bytes.len() as u64).collect();
         self.check()?;
         self.call(|communicator| communicator.all_to_all(&mut lengths))?;
-        let mut incoming: Vec<Vec<u8>> = lengths.iter().map(|&length| vec![0; length as usize]).collect();
+        let mut incoming: Vec<Vec<u8>> = lengths.iter().map(|&length| memory::zeros(length as usize)).collect();
         let mut messages: Vec<Message> = (outgoing.iter().zip(&mut incoming).enumerate())
             .map(|(peer, (send, receive))| Message { peer, send, receive })
             .filter(|message| message.send.len() + message.receive.len() > 0)
             .collect();
+        // A rank may have had no room for what it is sent.
+        self.check()?;
         self.exchange_unchecked(&mut messages)?;
-        for (rank, bytes) in incoming.iter().enumerate().filter(|(_, bytes)| !bytes.is_empty()) {
-            arrived.insert(rank, decode(bytes)?);
-        }
-        Ok(arrived
-            .into_iter()
-            .flat_map(|(rank, parcel)| parcel.into_iter().map(move |value| FromRank { rank, value }))
-            .collect())
+        Ok(incoming)
     }
 
     /// The `values` of all ranks, in the ranks' order.
     pub fn gather<T: Serialize + DeserializeOwned + Clone>(&self, values: Vec<T>) -> Result<Vec<T>> {
         let to_all = (0..self.size).flat_map(|rank| values.iter().map(move |value| (rank, value.clone())));
-        Ok(self.post(to_all)?.into_iter().map(|from| from.value).collect())
+        Ok(memory::collect(self.post(to_all)?.into_iter().map(|from| from.value)))
     }
 
     /// The distinct `values` of all ranks, in rising order.
@@ -120,16 +160,21 @@ impl Context<'_> {
         let asked = self.post(questions)?;
         let answers =
             self.post(asked.into_iter().filter_map(|question| Some((question.rank, answer(question.value)?))))?;
-        Ok(answers.into_iter().map(|answer| answer.value).collect())
+        Ok(memory::collect(answers.into_iter().map(|answer| answer.value)))
     }
 }
 
-fn encode<T: Serialize>(value: &T) -> Vec<u8> {
-    postcard::to_stdvec(value).expect("plain data always encodes")
+/// Adds `value` to the end of `bytes`.
+fn encode<T: Serialize>(value: &T, bytes: &mut Vec<u8>) {
+    postcard::to_io(value, bytes).expect("plain data always encodes");
 }
 
-fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Result<T> {
-    postcard::from_bytes(bytes).or_else(|cause| fail!(Internal, "a message from another rank is damaged: {cause}"))
+/// Takes a value from the start of `bytes`.
+fn decode<T: DeserializeOwned>(bytes: &mut &[u8]) -> Result<T> {
+    let taken = postcard::take_from_bytes(bytes);
+    let (value, rest) = taken.or_else(|cause| fail!(Internal, "a message from another rank is damaged: {cause}"))?;
+    *bytes = rest;
+    Ok(value)
 }
 
 #[cfg(test)]

@@ -3,7 +3,7 @@
 //! Each cell holds a grid of values. A pass takes those along its fastest index from Gauss points to nodes,
 //! and makes that index the slowest. So after a pass along each axis the indices are in their first order.
 
-use std::collections::BTreeMap;
+use hashbrown::HashMap;
 
 use super::kernel::{Kernel, Room};
 use super::rows::Rows;
@@ -17,7 +17,7 @@ const SIDE: usize = 16;
 pub struct Stencils {
     nodes: usize,
     /// For a window, of shape [cell][Gauss point][node], with the nodes padded to a SIMD width.
-    weights: BTreeMap<(Kernel, Room), Vec<f64>>,
+    weights: HashMap<(Kernel, Room), Vec<f64>>,
 }
 
 /// What one pass reads.
@@ -35,7 +35,7 @@ struct Pass<'a> {
 
 impl Stencils {
     pub fn new(nodes: usize) -> Self {
-        Self { nodes, weights: BTreeMap::new() }
+        Self { nodes, weights: HashMap::new() }
     }
 
     fn padded_nodes(&self) -> usize {

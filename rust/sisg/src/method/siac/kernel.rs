@@ -6,7 +6,7 @@
 use crate::element::{Matrix, Rule, Shape};
 
 /// The cells that follow without a gap on each side of one, up to some reach.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Room {
     pub before: u8,
     pub after: u8,
@@ -19,7 +19,7 @@ impl Room {
     }
 }
 
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Kernel {
     /// Of the data.
     pub degree: usize,

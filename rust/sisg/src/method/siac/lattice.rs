@@ -4,6 +4,7 @@
 
 use std::collections::BTreeMap;
 
+use hashbrown::HashMap;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
@@ -137,12 +138,13 @@ impl Survey<'_> {
     ) -> Result<Vec<T>> {
         let home = |part: u64| mix(part) as usize % context.size;
         let told = context.post(self.parts.iter().zip(values).map(|(&part, value)| (home(part), (part, value))))?;
-        let mut combined = BTreeMap::<u64, T>::new();
+        let mut combined = HashMap::<u64, T>::new();
         for &(part, value) in told.iter().map(|told| &told.value) {
             combined.entry(part).and_modify(|known| *known = combine(*known, value)).or_insert(value);
         }
         let answers = context.post(told.iter().map(|told| (told.rank, (told.value.0, combined[&told.value.0]))))?;
-        Ok(answers.into_iter().map(|answer| answer.value).collect::<BTreeMap<_, _>>().into_values().collect())
+        let by_part: HashMap<u64, T> = answers.into_iter().map(|answer| answer.value).collect();
+        Ok(self.parts.iter().map(|part| by_part[part]).collect())
     }
 
     /// Collective: each cell's frame, orientation and centre. The `models` get the mean edges of their parts,
@@ -153,7 +155,7 @@ impl Survey<'_> {
             (memory::filled(Site::default(), self.cells.len()), memory::filled([0.0; 3], self.cells.len()));
         let chunks = self.cells.chunks(CHUNK).zip(sites.chunks_mut(CHUNK).zip(centres.chunks_mut(CHUNK)));
         let chunks = context.threads.map(chunks, |(cells, (sites, centres))| {
-            let mut sums = BTreeMap::<usize, EdgeSum>::new();
+            let mut sums = HashMap::<usize, EdgeSum>::new();
             for (slot, &cell) in cells.iter().enumerate() {
                 let frame = self.parts.partition_point(|&part| part < part_of(self.domain, cell));
                 let aligned = self.cuboid(cell)?.aligned_with(&models[frame], self.dimension, tolerances[frame]);

@@ -11,8 +11,9 @@ mod rows;
 #[cfg(test)]
 mod tests;
 
-use std::collections::BTreeMap;
 use std::ops::Range;
+
+use hashbrown::HashMap;
 
 use super::patch::PatchRecovery;
 use super::problem::{Problem, Request};
@@ -44,7 +45,7 @@ struct Filter {
     means: NodeMeans,
     stencils: Stencils,
     /// By the degree of the data.
-    neighbours: BTreeMap<usize, Neighbours>,
+    neighbours: HashMap<usize, Neighbours>,
     /// Of the present field.
     degree: usize,
     /// The present field, as [component][slot][Gauss point].
@@ -145,7 +146,7 @@ impl Filter {
         Ok(Self {
             means: NodeMeans::new(space, &lattice, context)?,
             stencils: Stencils::new(space.highest_degree + 1),
-            neighbours: BTreeMap::new(),
+            neighbours: HashMap::new(),
             degree: 0,
             samples: Vec::new(),
             passes: Default::default(),

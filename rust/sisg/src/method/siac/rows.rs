@@ -3,9 +3,7 @@
 //! A row ends at the boundary, at a hole and at another part. Each rank keeps its own stretches of the rows,
 //! and copies of the few cells beyond their ends.
 
-use std::collections::{BTreeMap, BTreeSet};
-
-use hashbrown::HashMap;
+use hashbrown::{HashMap, HashSet};
 use serde::{Deserialize, Serialize};
 
 use super::kernel::Room;
@@ -24,7 +22,7 @@ pub struct Rows {
     /// By slot.
     pub rooms: Vec<Room>,
     /// Each room that occurs.
-    pub distinct_rooms: BTreeSet<Room>,
+    pub distinct_rooms: HashSet<Room>,
     /// The lattice's slots, and after them those of the copies.
     pub slots: usize,
     pub halo: Halo,
@@ -73,19 +71,19 @@ impl Rows {
     /// Collective.
     fn new(sorted: &Sorted, reach: usize, register: &Register, context: &Context) -> Result<Self> {
         let own = sorted.cells.len();
-        let (mut slot_of_copy, mut copies) = (BTreeMap::new(), Vec::new());
+        let (mut slot_of_copy, mut copies) = (HashMap::new(), Vec::new());
         if context.is_parallel() {
             let ends = sorted.stretches().flat_map(|stretch| [(stretch[0].1, -1), (stretch[stretch.len() - 1].1, 1)]);
             let beyond = ends.flat_map(|(slot, direction)| sorted.beyond(slot, direction).take(reach));
-            let lacking: BTreeSet<_> = beyond
-                .filter(|site| sorted.find(site).is_none())
-                .map(|site| Address::of(&site, sorted.lattice))
-                .collect();
+            let lacking = beyond.filter(|site| sorted.find(site).is_none());
+            let mut lacking = memory::collect(lacking.map(|site| Address::of(&site, sorted.lattice)));
+            lacking.sort_unstable();
+            lacking.dedup();
             let questions = lacking.into_iter().map(|address| (address.registrar(context), address));
             let answer = |address: Address| register.get(&address).map(|owner| (address, owner.rank, owner.value));
             for (address, home, name) in context.ask(questions, answer)? {
                 let entry = (own + copies.len()) as u32;
-                slot_of_copy.insert(address, entry);
+                memory::with_room(&mut slot_of_copy).insert(address, entry);
                 memory::push(&mut copies, RemoteEntry { entry, home, name });
             }
         }
@@ -93,7 +91,7 @@ impl Rows {
         let slot_of =
             |site: Site| sorted.find(&site).or(slot_of_copy.get(&Address::of(&site, sorted.lattice)).copied());
         let (mut chain, mut links, mut rooms) = (Vec::new(), memory::zeros(own), memory::filled(Room::default(), own));
-        let mut distinct_rooms = BTreeSet::new();
+        let mut distinct_rooms = HashSet::new();
         for stretch in sorted.stretches() {
             let start = chain.len();
             memory::extend(&mut chain, sorted.beyond(stretch[0].1, -1).take(reach).map_while(slot_of));
