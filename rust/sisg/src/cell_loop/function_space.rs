@@ -79,12 +79,12 @@ impl FunctionSpace {
         context.advance(0.5)?;
         let distortions = context.threads.map(dofs.blocks.iter(), |block| Distortion::of(block, &domain.source));
         let (integrals, surveys) = integrate_blocks::<I>(&dofs, &distortions, domain, &context.threads)?;
-        let flat: Vec<u32> = surveys.iter().flat_map(|survey| &survey.flat).copied().collect();
+        let flat: Vec<u32> = memory::collect(surveys.iter().flat_map(|survey| &survey.flat).copied());
         if context.any(!flat.is_empty())? {
             return Ok(Attempt::FlatCells(flat));
         }
 
-        let mut lumped_mass = vec![0.0; dofs.count];
+        let mut lumped_mass = memory::zeros(dofs.count);
         cell_loop(&dofs, &context.threads, &[], &mut lumped_mass, |index, _, y| {
             integrals[index].add_lumped_mass(&dofs.blocks[index], y)
         });
@@ -96,7 +96,7 @@ impl FunctionSpace {
             dimension: selection.dimension,
             measure: context.sum(vector::threaded_sum(&context.threads, &lumped_mass))?,
             highest_degree: context.max(own_degree as f64)? as usize,
-            tangled: surveys.iter().flat_map(|survey| &survey.tangled).copied().collect(),
+            tangled: memory::collect(surveys.iter().flat_map(|survey| &survey.tangled).copied()),
             measures: surveys.into_iter().map(|survey| survey.measures).collect(),
             components: OnceLock::new(),
             lumped_mass,

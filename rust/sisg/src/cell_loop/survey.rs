@@ -9,6 +9,7 @@ use super::distortion::Distortion;
 use super::geometry::Geometry;
 use super::validity::{is_flat, tangled_lanes};
 use crate::element::{Element, Rule};
+use crate::memory;
 use crate::mesh::Cells;
 use crate::point::{cross, dot, norm, sub};
 use crate::simd::{LANES, Lanes, ZERO, add_product};
@@ -46,7 +47,7 @@ impl Survey {
         let corners = Rule::nodes_of(Element::linear(lane_element(&cells.kinds[block.kind]).shape));
         let can_tangle = distortion != Distortion::Affine;
         let mut at_corners = can_tangle.then(|| Geometry::new(cells, block.kind, distortion, &corners));
-        let mut measures = Vec::with_capacity(block.cells.len().next_multiple_of(LANES));
+        let mut measures = memory::with_capacity(block.cells.len().next_multiple_of(LANES));
         let (mut flat, mut tangled, mut weights) = (Vec::new(), Vec::new(), Vec::new());
         for_each_batch(block, cells, |batch| {
             let cell = |lane: usize| batch.cell(lane) as u32;
@@ -71,7 +72,7 @@ impl Survey {
     fn of_simplices(block: &CellBlock, cells: &Cells, element: &Element) -> Self {
         let (dimension, mut flat) = (element.dimension(), Vec::new());
         let [first, second, third, fourth] = [0, 1, 2, 3].map(|k| element.corners[if k <= dimension { k } else { 0 }]);
-        let mut measures = vec![0.0; block.cells.len().next_multiple_of(LANES)];
+        let mut measures = memory::zeros::<f64>(block.cells.len().next_multiple_of(LANES));
         for (measure, &cell) in measures.iter_mut().zip(&block.cells) {
             let nodes = cells.nodes(cell as usize);
             let edge = |place: usize| sub(cells.points[nodes[place] as usize], cells.points[nodes[first] as usize]);

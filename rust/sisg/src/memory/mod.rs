@@ -9,9 +9,12 @@ mod headroom;
 mod limits;
 
 use std::hash::Hash;
+use std::mem::needs_drop;
 
 use bytemuck::Zeroable;
 use hashbrown::{HashMap, HashSet};
+use petgraph::graph::IndexType;
+use petgraph::unionfind::UnionFind;
 use rstar::{RTree, RTreeNode, RTreeObject};
 
 use crate::error::{Error, ErrorKind, Result};
@@ -19,6 +22,9 @@ pub use headroom::threads_with_room;
 
 /// Requests of fewer bytes are not worth the system calls that tell the free memory.
 const CHECKED_FROM: f64 = 32e6;
+
+/// A guess at the small vectors that an entry owns. It only sets how often the headroom is checked as they add up.
+const OWNED_BYTES: usize = 256;
 
 /// Fails if a call of the library has too little room even for its small vectors.
 pub fn begin_call() -> Result<()> {
@@ -85,6 +91,9 @@ growing!(HashSet<K>, [K; 3], K: Eq + Hash);
 /// Makes room for `count` more entries.
 #[inline]
 pub fn reserve<C: Growing>(container: &mut C, count: usize) {
+    if needs_drop::<C::Entry>() {
+        expect(OWNED_BYTES);
+    }
     let (length, capacity) = container.length_and_capacity();
     if capacity - length < count {
         grow(count.max(length) as f64 * size_of::<C::Entry>() as f64, &mut || container.try_grow(count));
@@ -110,7 +119,8 @@ pub fn extend<T>(values: &mut Vec<T>, items: impl IntoIterator<Item = T>) {
     let items = items.into_iter();
     let (least, most) = items.size_hint();
     reserve(values, least);
-    if most == Some(least) { values.extend(items) } else { items.for_each(|item| push(values, item)) }
+    let fits = most == Some(least) && !needs_drop::<T>();
+    if fits { values.extend(items) } else { items.for_each(|item| push(values, item)) }
 }
 
 /// The vector of `items`.
@@ -125,8 +135,25 @@ pub fn tree<T: RTreeObject>(items: impl IntoIterator<Item = T>) -> RTree<T> {
     let items = collect(items);
     // rstar cannot refuse. It copies the items as it splits them, and then puts each in a node.
     let bytes = items.len() * (2 * size_of::<T>() + 2 * size_of::<RTreeNode<T>>());
-    require(bytes as f64, "a search tree").unwrap_or_else(|error| unwind(error));
+    expect(bytes);
     RTree::bulk_load(items)
+}
+
+/// `count` sets of one member each.
+pub fn disjoint_sets<K: IndexType>(count: usize) -> UnionFind<K> {
+    expect(count * (size_of::<K>() + 1));
+    UnionFind::new(count)
+}
+
+/// Makes sure of `bytes` that are about to be taken by something that cannot refuse.
+pub fn expect(bytes: usize) {
+    require(bytes as f64, "the next step").unwrap_or_else(|error| unwind(error));
+}
+
+/// Lengthens or shortens `values` to `count` entries. New ones are copies of `value`.
+pub fn resize<T: Clone>(values: &mut Vec<T>, count: usize, value: T) {
+    reserve(values, count.saturating_sub(values.len()));
+    values.resize(count, value);
 }
 
 /// The `parts` one after another.

@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::Revolution;
 use crate::element::polytope::Polytope;
 use crate::element::{Element, catalog};
+use crate::memory;
 use crate::point::Point;
 
 /// What cells of one type and degree have in common.
@@ -176,21 +177,22 @@ impl Cells {
         let points = Lengths { first: self.points.len(), second: other.points.len() };
         let cells = Lengths { first: self.len(), second: other.len() };
         if !(self.sources.is_empty() && other.sources.is_empty() && first_source == self.len()) {
-            self.sources.extend(self.sources.len() as u32..cells.first as u32);
-            self.sources.extend((0..other.len()).map(|cell| (first_source + other.source(cell)) as u32));
+            let implied = self.sources.len() as u32..cells.first as u32;
+            memory::extend(&mut self.sources, implied);
+            memory::extend(&mut self.sources, (0..other.len()).map(|cell| (first_source + other.source(cell)) as u32));
         }
         if !(self.face_offsets.is_empty() && other.face_offsets.is_empty()) {
-            self.face_offsets.resize(cells.first + 1, 0);
+            memory::resize(&mut self.face_offsets, cells.first + 1, 0);
             let end = |cell: usize| self.faces.len() + other.face_offsets.get(cell + 1).unwrap_or(&0);
-            self.face_offsets.extend((0..other.len()).map(end));
-            self.faces.extend(&other.faces);
+            memory::extend(&mut self.face_offsets, (0..other.len()).map(end));
+            memory::extend(&mut self.faces, other.faces.iter().copied());
         }
         let kinds: Vec<u16> = other.kinds.iter().map(|&kind| self.intern(kind)).collect();
-        self.kind_of.extend(other.kind_of.iter().map(|&kind| kinds[usize::from(kind)]));
+        memory::extend(&mut self.kind_of, other.kind_of.iter().map(|&kind| kinds[usize::from(kind)]));
         let start = self.connectivity.len() as u32;
-        self.offsets.extend(other.offsets[1..].iter().map(|offset| start + offset));
-        self.connectivity.extend(other.connectivity.iter().map(|point| points.first as u32 + point));
-        self.points.extend(other.points);
+        memory::extend(&mut self.offsets, other.offsets[1..].iter().map(|offset| start + offset));
+        memory::extend(&mut self.connectivity, other.connectivity.iter().map(|point| points.first as u32 + point));
+        memory::extend(&mut self.points, other.points);
         self.epsilon = self.epsilon.max(other.epsilon);
         append_optional(&mut self.weights, other.weights, points, 1.0);
         append_optional(&mut self.parts, other.parts, points, 0);
@@ -210,8 +212,8 @@ pub struct Lengths {
 /// Joins two arrays of the given lengths, either of which may be empty to mean `default` throughout.
 pub fn append_optional<T: Clone>(first: &mut Vec<T>, second: Vec<T>, lengths: Lengths, default: T) {
     if !(first.is_empty() && second.is_empty()) {
-        first.resize(lengths.first, default.clone());
-        first.extend(second);
-        first.resize(lengths.first + lengths.second, default);
+        memory::resize(first, lengths.first, default.clone());
+        memory::extend(first, second);
+        memory::resize(first, lengths.first + lengths.second, default);
     }
 }

@@ -12,6 +12,7 @@ use super::transfer::{RationalWeights, Transfer};
 use super::{Cells, Mesh, Reals, Revolution, boxes, elevate, ingest, lobatto};
 use crate::error::{Error, Result};
 use crate::hash::mix_pair;
+use crate::memory;
 use crate::options::{Method, Options};
 use crate::parallel::{Context, Threads};
 use crate::point::place;
@@ -147,16 +148,19 @@ impl Domain {
         in_piece: impl Fn(Error) -> Error,
     ) -> Result<()> {
         let IngestedPiece { mesh, label, mut cells, input_cells, layout, straightened } = piece;
-        self.straightened.extend(straightened.iter().map(|cell| self.source.len() as u32 + cell));
+        memory::extend(&mut self.straightened, straightened.iter().map(|cell| self.source.len() as u32 + cell));
         let input_points = cells.points.len();
         let split = layout.is_some().then(|| Split::new(&mut cells, mesh.regions, sheets));
         let input_point = |point: u32| split.as_ref().map_or(point, |split| split.sources[point as usize]);
         if options.separate_blocks {
-            cells.parts = (0..cells.points.len()).map(|point| mix_pair(cells.part(point), mesh.block)).collect();
+            cells.parts = memory::collect((0..cells.points.len()).map(|point| mix_pair(cells.part(point), mesh.block)));
         }
         if let (Some(layout), Some(split)) = (layout, &split) {
             let first = self.input_points as u32;
-            self.point_sources.extend((0..cells.points.len() as u32).map(|point| first + input_point(point)));
+            memory::extend(
+                &mut self.point_sources,
+                (0..cells.points.len() as u32).map(|point| first + input_point(point)),
+            );
             if !self.is_elevated() {
                 let output = OutputMesh::rewired(mesh, &layout, &cells, split)?;
                 self.output.get_or_insert_default().push(output);
@@ -192,21 +196,21 @@ impl Domain {
             kinds[usize::from(self.source.kind_of[cell])] = *elevated.kind(cell);
         }
         elevated.kinds = kinds;
-        elevated.kind_of = self.source.kind_of.clone();
+        elevated.kind_of = memory::copy(&self.source.kind_of);
     }
 
     /// An input cell that the output lists more than once has been cut, into one cell for each of its elements.
     fn find_cut_cells(&mut self) {
         let meshes = self.output.iter().flatten().filter(|_| self.elevated.is_none());
         let counts: Vec<usize> =
-            meshes.flat_map(|mesh| mesh.cell_sources.chunk_by(i64::eq).map(<[i64]>::len)).collect();
+            memory::collect(meshes.flat_map(|mesh| mesh.cell_sources.chunk_by(i64::eq).map(<[i64]>::len)));
         if counts.iter().all(|&count| count == 1) {
             return;
         }
         let (mut first, mut elements) = (0, (0..self.source.len()).peekable());
         for (input_cell, count) in counts.into_iter().enumerate() {
             let own = std::iter::from_fn(|| elements.next_if(|&next| self.source.source(next) == input_cell));
-            self.cut_cells.extend(own.enumerate().map(|(index, _)| (first + index % count) as u32));
+            memory::extend(&mut self.cut_cells, own.enumerate().map(|(index, _)| (first + index % count) as u32));
             first += count;
         }
     }
@@ -261,7 +265,7 @@ impl Domain {
     pub fn separate_layers(&mut self, layers: &BTreeMap<u64, u64>) {
         let pieces: Vec<_> = self.pieces().filter_map(|(block, range)| Some((*layers.get(&block)?, range))).collect();
         for cells in self.source_and_elevated().filter(|_| !layers.is_empty()) {
-            let mut parts: Vec<u64> = (0..cells.points.len()).map(|point| cells.part(point)).collect();
+            let mut parts: Vec<u64> = memory::collect((0..cells.points.len()).map(|point| cells.part(point)));
             for (layer, range) in &pieces {
                 for point in range.clone().flat_map(|cell| cells.nodes(cell)).map(|&point| point as usize) {
                     parts[point] = mix_pair(cells.part(point), *layer);
@@ -274,7 +278,7 @@ impl Domain {
     /// Gives these points of the target, which has no ids, each an id of its own, so that nothing merges with them.
     pub fn keep_apart(&mut self, points: &[u32], rank: usize) {
         let target = self.elevated.as_mut().unwrap_or(&mut self.source);
-        target.ids = vec![0; target.points.len()];
+        target.ids = memory::zeros(target.points.len());
         points.iter().for_each(|&point| target.ids[point as usize] = mix_pair(point.into(), rank as u64) | 1);
     }
 

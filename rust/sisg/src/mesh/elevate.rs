@@ -46,7 +46,12 @@ pub fn elevate(source: &Cells, options: &Options) -> Result<Elevated> {
         kinds,
         offsets: vec![0],
         connectivity: memory::with_capacity(nodes as usize),
-        ..source.clone()
+        kind_of: memory::copy(&source.kind_of),
+        sources: memory::copy(&source.sources),
+        hidden: memory::copy(&source.hidden),
+        faces: memory::copy(&source.faces),
+        face_offsets: memory::copy(&source.face_offsets),
+        ..*source
     };
     let mut nearest = Vec::new();
     let mut point_of_name = HashMap::<u64, u32>::new();

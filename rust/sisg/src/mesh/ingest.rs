@@ -9,6 +9,7 @@ use crate::element::catalog::{self, Form};
 use crate::element::polytope::MAX_NODES;
 use crate::element::{Element, Shape};
 use crate::error::{Result, fail};
+use crate::memory;
 
 /// The bits of `vtkGhostType` for duplicate, refined and hidden cells.
 const LEFT_OUT_CELL: u8 = 1 | 8 | 32;
@@ -31,7 +32,7 @@ pub fn ingest(mesh: &Mesh, mut layout: Layout) -> Result<Cells> {
     } else {
         require_room(0.0, MOST_NODES_PER_ENTRY * layout.connectivity.len() as f64)?;
         cells.kind_of.clear();
-        cells.face_offsets.push(0);
+        memory::push(&mut cells.face_offsets, 0);
         for cell in 0..layout.len() {
             let form = forms.of(&layout, cell)?;
             Builder { cells: &mut cells, layout: &layout, cell }
@@ -39,12 +40,14 @@ pub fn ingest(mesh: &Mesh, mut layout: Layout) -> Result<Cells> {
                 .map_err(|e| e.at(format_args!("cell {cell}")))?;
         }
         require_room(0.0, cells.connectivity.len() as f64)?;
-        cells.hidden = cells.sources.iter().filter_map(|&source| hidden.get(source as usize).copied()).collect();
+        cells.hidden = memory::collect(cells.sources.iter().filter_map(|&source| hidden.get(source as usize).copied()));
     }
     cells.points = layout.points;
     unfold_padded_tets(&mut cells);
-    cells.ids =
-        mesh.global_ids.map(|ids| (0..ids.len()).map(|point| ids.get(point) as u64).collect()).unwrap_or_default();
+    cells.ids = mesh
+        .global_ids
+        .map(|ids| memory::collect((0..ids.len()).map(|point| ids.get(point) as u64)))
+        .unwrap_or_default();
     cells.weights = rational_weights(mesh, &cells)?;
     Ok(cells)
 }
@@ -92,13 +95,13 @@ fn hidden_cells(mesh: &Mesh, layout: &Layout) -> Vec<bool> {
         cell_flags.is_some_and(|flags| flags[cell] & LEFT_OUT_CELL != 0)
             || point_flags.is_some_and(|flags| points.any(|&point| flags[point as usize] & HIDDEN_POINT != 0))
     };
-    (0..layout.len()).map(hidden).collect()
+    memory::collect((0..layout.len()).map(hidden))
 }
 
 /// The weight of each point, which is one outside Bézier cells. Empty if all are one.
 fn rational_weights(mesh: &Mesh, cells: &Cells) -> Result<Vec<f64>> {
     let Some(given) = mesh.weights else { return Ok(Vec::new()) };
-    let mut weights = vec![1.0; given.len()];
+    let mut weights = memory::filled(1.0, given.len());
     for cell in (0..cells.len()).filter(|&cell| catalog::is_bezier(cells.kind(cell).cell_type)) {
         for point in cells.nodes(cell).iter().map(|&point| point as usize) {
             weights[point] = given.get(point);
@@ -120,7 +123,7 @@ fn reorder_in_place(forms: &mut Forms, layout: &mut Layout, cells: &mut Cells) -
     // By kind: the place in the VTK cell of each node, unless the nodes are in order already.
     let mut orders = Vec::<Option<&[usize]>>::new();
     let mut last_kind: Option<u16> = None;
-    cells.kind_of.reserve_exact(layout.len());
+    memory::reserve(&mut cells.kind_of, layout.len());
     while cells.len() < layout.len() {
         let cell = cells.len();
         let (element, reorder) = match forms.of(layout, cell)? {
@@ -182,8 +185,8 @@ impl Builder<'_> {
             Form::Prism(corners) => {
                 // The faces are the bottom, the top, and a quad on each edge of the bottom.
                 let n = corners as u16;
-                self.cells.faces.extend([n].into_iter().chain((0..n).rev()).chain([n]).chain(n..2 * n));
-                self.cells.faces.extend((0..n).flat_map(|k| [4, k, (k + 1) % n, n + (k + 1) % n, n + k]));
+                memory::extend(&mut self.cells.faces, [n].into_iter().chain((0..n).rev()).chain([n]).chain(n..2 * n));
+                memory::extend(&mut self.cells.faces, (0..n).flat_map(|k| [4, k, (k + 1) % n, n + (k + 1) % n, n + k]));
                 self.polytope(3, points)?;
             }
             Form::Polyhedron => self.polyhedron(mesh)?,
@@ -195,7 +198,10 @@ impl Builder<'_> {
         if ring.len() < Shape::Triangle.corners().len() {
             return Ok(());
         }
-        self.cells.faces.extend((0..ring.len()).flat_map(|k| [2, k as u16, ((k + 1) % ring.len()) as u16]));
+        memory::extend(
+            &mut self.cells.faces,
+            (0..ring.len()).flat_map(|k| [2, k as u16, ((k + 1) % ring.len()) as u16]),
+        );
         self.polytope(2, ring)
     }
 
@@ -204,6 +210,7 @@ impl Builder<'_> {
         let faces = &mut self.cells.faces;
         polyhedra::for_each_face(mesh.faces, self.cell, self.layout.points.len(), |ring| {
             if ring.len() >= 3 && nodes.len() <= MAX_NODES {
+                memory::reserve(faces, 1 + ring.len());
                 faces.push(ring.len() as u16);
                 for point in ring {
                     let place = nodes.iter().position(|node| node == point).unwrap_or(nodes.len());
@@ -236,11 +243,11 @@ impl Builder<'_> {
     fn push(&mut self, kind: Kind, nodes: impl Iterator<Item = u32>) {
         let cells = &mut *self.cells;
         let kind = cells.intern(kind);
-        cells.kind_of.push(kind);
-        cells.connectivity.extend(nodes);
-        cells.offsets.push(cells.connectivity.len() as u32);
-        cells.face_offsets.push(cells.faces.len());
-        cells.sources.push(self.cell as u32);
+        memory::push(&mut cells.kind_of, kind);
+        memory::extend(&mut cells.connectivity, nodes);
+        memory::push(&mut cells.offsets, cells.connectivity.len() as u32);
+        memory::push(&mut cells.face_offsets, cells.faces.len());
+        memory::push(&mut cells.sources, self.cell as u32);
     }
 }
 

@@ -17,7 +17,6 @@ const BYTES_PER_POINT: f64 = 130.0;
 const BYTES_PER_NODE: f64 = 16.0;
 
 /// A piece as VTK's unstructured grid, with every index known to be in range.
-#[derive(Clone)]
 pub struct Layout<'a> {
     pub points: Vec<Point>,
     /// The relative rounding error of the coordinates.
@@ -25,6 +24,17 @@ pub struct Layout<'a> {
     pub offsets: Vec<u32>,
     pub connectivity: Vec<u32>,
     types: CellTypes<'a>,
+}
+
+impl Clone for Layout<'_> {
+    fn clone(&self) -> Self {
+        Self {
+            points: memory::copy(&self.points),
+            offsets: memory::copy(&self.offsets),
+            connectivity: memory::copy(&self.connectivity),
+            ..*self
+        }
+    }
 }
 
 impl<'a> Layout<'a> {
@@ -176,7 +186,7 @@ fn read_offsets(offsets: Integers, total: usize, threads: &Threads) -> Result<Ve
 }
 
 fn read_connectivity(ids: Integers, offsets: &[u32], points: usize, threads: &Threads) -> Result<Vec<u32>> {
-    let mut connectivity = vec![0; ids.len()];
+    let mut connectivity = memory::zeros(ids.len());
     let largest = threads.map_chunks(&mut connectivity, |range, chunk| {
         // A negative id turns into a huge one, so one comparison finds both faults.
         let mut largest = 0;

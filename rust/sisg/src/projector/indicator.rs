@@ -2,6 +2,7 @@
 
 use crate::cell_loop::{Basis, FunctionSpace, Geometry, for_each_batch, lane_element, rule_for};
 use crate::error::Result;
+use crate::memory;
 use crate::parallel::Context;
 use crate::simd::{ZERO, add_product};
 use crate::source::{Evaluator, SourceField};
@@ -22,7 +23,7 @@ pub fn error_indicator(
     size: f64,
     context: &Context,
 ) -> Result<ErrorIndicator> {
-    let mut squares = vec![f64::NAN; input.domain.output_cells()];
+    let mut squares = memory::filled(f64::NAN, input.domain.output_cells());
     let Some(space) = space else { return Ok(ErrorIndicator { by_cell: squares, total: 0.0 }) };
     // In this unit no square overflows.
     let unit = if size.is_normal() { size } else { 1.0 };

@@ -81,7 +81,7 @@ pub fn largest_differences(
                 vector::update(values.as_flattened_mut(), smoothed.as_flattened(), |value, result| *value -= result);
             }
         };
-        let mut largest = vec![memory::zeros::<f64>(block.cells.len()); results.len()];
+        let mut largest = Vec::from_iter(results.iter().map(|_| memory::zeros::<f64>(block.cells.len())));
         sample(input, space, index, &rule, subtract, |slot, output, range| {
             if outputs.contains(&output) {
                 largest[output - first][slot] = largest[output - first][slot].max(range.magnitude());

@@ -1,9 +1,8 @@
 //! The connected parts of a mesh, each of which keeps its own integral.
 
-use petgraph::unionfind::UnionFind;
-
 use super::DofMap;
 use crate::error::Result;
+use crate::memory;
 use crate::parallel::{Context, Reduction};
 use crate::topology::{home, key};
 
@@ -21,7 +20,7 @@ pub struct Components {
 impl Components {
     /// Collective.
     pub fn new(dofs: &DofMap, context: &Context) -> Result<Self> {
-        let mut sets = UnionFind::<u32>::new(dofs.count);
+        let mut sets = memory::disjoint_sets::<u32>(dofs.count);
         for block in &dofs.blocks {
             for cell in (0..block.cells.len()).map(|slot| block.nodes_of(slot)) {
                 cell[1..]
@@ -33,11 +32,11 @@ impl Components {
             terms.for_each(|term| _ = sets.union(node as u32, term.master as u32));
         }
         let roots = sets.into_labeling();
-        let mut numbers = vec![f64::INFINITY; dofs.count];
+        let mut numbers = memory::filled(f64::INFINITY, dofs.count);
         let mut spanning = 0;
         if context.is_parallel() || !dofs.halo.is_empty() {
             // The least key in a component names the rank that numbers it. Keys stay exact below 2^21 ranks.
-            let mut leaders = numbers.clone();
+            let mut leaders = memory::copy(&numbers);
             dofs.halo
                 .shared()
                 .for_each(|node| leaders[roots[node] as usize] = key(context.rank, roots[node] as usize) as f64);
@@ -62,7 +61,7 @@ impl Components {
             }
             numbers[root as usize] as u32
         };
-        Ok(Self { of_node: roots.iter().map(number).collect(), spanning, count })
+        Ok(Self { of_node: memory::collect(roots.iter().map(number)), spanning, count })
     }
 
     pub fn count(&self) -> usize {
@@ -98,7 +97,7 @@ impl Components {
 
 /// Lowers the mark at each root to the least in its component on any rank.
 fn spread_least(dofs: &DofMap, roots: &[u32], marks: &mut [f64], context: &Context) -> Result<()> {
-    let mut at_nodes = vec![0.0; dofs.count];
+    let mut at_nodes = memory::zeros::<f64>(dofs.count);
     let mut changed = true;
     while context.any(changed)? {
         dofs.halo.shared().for_each(|node| at_nodes[node] = marks[roots[node] as usize]);

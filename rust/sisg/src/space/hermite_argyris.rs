@@ -11,6 +11,7 @@ use super::DofMap;
 use crate::element::{Element, Shape};
 use crate::error::{Result, fail};
 use crate::index::Selection;
+use crate::memory;
 use crate::mesh::Domain;
 use crate::options::Space;
 use crate::point::{Point, distance, dot, dual_basis, magnitude, mean, norm, step, sub};
@@ -113,7 +114,8 @@ impl<'a> HermiteArgyrisBasis<'a> {
             let across = sub(mean(element.shape.corners().iter().copied()), at);
             let first = if corners.len() == 1 { edges } else { [physical(across), [0.0; 3], [0.0; 3]] };
             let new = Site { first_unknown: self.unknown_count, frame: first, users: 0, end: 0.0 };
-            let Site { first_unknown: start, frame, users, end: last_end } = self.sites.entry(name).or_insert(new);
+            let Site { first_unknown: start, frame, users, end: last_end } =
+                memory::with_room(&mut self.sites).entry(name).or_insert(new);
             *users += 1;
             let mut directions = frame.map(|direction| dual.map(|row| dot(row, direction)));
             if dimension == 1 {

@@ -7,6 +7,7 @@ use hashbrown::HashMap;
 use super::constraints::{Constraints, Term};
 use crate::error::Result;
 use crate::lists::NONE;
+use crate::memory;
 use crate::mesh::Cells;
 use crate::parallel::{Context, RemoteEntry};
 use crate::point::Point;
@@ -43,7 +44,7 @@ impl<'a> Numbering<'a> {
     ) -> Self {
         let rank = context.rank;
         let hanging =
-            ties.keys().filter(|&&origin| home(origin) == rank).map(|&origin| (origin, origin as u32)).collect();
+            memory::collect(ties.keys().filter(|&&origin| home(origin) == rank).map(|&origin| (origin, origin as u32)));
         let (copies, displaced, of_image) = Default::default();
         let mut numbering = Self { count, of_point, copies, displaced, rank, cells, merged, ties, of_image, hanging };
         for (point, image @ Image { origin, .. }) in merged.linked() {
@@ -53,12 +54,12 @@ impl<'a> Numbering<'a> {
                 continue;
             }
             let node = numbering.node_of_point(point);
-            numbering.of_image.insert(image, node);
-            numbering.displaced.extend(is_on_side.then_some((node, cells.points[point as usize])));
+            memory::with_room(&mut numbering.of_image).insert(image, node);
+            memory::extend(&mut numbering.displaced, is_on_side.then_some((node, cells.points[point as usize])));
             match (is_original, ties.contains_key(&origin)) {
                 (true, _) => {}
                 // Each rank computes its hanging nodes itself.
-                (false, true) => numbering.hanging.push((origin, point)),
+                (false, true) => memory::push(&mut numbering.hanging, (origin, point)),
                 (false, false) => numbering.copy(node, origin),
             }
         }
@@ -72,14 +73,14 @@ impl<'a> Numbering<'a> {
             (self.merged.periodicity.as_ref().map(|found| found.extent), self.places_of_masters(context)?);
         let (mut nodes, mut rows) = (Vec::new(), Vec::new());
         for (origin, point) in std::mem::take(&mut self.hanging) {
-            nodes.push(self.node_of_point(point));
+            memory::push(&mut nodes, self.node_of_point(point));
             let (ties, at) = (self.ties, self.cells.points[point as usize]);
             let term = |&Master { key, weight }| {
                 let laps = extent.map_or([0; 3], |extent| extent.laps_between(places[&key], at));
                 let position = extent.map(|extent| extent.shifted(places[&key], laps));
                 Term { master: self.node_of_image(Image { origin: key, laps }, position) as usize, weight }
             };
-            rows.push(ties[&origin].iter().map(term).collect());
+            memory::push(&mut rows, ties[&origin].iter().map(term).collect());
         }
         Ok(Constraints::new(nodes, &rows))
     }

@@ -3,6 +3,7 @@
 use crate::hash::mix;
 use crate::index::Selection;
 use crate::lists::Lists;
+use crate::memory;
 use crate::parallel::Threads;
 use crate::point::{Bounds, Point};
 
@@ -24,16 +25,16 @@ struct Cut {
 pub fn cell_order(selection: Selection, threads: &Threads) -> Vec<u32> {
     let cells = selection.cells;
     let mut order: Vec<u32> = if selection.is_everything() {
-        (0..cells.len() as u32).collect()
+        memory::collect(0..cells.len() as u32)
     } else {
-        selection.iter().map(|cell| cell as u32).collect()
+        memory::collect(selection.iter().map(|cell| cell as u32))
     };
     let first_point = |cell: u32| cells.connectivity[cells.offsets[cell as usize] as usize] as usize;
     let boxes = (cells.connectivity.len() / cells.len().max(1) * order.len() / BOX_SIZE).next_power_of_two();
     if boxes > FEW_BOXES {
         let pick = |sample: usize| order[(mix(sample as u64) % order.len() as u64) as usize];
         let mut samples: Vec<Point> =
-            (0..boxes * SAMPLES_PER_BOX).map(|sample| cells.points[first_point(pick(sample))]).collect();
+            memory::collect((0..boxes * SAMPLES_PER_BOX).map(|sample| cells.points[first_point(pick(sample))]));
         let mut cuts = vec![Cut::default(); boxes];
         halve(&mut samples, 1, &mut cuts);
         let box_of = threads.collect(cells.points.len(), |point| {

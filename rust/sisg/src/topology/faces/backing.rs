@@ -10,6 +10,7 @@ use crate::error::Result;
 use crate::hash::mix_set;
 use crate::index::Selection;
 use crate::index::for_each_side;
+use crate::memory;
 use crate::mesh::Cells;
 use crate::parallel::{CHUNK, Context};
 use crate::point::Bounds;
@@ -49,7 +50,7 @@ pub fn find_backings(cells: &Cells, faces: &[u32], merged: &Merged, context: &Co
     let faces = with_neighbours_faces(cells, faces, merged, context)?;
     let mut at_key = HashMap::<Key, Vec<u32>>::new();
     for (index, face) in faces.iter().enumerate() {
-        face.keys.iter().for_each(|&key| at_key.entry(key).or_default().push(index as u32));
+        face.keys.iter().for_each(|&key| memory::with_room(&mut at_key).entry(key).or_default().push(index as u32));
     }
     let is_on_face =
         context.threads.collect(cells.points.len(), |point| at_key.contains_key(&merged.key(point as u32)));
@@ -61,33 +62,33 @@ pub fn find_backings(cells: &Cells, faces: &[u32], merged: &Merged, context: &Co
             for_each_side(cells, cell, |_, points| {
                 let points: Vec<u32> = points.collect();
                 if points.iter().filter(|&&point| is_on_face[point as usize]).count() >= merged.dimension {
-                    sides.extend(cover(cell, &points, &faces, &at_key, merged));
+                    memory::extend(&mut sides, cover(cell, &points, &faces, &at_key, merged));
                 }
             });
         }
         sides
     });
-    let sides: Vec<CoveredSide> = sides.into_iter().flatten().collect();
+    let sides: Vec<CoveredSide> = memory::collect(sides.into_iter().flatten());
 
     // A sheet inside the body has a cell on either side. A baffle has too, but also a face for each.
     let mut users = HashMap::<u64, usize>::new();
     for signature in context.post(sides.iter().map(|side| (side.judge, side.signature)))? {
-        *users.entry(signature.value).or_default() += 1;
+        *memory::with_room(&mut users).entry(signature.value).or_default() += 1;
     }
     let questions = sides.iter().enumerate().map(|(index, side)| (side.judge, (index, side.signature)));
-    let mut cell_counts = vec![0; sides.len()];
+    let mut cell_counts = memory::zeros(sides.len());
     for (index, count) in context.ask(questions, |(index, signature)| Some((index, users[&signature])))? {
         cell_counts[index] = count;
     }
     let on_boundary = sides.into_iter().zip(cell_counts).filter(|(side, cells)| *cells <= side.faces_deep());
-    Ok(on_boundary.flat_map(|(side, _)| side.backings).collect())
+    Ok(memory::collect(on_boundary.flat_map(|(side, _)| side.backings)))
 }
 
 /// This rank's faces, and those of other ranks that it may have a cell for.
 fn with_neighbours_faces(cells: &Cells, faces: &[u32], merged: &Merged, context: &Context) -> Result<Vec<FaceKeys>> {
     let keys = |cell: u32| cells.nodes(cell as usize).iter().map(|&point| merged.key(point)).collect();
     let describe = |(&cell, index)| FaceKeys { rank: context.rank, index, keys: keys(cell) };
-    let mut all: Vec<FaceKeys> = faces.iter().zip(0..).map(describe).collect();
+    let mut all: Vec<FaceKeys> = memory::collect(faces.iter().zip(0..).map(describe));
     if context.is_parallel() {
         let shared = Bounds::of(merged.shared.keys().map(|&point| cells.points[point as usize]));
         let margin = if merged.shared.is_empty() { 0.0 } else { MARGIN * shared.diagonal() };
@@ -99,7 +100,7 @@ fn with_neighbours_faces(cells: &Cells, faces: &[u32], merged: &Merged, context:
                 let around = Bounds::of(cells.positions(cell as usize));
                 let near =
                     neighbours.iter().filter(|neighbour| neighbour.value.meets(&around.grown(around.diagonal())));
-                parcels.extend(near.map(|neighbour| (neighbour.rank, face.clone())));
+                memory::extend(&mut parcels, near.map(|neighbour| (neighbour.rank, face.clone())));
             }
         }
         all.extend(context.post(parcels)?.into_iter().map(|face| face.value));

@@ -1,10 +1,10 @@
 //! The connected bodies of the mesh, on all ranks. Two that only have boundary points merged are two.
 
 use hashbrown::{HashMap, HashSet};
-use petgraph::unionfind::UnionFind;
 
 use crate::error::Result;
 use crate::index::Selection;
+use crate::memory;
 use crate::mesh::Cells;
 use crate::parallel::Context;
 use crate::topology::{Key, Merged, home, key};
@@ -26,7 +26,7 @@ impl<'a> Bodies<'a> {
         context: &Context,
     ) -> Result<Self> {
         let cells = selection.cells;
-        let mut local = UnionFind::<u32>::new(cells.points.len());
+        let mut local = memory::disjoint_sets::<u32>(cells.points.len());
         for nodes in selection.iter().map(|cell| cells.nodes(cell)) {
             for &point in &nodes[1..] {
                 local.union(nodes[0], point);
@@ -63,7 +63,7 @@ fn name_groups(links: &[[Key; 2]]) -> HashMap<Key, Key> {
     let mut keys = links.as_flattened().to_vec();
     keys.sort_unstable();
     keys.dedup();
-    let mut groups = UnionFind::<usize>::new(keys.len());
+    let mut groups = memory::disjoint_sets::<usize>(keys.len());
     for link in links {
         let [a, b] = link.map(|key| keys.partition_point(|&other| other < key));
         groups.union(a, b);

@@ -6,6 +6,7 @@ use hashbrown::HashMap;
 
 use super::{Master, Tie};
 use crate::error::{Result, fail};
+use crate::memory;
 use crate::parallel::Context;
 use crate::topology::{Key, Merged, home};
 
@@ -26,7 +27,7 @@ pub fn resolve_chains(ties: Vec<Tie>, merged: &Merged, context: &Context) -> Res
     }
     let mut rows = choose_ties(ties, context)?;
     for _ in 0..MAX_ROUNDS {
-        let mut masters: Vec<Key> = rows.values().flatten().map(|master| master.key).collect();
+        let mut masters: Vec<Key> = memory::collect(rows.values().flatten().map(|master| master.key));
         masters.sort_unstable();
         masters.dedup();
         let hanging_masters = look_up(&rows, masters, context)?;
@@ -46,6 +47,8 @@ pub fn resolve_chains(ties: Vec<Tie>, merged: &Merged, context: &Context) -> Res
 fn choose_ties(ties: Vec<Tie>, context: &Context) -> Result<Rows> {
     let arrived = context.post(ties.into_iter().map(|tie| (home(tie.node), tie)))?;
     let mut ties: Vec<Tie> = arrived.into_iter().map(|tie| tie.value).collect();
+    // For the sort, and then for the tree of rows.
+    memory::expect(2 * size_of_val(&ties[..]));
     ties.sort_by(|a, b| a.node.cmp(&b.node).then(a.authority.precedence(&b.authority)));
     ties.dedup_by_key(|tie| tie.node);
     Ok(ties.into_iter().filter_map(|tie| Some((tie.node, normalise(tie.node, tie.masters)?))).collect())

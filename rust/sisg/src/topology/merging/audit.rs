@@ -9,6 +9,7 @@ use crate::error::Result;
 use crate::hash::mix_set;
 use crate::index::Border;
 use crate::index::Selection;
+use crate::memory;
 use crate::parallel::Context;
 use crate::point::Point;
 use crate::topology::{Key, home};
@@ -49,9 +50,9 @@ impl Audit<'_> {
         // Only corners count, since other nodes coincide wherever a fine cell meets a coarse one.
         let corners = |cell: usize| cells.corners(cell);
         // By representative: the last corner that it stood for, and whether it stands for two of one cell.
-        let mut last_seen = vec![Corner { cell: usize::MAX, point: 0 }; representative.len()];
-        let mut collapsed = vec![false; representative.len()];
-        let mut has_copies = vec![false; representative.len()];
+        let mut last_seen = memory::filled(Corner { cell: usize::MAX, point: 0 }, representative.len());
+        let mut collapsed = memory::zeros::<bool>(representative.len());
+        let mut has_copies = memory::zeros::<bool>(representative.len());
         for cell in selection.iter() {
             for point in corners(cell) {
                 let first = representative[point as usize] as usize;
@@ -66,7 +67,7 @@ impl Audit<'_> {
         for cell in selection.iter() {
             for lip in corners(cell).filter(|&point| has_copies[first(point)] && !collapsed[first(point)]) {
                 let mut tips = corners(cell).filter(|&point| !has_copies[first(point)]);
-                if tips.any(|tip| *beside.entry((tip, first(lip))).or_insert(lip) != lip) {
+                if tips.any(|tip| *memory::with_room(&mut beside).entry((tip, first(lip))).or_insert(lip) != lip) {
                     return Some(cells.points[lip as usize]);
                 }
             }
@@ -85,9 +86,9 @@ impl Audit<'_> {
         };
         let shares_inner_points = shared.keys().any(|&point| !border.open[point as usize]);
         let candidates: Vec<usize> = if copies > 0 || shares_inner_points {
-            selection.iter().filter(is_suspect).collect()
+            memory::collect(selection.iter().filter(is_suspect))
         } else {
-            border.cells.iter().map(|&cell| cell as usize).filter(is_suspect).collect()
+            memory::collect(border.cells.iter().map(|&cell| cell as usize).filter(is_suspect))
         };
         // Equal cells have equal hashes, which meet at the home of their greatest key.
         let signatures = candidates.into_iter().filter(|_| selection.dimension > 0).map(|cell| {

@@ -3,6 +3,7 @@
 
 use super::Merged;
 use crate::error::Result;
+use crate::memory;
 use crate::mesh::Domain;
 use crate::parallel::Context;
 
@@ -21,11 +22,11 @@ impl LowerBlocks {
             return Ok(None);
         }
         let of_body = (0..cells.len()).filter(|&cell| cells.kind(cell).dimension >= merged.dimension);
-        let mut of_body: Vec<u64> = of_body.map(|cell| domain.block_of(cell)).collect();
+        let mut of_body: Vec<u64> = memory::collect(of_body.map(|cell| domain.block_of(cell)));
         of_body.dedup();
         let of_body = context.union(of_body)?;
 
-        let mut groups = vec![None; cells.points.len()];
+        let mut groups = memory::filled(None, cells.points.len());
         for cell in (0..cells.len()).filter(|&cell| cells.kind(cell).dimension < merged.dimension) {
             let block = Some(domain.block_of(cell)).filter(|block| of_body.binary_search(block).is_err());
             cells.nodes(cell).iter().for_each(|&point| groups[point as usize] = block);
