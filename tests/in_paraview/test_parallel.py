@@ -167,3 +167,28 @@ def test_a_remark_is_shown_by_one_rank(run, inputs):
     assert len(run.outcome.messages()) - len(run.outcome.messages("ERR")) == len(notes), (
         run.outcome.output
     )
+
+
+OPTION_GOES_WRONG_ON_ONE_RANK = """
+from paraview import servermanager, simple
+rank = servermanager.vtkProcessModule.GetProcessModule().GetPartitionId()
+smoothed = simple.SISGSmooth(Input=simple.PointDatatoCellData(Input=simple.Wavelet()))
+for step, tolerances in enumerate([(1e-6, 1e-6), (1e-7, 5.0), (1e-8, 1e-8)]):
+    smoothed.Tolerance = tolerances[rank]
+    smoothed.UpdatePipeline()
+    points = smoothed.GetClientSideObject().GetOutputDataObject(0).GetNumberOfPoints()
+    print(f"step {step} on rank {rank} has points: {points > 0}", flush=True)
+"""
+
+
+def test_an_option_that_goes_wrong_on_one_rank_fails_that_step_on_all(user):
+    require("pvbatch")
+    script = user.home / "one_wrong_option.py"
+    script.write_text(OPTION_GOES_WRONG_ON_ONE_RANK)
+    said = launch(user, *mpiexec(2), "pvbatch", "--symmetric", script, **PRELOADED)
+    for step, has_points in enumerate([True, False, True]):
+        assert all(
+            f"step {step} on rank {rank} has points: {has_points}" in said for rank in (0, 1)
+        )
+    (message,) = Outcome(None, said).messages("rank 1: ")
+    assert "tolerance" in message
