@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from . import _native, abi, declaration
 from .abi import Array
 from .errors import ArgumentError, SisgWarning
+from .memory import shortage_as_error
 from .options import library_options
 from .parallel import Ranks
 from .reporting import FieldReport, MeshReport
@@ -74,7 +75,7 @@ class Projector:
             "cell_faces": (cell_faces, abi.integers),
         }
         self._ranks = Ranks(comm)
-        with self._ranks.together():
+        with shortage_as_error(), self._ranks.together():
             settings = {
                 "threads": self._ranks.threads,
                 **library_options(options, [*optional, "comm"]),
@@ -101,7 +102,7 @@ class Projector:
 
         Give `point_values` instead for discontinuous point data, or to differentiate point data.
         """
-        with self._ranks.together():
+        with shortage_as_error(), self._ranks.together():
             if cell_values is not None and point_values is None:
                 location, values = "cell", abi.reals(cell_values, "cell_values")
             elif point_values is not None and cell_values is None:

@@ -12,12 +12,11 @@ from typing import TYPE_CHECKING, Any, Callable, NamedTuple, NoReturn
 from . import _native, declaration, reporting
 from .errors import (
     ArgumentError,
-    OutOfMemoryError,
     SisgError,
     SisgWarning,
     UnphysicalWarning,
 )
-from .memory import require_room
+from .memory import require_room, shortage_as_error
 from .options import Options
 from .parallel import Ranks
 from .progress import Progress, ProgressBar
@@ -117,16 +116,15 @@ class Smoother:
         ranks = self._ranks = self._ranks or Ranks(self._options.comm)
         self._bar.listener, self._bar.end = progress, 0.0
         try:
-            finish = self._smooth(dataset, ranks, findings)
-            with ranks.together():
-                result = finish()
-                findings.warn_if_unphysical(self._options.cure_for_ringing)
-                reporting.attach(result, findings.as_report())
-                with ranks.telling_progress():
-                    self._bar.begin(1.0, "Smoothing")
-                    self._bar(1.0, "Done")
-        except MemoryError as error:
-            raise OutOfMemoryError(f"out of memory: {error}") from None
+            with shortage_as_error():
+                finish = self._smooth(dataset, ranks, findings)
+                with ranks.together():
+                    result = finish()
+                    findings.warn_if_unphysical(self._options.cure_for_ringing)
+                    reporting.attach(result, findings.as_report())
+                    with ranks.telling_progress():
+                        self._bar.begin(1.0, "Smoothing")
+                        self._bar(1.0, "Done")
         finally:
             self._bar.listener = None
             ranks.forget_failure()

@@ -18,6 +18,7 @@ from vtkmodules.vtkCommonDataModel import (
 from .. import abi
 from ..abi import Array, Mesh
 from ..errors import MeshError
+from ..memory import require_room_as_unstructured
 from .arrays import DEGREES, GHOSTS, view
 from .composite import Leaf
 
@@ -113,6 +114,7 @@ def as_unstructured(dataset: vtkDataSet) -> vtkUnstructuredGrid:
         return dataset
     from vtkmodules.vtkFiltersCore import vtkAppendFilter
 
+    require_room_as_unstructured(dataset, dataset.GetNumberOfCells())
     append = vtkAppendFilter()
     append.SetOutputPointsPrecision(append.DOUBLE_PRECISION)
     append.AddInputData(dataset)

@@ -14,6 +14,7 @@ from vtkmodules.vtkCommonDataModel import (
 from vtkmodules.vtkFiltersHyperTree import vtkHyperTreeGridToUnstructuredGrid
 
 from ..abi import Array
+from ..memory import require_room_as_unstructured
 from .arrays import from_numpy, view
 
 #: Rounded points still tell their places if the finest cell spans this many steps of Float32.
@@ -21,6 +22,7 @@ _STEPS_IN_A_CELL = 4
 
 
 def leaves_of(tree_grid: vtkHyperTreeGrid) -> vtkUnstructuredGrid:
+    require_room_as_unstructured(tree_grid, 2 * tree_grid.GetNumberOfLeaves())  # its arrays double
     convert = vtkHyperTreeGridToUnstructuredGrid()
     convert.SetInputData(tree_grid)
     convert.Update()

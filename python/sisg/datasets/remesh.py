@@ -13,6 +13,7 @@ from vtkmodules.vtkCommonDataModel import (
 )
 
 from ..abi import Array, OutputMesh
+from ..memory import require_room
 from .arrays import DEGREES, WEIGHTS, each_array, from_numpy, id_array, take
 from .geometry import POLYDATA_LISTS
 
@@ -83,6 +84,7 @@ def _cell_array(offsets: Array, connectivity: Array) -> vtkCellArray:
     cells = vtkCellArray()
     # Given id arrays, older VTK borrows their memory without keeping them.
     cells.SetData(id_array(offsets), id_array(connectivity))
+    require_room(offsets.nbytes + connectivity.nbytes)
     owned = vtkCellArray()
     owned.DeepCopy(cells)
     return owned
@@ -110,6 +112,7 @@ def _unstructured(mesh: OutputMesh) -> vtkUnstructuredGrid:
         mesh["face_connectivity"],
         mesh["cell_face_offsets"],
     )
+    require_room(2 * (face_offsets.nbytes + face_points.nbytes))  # VTK may copy the faces
     if len(face_points) == 0:
         output.SetCells(types, cells)
     elif hasattr(output, "SetPolyhedralCells"):
