@@ -51,6 +51,20 @@ impl<const W: usize> Pack<W> {
         pack
     }
 
+    /// The sum of the lanes.
+    #[inline(always)]
+    pub fn total(mut self) -> f64 {
+        // Halves are added first, since they lie side by side in a register.
+        let mut count = W;
+        while count > 1 {
+            for lane in 0..count / 2 {
+                self.0[lane] += self.0[lane + count.div_ceil(2)];
+            }
+            count = count.div_ceil(2);
+        }
+        self.0[0]
+    }
+
     /// Comparisons are quicker than `f64::min`, and no value here is NaN.
     #[inline(always)]
     pub fn min(self, other: Self) -> Self {

@@ -90,15 +90,18 @@ fn run_blocks<S: Pod + Send + Sync, V: Pod, R: Send>(
         let owned = rests.iter_mut().map(|rest| rest.split_off_mut(..block.owned.len()));
         owned.map(|owned| owned.expect("a vector has an entry for each node")).collect()
     });
-    let done = threads.map(shares.enumerate(), |(index, owned): (usize, Vec<&mut [S]>)| {
+    let done = threads.map(shares.enumerate(), |(index, mut owned): (usize, Vec<&mut [S]>)| {
         with_block_vectors(|x_local: &mut BlockVector<V>, y_local| {
             let (block, lanes) = (&dofs.blocks[index], lanes::<S, V>());
             gather(block, x, x_local);
             bytemuck::cast_slice_mut(&mut y_local[..block.local_count()]).fill(start);
             let result = work(index, x_local, y_local);
             let sums: &[S] = bytemuck::cast_slice(&y_local[..block.local_count()]);
-            for (lane, owned) in (0..lanes).zip(owned) {
-                owned.iter_mut().zip(sums.chunks_exact(lanes)).for_each(|(y, sums)| *y = sums[lane]);
+            match &mut owned[..] {
+                [only] if lanes == 1 => only.copy_from_slice(&sums[..only.len()]),
+                columns => (0..lanes).zip(columns).for_each(|(lane, owned)| {
+                    owned.iter_mut().zip(sums.chunks_exact(lanes)).for_each(|(y, sums)| *y = sums[lane])
+                }),
             }
             (result, sums[block.owned.len() * lanes..].to_vec())
         })
@@ -108,15 +111,18 @@ fn run_blocks<S: Pod + Send + Sync, V: Pod, R: Send>(
 
 fn gather<S: Pod, V: Pod>(block: &CellBlock, columns: &[&[S]], local: &mut BlockVector<V>) {
     let Some(last) = columns.last().filter(|last| !last.is_empty()) else { return };
-    let lanes = lanes::<S, V>();
-    let (owned, borrowed) = bytemuck::cast_slice_mut::<V, S>(local).split_at_mut(block.owned.len() * lanes);
-    for lane in 0..lanes {
-        let column = columns.get(lane).unwrap_or(last);
-        owned.chunks_exact_mut(lanes).zip(&column[block.owned.clone()]).for_each(|(local, &x)| local[lane] = x);
-        for (local, &node) in borrowed.chunks_exact_mut(lanes).zip(&block.borrowed) {
-            local[lane] = column[node as usize];
+    let (owned, borrowed) = local.split_at_mut(block.owned.len());
+    let read = |local: &mut V, node: usize| {
+        for (lane, entry) in bytemuck::cast_slice_mut(std::slice::from_mut(local)).iter_mut().enumerate() {
+            *entry = columns.get(lane).unwrap_or(last)[node];
         }
+    };
+    if lanes::<S, V>() == 1 {
+        owned.copy_from_slice(bytemuck::cast_slice(&last[block.owned.clone()]));
+    } else {
+        owned.iter_mut().zip(block.owned.clone()).for_each(|(local, node)| read(local, node));
     }
+    borrowed.iter_mut().zip(&block.borrowed).for_each(|(local, &node)| read(local, node as usize));
 }
 
 /// Lends `work` the thread's two block vectors.

@@ -1,11 +1,8 @@
 //! A small least-squares problem, solved for the weight that each datum has in the fit.
 //!
-//! It inverts the normal equations by elimination. At these sizes faer's QR is slower: it adds 15 to
-//! 25% to the patch method's set-up. The caller's columns are well scaled, so the digits are not missed.
+//! It inverts the normal equations by elimination. The caller's columns are well scaled, so the digits are not missed.
 
-use faer::linalg::matmul::matmul;
-use faer::{Accum, MatMut, MatRef, Par};
-
+use crate::pack::Pack;
 use crate::simd::vectorised;
 
 /// A column counts as determined if this share of its square is not explained by the earlier ones.
@@ -14,94 +11,201 @@ pub const LEAST_PIVOT: f64 = 1e-10;
 /// Entries are of size one, so a column whose square is below this holds only rounding.
 const ZERO_COLUMN: f64 = 1e-20;
 
+/// The rows that share a SIMD register.
+pub const ROWS_AT_ONCE: usize = 4;
+
+/// One column's entries in consecutive rows.
+pub type Rows = Pack<ROWS_AT_ONCE>;
+
 /// Its vectors are kept from one problem to the next.
 #[derive(Default)]
 pub struct LeastSquares {
+    rows: usize,
     columns: usize,
-    /// [datum][column]
-    design: Vec<f64>,
-    /// The inverse of Σ aaᵀ over the rows a of `design`, and that sum's diagonal.
-    inverse: Vec<f64>,
+    /// [group of rows][column]. Spare rows are zero.
+    design: Vec<Rows>,
+    /// The inverse of Σ aaᵀ over the rows a of `design`. Its rows are padded to whole packs.
+    inverse: Vec<Rows>,
+    /// The diagonal of that sum.
     squares: Vec<f64>,
-    scratch: Vec<f64>,
+    /// By column: a datum's weight is the product of its row with this.
+    weighting: Vec<Rows>,
+    weights: Vec<Rows>,
 }
 
 impl LeastSquares {
-    /// Starts a problem, and gives its zeroed rows to be filled.
-    pub fn start(&mut self, rows: usize, columns: usize) -> impl Iterator<Item = &mut [f64]> {
-        self.columns = columns;
-        self.design.clear();
-        self.design.resize(rows * columns, 0.0);
-        self.design.chunks_exact_mut(columns)
+    /// Starts a problem. The caller sets all rows, either in the design that this returns or by [`set_row`](Self::set_row).
+    pub fn start(&mut self, rows: usize, columns: usize) -> &mut [Rows] {
+        (self.rows, self.columns) = (rows, columns);
+        let length = rows.div_ceil(ROWS_AT_ONCE) * columns;
+        if self.design.len() < length {
+            self.design.resize(length, Rows::ZERO);
+        }
+        self.design[rows / ROWS_AT_ONCE * columns..length].fill(Rows::ZERO);
+        &mut self.design[..length]
+    }
+
+    pub fn set_row(&mut self, index: usize, row: &[f64]) {
+        let group = &mut self.design[index / ROWS_AT_ONCE * self.columns..];
+        group.iter_mut().zip(row).for_each(|(rows, &entry)| rows.0[index % ROWS_AT_ONCE] = entry);
     }
 
     /// Inverts the normal equations. Returns a column that the data do not determine, if there is one.
     pub fn invert(&mut self, least_pivot: f64) -> Option<usize> {
-        let n = self.columns;
-        let design = MatRef::from_row_major_slice(&self.design, self.design.len() / n, n);
-        self.inverse.resize(n * n, 0.0);
-        let normal = MatMut::from_column_major_slice_mut(&mut self.inverse, n, n);
-        matmul(normal, Accum::Replace, design.transpose(), design, 1.0, Par::Seq);
-        self.squares.clear();
-        self.squares.extend(self.inverse.iter().step_by(n + 1));
-        self.scratch.resize(n, 0.0);
-        let (matrix, squares, pivot_row) = (&mut self.inverse[..], &self.squares[..], &mut self.scratch[..]);
+        let (n, width) = (self.columns, self.columns.div_ceil(ROWS_AT_ONCE));
+        self.inverse.clear();
+        self.inverse.resize(n * width, Rows::ZERO);
+        self.squares.resize(n, 0.0);
+        self.weighting.resize(width, Rows::ZERO);
+        let design = &self.design[..self.rows.div_ceil(ROWS_AT_ONCE) * n];
+        let (matrix, squares, scratch) = (&mut self.inverse[..], &mut self.squares[..], &mut self.weighting[..]);
         // With the size of a quadratic in the plane or in space known, the loops unroll.
         let weak = vectorised(
             #[inline(always)]
             || match n {
-                6 => eliminate(6, matrix, squares, &mut [0.0; 6], least_pivot),
-                10 => eliminate(10, matrix, squares, &mut [0.0; 10], least_pivot),
-                _ => eliminate(n, matrix, squares, pivot_row, least_pivot),
+                6 => invert_normal_matrix(6, design, matrix, squares, &mut [Rows::ZERO; 2], least_pivot),
+                10 => invert_normal_matrix(10, design, matrix, squares, &mut [Rows::ZERO; 3], least_pivot),
+                _ => invert_normal_matrix(n, design, matrix, squares, scratch, least_pivot),
             },
         );
         // A dependence can hide behind several fair pivots, but not from the inverse.
-        weak.or_else(|| (0..n).rev().find(|&k| matrix[k * n + k] * squares[k] * LEAST_PIVOT > 1.0))
+        weak.or_else(|| (0..n).rev().find(|&k| entry(&matrix[k * width..], k) * squares[k] * LEAST_PIVOT > 1.0))
     }
 
-    /// Appends each datum's weight in the sum of the fit's coefficients times `factors`.
-    pub fn add_weights(&mut self, factors: impl Iterator<Item = f64>, weights: &mut Vec<f64>) {
-        let (combination, n) = (&mut self.scratch, self.columns);
-        combination.clear();
-        combination.resize(n, 0.0);
-        for (column, factor) in self.inverse.chunks_exact(n).zip(factors).filter(|(_, factor)| *factor != 0.0) {
-            combination.iter_mut().zip(column).for_each(|(sum, entry)| *sum += factor * entry);
+    /// Asks for the sum of the fit's first coefficients times `factors`.
+    pub fn select(&mut self, factors: impl Iterator<Item = f64>) {
+        self.weighting.fill(Rows::ZERO);
+        for (row, factor) in self.inverse.chunks_exact(self.weighting.len()).zip(factors) {
+            self.weighting.iter_mut().zip(row).for_each(|(sum, &entries)| *sum = *sum + entries * factor);
         }
-        // Every other term goes to a second sum, so that the additions do not wait for each other.
-        let (pairs, last) = combination.as_chunks::<2>();
-        weights.extend(self.design.chunks_exact(n).map(|row| {
-            let mut sums = [last.first().map_or(0.0, |factor| factor * row[n - 1]), 0.0];
-            for (entries, factors) in row.as_chunks::<2>().0.iter().zip(pairs) {
-                (0..2).for_each(|k| sums[k] += entries[k] * factors[k]);
-            }
-            sums[0] + sums[1]
-        }));
     }
+
+    /// By column: a datum's weight in the selected sum is the product of its row with this.
+    pub fn weighting(&self) -> &[f64] {
+        &bytemuck::cast_slice(&self.weighting)[..self.columns]
+    }
+
+    /// Each datum's weight in the selected sum.
+    pub fn weights(&mut self) -> &[f64] {
+        self.weigh();
+        &bytemuck::cast_slice(&self.weights)[..self.rows]
+    }
+
+    /// Computes the weights of the selected sum, and returns their gain: Σ |weights|.
+    pub fn weigh(&mut self) -> f64 {
+        self.weights.resize(self.rows.div_ceil(ROWS_AT_ONCE), Rows::ZERO);
+        let (design, weights) = (&self.design[..], &mut self.weights[..]);
+        let weighting: &[f64] = &bytemuck::cast_slice(&self.weighting)[..self.columns];
+        let gains = vectorised(
+            #[inline(always)]
+            move || match weighting.len() {
+                6 => multiply(design, &weighting[..6], weights),
+                10 => multiply(design, &weighting[..10], weights),
+                _ => multiply(design, weighting, weights),
+            },
+        );
+        gains.total()
+    }
+}
+
+#[inline(always)]
+fn entry(row: &[Rows], column: usize) -> f64 {
+    row[column / ROWS_AT_ONCE].0[column % ROWS_AT_ONCE]
+}
+
+/// Sets `products` to the design times `factors`, and returns the sum of their sizes.
+#[inline(always)]
+fn multiply(design: &[Rows], factors: &[f64], products: &mut [Rows]) -> Rows {
+    let mut sizes = Rows::ZERO;
+    for (group, product) in design.chunks_exact(factors.len()).zip(products) {
+        let mut sum = group[0] * factors[0];
+        for column in 1..factors.len() {
+            sum = sum + group[column] * factors[column];
+        }
+        *product = sum;
+        sizes = sizes + sum.abs();
+    }
+    std::hint::black_box(sizes)
+}
+
+/// Sets `matrix` to the inverse of Σ aaᵀ over the rows a of a design with `n` columns, and `squares` to its diagonal.
+#[inline(always)]
+fn invert_normal_matrix(
+    n: usize,
+    design: &[Rows],
+    matrix: &mut [Rows],
+    squares: &mut [f64],
+    scratch: &mut [Rows],
+    least_pivot: f64,
+) -> Option<usize> {
+    let stride = n.next_multiple_of(ROWS_AT_ONCE);
+    let entries: &mut [f64] = &mut bytemuck::cast_slice_mut(matrix)[..n * stride];
+    // Tiles of two by two entries share their loads. An odd last column is taken twice.
+    for i in (0..n).step_by(2) {
+        for j in (0..=i).step_by(2) {
+            let (rows, columns) = ([i, (i + 1).min(n - 1)], [j, (j + 1).min(n - 1)]);
+            let mut sums = [[Rows::ZERO; 2]; 2];
+            for group in design.chunks_exact(n) {
+                for a in 0..2 {
+                    for b in 0..2 {
+                        sums[a][b] = sums[a][b] + group[rows[a]] * group[columns[b]];
+                    }
+                }
+            }
+            // This keeps the sums across the lanes from spoiling the loop's vectorisation.
+            let sums = std::hint::black_box(sums);
+            for a in 0..2 {
+                for b in 0..2 {
+                    let total = sums[a][b].total();
+                    entries[rows[a] * stride + columns[b]] = total;
+                    entries[columns[b] * stride + rows[a]] = total;
+                }
+            }
+        }
+    }
+    for k in 0..n {
+        squares[k] = entries[k * stride + k];
+    }
+    eliminate(n, matrix, squares, scratch, least_pivot)
 }
 
 /// Inverts a matrix in place, by Gauss-Jordan in the order of the columns, so that the later ones give way.
 /// It stops at a column whose pivot is below `least_pivot` of its entry in `squares`, and returns that.
 #[inline(always)]
-fn eliminate(n: usize, matrix: &mut [f64], squares: &[f64], pivot_row: &mut [f64], least_pivot: f64) -> Option<usize> {
-    let (matrix, pivot_row) = (&mut matrix[..n * n], &mut pivot_row[..n]);
+fn eliminate(
+    n: usize,
+    matrix: &mut [Rows],
+    squares: &[f64],
+    pivot_row: &mut [Rows],
+    least_pivot: f64,
+) -> Option<usize> {
+    /// Each has a one in one lane.
+    const UNITS: [Rows; ROWS_AT_ONCE] = [
+        Pack([1.0, 0.0, 0.0, 0.0]),
+        Pack([0.0, 1.0, 0.0, 0.0]),
+        Pack([0.0, 0.0, 1.0, 0.0]),
+        Pack([0.0, 0.0, 0.0, 1.0]),
+    ];
+    let width = n.div_ceil(ROWS_AT_ONCE);
+    let (matrix, pivot_row) = (&mut matrix[..n * width], &mut pivot_row[..width]);
     for k in 0..n {
-        let pivot = matrix[k * n + k];
+        let pivot = entry(&matrix[k * width..], k);
         if pivot <= least_pivot * squares[k] + ZERO_COLUMN {
             return Some(k);
         }
-        let inverse = pivot.recip();
-        for j in 0..n {
-            pivot_row[j] = if j == k { inverse } else { matrix[k * n + j] * inverse };
+        // Column k is replaced by the identity's. Only whole packs are stored, since a load would wait for a narrower store.
+        let (inverse, own) = (pivot.recip(), k / ROWS_AT_ONCE);
+        let unit = |j: usize| if j == own { UNITS[k % ROWS_AT_ONCE] } else { Rows::ZERO };
+        for j in 0..width {
+            pivot_row[j] = (matrix[k * width + j] * (Rows::splat(1.0) - unit(j)) + unit(j)) * inverse;
         }
-        for row in matrix.chunks_exact_mut(n) {
-            // The column is overwritten last, since a load soon after a narrower store would wait for it.
-            let factor = row[k];
-            for j in 0..n {
-                row[j] -= factor * pivot_row[j];
+        for row in matrix.chunks_exact_mut(width) {
+            let factor = entry(row, k);
+            for j in 0..width {
+                row[j] = row[j] * (Rows::splat(1.0) - unit(j)) - pivot_row[j] * factor;
             }
-            row[k] = -factor * inverse;
         }
-        matrix[k * n..][..n].copy_from_slice(pivot_row);
+        matrix[k * width..][..width].copy_from_slice(pivot_row);
     }
     None
 }
@@ -113,8 +217,9 @@ mod tests {
 
     fn polynomial_fit(positions: &[f64], columns: usize) -> LeastSquares {
         let mut problem = LeastSquares::default();
-        for (row, x) in problem.start(positions.len(), columns).zip(positions) {
-            row.iter_mut().zip(0..).for_each(|(entry, power)| *entry = x.powi(power));
+        problem.start(positions.len(), columns);
+        for (index, x) in positions.iter().enumerate() {
+            problem.set_row(index, &(0..columns).map(|power| x.powi(power as i32)).collect::<Vec<_>>());
         }
         problem
     }
@@ -123,11 +228,11 @@ mod tests {
     fn a_parabola_through_five_points_has_the_weights_of_savitzky_and_golay() {
         let mut problem = polynomial_fit(&[-2.0, -1.0, 0.0, 1.0, 2.0], 3);
         assert_eq!(problem.invert(LEAST_PIVOT), None);
-        let (mut value, mut slope) = (Vec::new(), Vec::new());
-        problem.add_weights([35.0, 0.0, 0.0].into_iter(), &mut value);
-        assert_close(&value, &[-3.0, 12.0, 17.0, 12.0, -3.0], 1e-13);
-        problem.add_weights([0.0, 10.0, 0.0].into_iter(), &mut slope);
-        assert_close(&slope, &[-2.0, -1.0, 0.0, 1.0, 2.0], 1e-13);
+        problem.select([35.0].into_iter());
+        assert_close(problem.weights(), &[-3.0, 12.0, 17.0, 12.0, -3.0], 1e-13);
+        assert_close(&[problem.weigh()], &[47.0], 1e-13);
+        problem.select([0.0, 10.0].into_iter());
+        assert_close(problem.weights(), &[-2.0, -1.0, 0.0, 1.0, 2.0], 1e-13);
     }
 
     #[test]

@@ -6,10 +6,10 @@ use super::damped_cells::CellMatrices;
 use crate::cell_loop::FunctionSpace;
 use crate::error::{Result, fail};
 use crate::linalg::multigrid::{Columns, RowName, RowSum, SparseMatrix};
-use crate::lists::NONE;
+use crate::lists::{Lists, NONE};
 use crate::memory;
 use crate::mesh::Domain;
-use crate::parallel::Context;
+use crate::parallel::{Context, Threads};
 use crate::space::DofMap;
 
 /// The work on a cell's matrix grows with the cube of its nodes. These are those of a hexahedron of degree 6.
@@ -25,14 +25,14 @@ const NO_ROW: RowName = [u32::MAX; 2];
 pub fn damped_matrix(domain: &Domain, space: &FunctionSpace, length: f64, context: &Context) -> Result<SparseMatrix> {
     let dofs = &space.dofs;
     let cells = Assembler::integrate(domain, space, length, context)?;
-    let unknowns: Vec<usize> = (0..dofs.count).filter(|&node| dofs.is_unknown[node]).collect();
-    let mut names = vec![NO_ROW; dofs.count];
+    let unknowns: Vec<usize> = memory::collect((0..dofs.count).filter(|&node| dofs.is_unknown[node]));
+    let mut names = memory::filled(NO_ROW, dofs.count);
     unknowns.iter().enumerate().for_each(|(row, &node)| names[node] = [context.rank as u32, row as u32]);
     context.check()?;
     dofs.halo.refresh(context, &mut names)?;
     let mut columns = Columns::new(unknowns.len(), context);
-    let of_node = names.into_iter().map(|name| if name == NO_ROW { NONE } else { columns.of(name) }).collect();
-    let assembler = Assembler::new(dofs, cells, of_node);
+    let of_node = memory::collect(names.into_iter().map(|name| if name == NO_ROW { NONE } else { columns.of(name) }));
+    let assembler = Assembler::new(dofs, cells, of_node, &context.threads);
 
     // This rank's cells also add to the rows of other ranks.
     let mut sum = RowSum::new(&columns);
@@ -50,7 +50,7 @@ pub fn damped_matrix(domain: &Domain, space: &FunctionSpace, length: f64, contex
     }
 
     // The rows of K add up to zero, and those of M to the lumped mass.
-    let row_sums = unknowns.iter().map(|&node| space.lumped_mass[node]).collect();
+    let row_sums = memory::collect(unknowns.iter().map(|&node| space.lumped_mass[node]));
     SparseMatrix::new(row_sums, columns, context, |row, sum| {
         assembler.add_node(unknowns[row], 1.0, sum);
         assembler.add_other_nodes(row, sum);
@@ -58,9 +58,9 @@ pub fn damped_matrix(domain: &Domain, space: &FunctionSpace, length: f64, contex
     })
 }
 
-/// A node of a cell.
-#[derive(Clone, Copy, Default)]
-struct Place {
+/// One row of a cell's matrix.
+#[derive(Clone, Copy)]
+struct CellRow {
     block: u32,
     slot: u16,
     place: u16,
@@ -77,9 +77,8 @@ struct Assembler<'a> {
     masters: HashMap<usize, Vec<(u32, f64)>>,
     /// By column: the copies and hanging nodes that add to its row, with their weights.
     other_nodes: HashMap<usize, Vec<(usize, f64)>>,
-    /// The places of each node in turn, and where each node's start.
-    places: Vec<Place>,
-    starts: Vec<u32>,
+    /// By node: its row in each of its cells.
+    rows: Lists<CellRow>,
 }
 
 impl<'a> Assembler<'a> {
@@ -106,7 +105,7 @@ impl<'a> Assembler<'a> {
     }
 
     /// `of_node` is each node's column.
-    fn new(dofs: &'a DofMap, cells: Vec<CellMatrices>, of_node: Vec<u32>) -> Self {
+    fn new(dofs: &'a DofMap, cells: Vec<CellMatrices>, of_node: Vec<u32>, threads: &Threads) -> Self {
         let (mut masters, mut other_nodes) = (HashMap::new(), HashMap::<usize, Vec<_>>::new());
         for node in dofs.halo.copies().filter(|&node| of_node[node] != NONE) {
             other_nodes.entry(of_node[node] as usize).or_default().push((node, 1.0));
@@ -119,30 +118,30 @@ impl<'a> Assembler<'a> {
             masters.insert(node, terms);
         }
 
-        let mut starts = vec![0; dofs.count + 2];
-        dofs.blocks.iter().for_each(|block| block.nodes.iter().for_each(|&local| starts[block.node(local) + 2] += 1));
-        (2..starts.len()).for_each(|k| starts[k] += starts[k - 1]);
-        let mut places = vec![Place::default(); starts[dofs.count + 1] as usize];
+        let mut nodes = memory::with_capacity(dofs.blocks.iter().map(|block| block.nodes.len()).sum());
+        let mut rows = memory::with_capacity(nodes.capacity());
         for (index, block) in dofs.blocks.iter().enumerate() {
             for slot in 0..block.cells.len() {
                 for (place, &local) in block.nodes_of(slot).iter().enumerate() {
-                    let next = &mut starts[block.node(local) + 1];
-                    places[*next as usize] = Place { block: index as u32, slot: slot as u16, place: place as u16 };
-                    *next += 1;
+                    nodes.push(block.node(local) as u32);
+                    rows.push(CellRow { block: index as u32, slot: slot as u16, place: place as u16 });
                 }
             }
         }
+        let Lists { starts, items } = Lists::indices_by_key(&nodes, dofs.count, threads);
+        drop(nodes);
+        let rows = Lists { starts, items: memory::collect(items.iter().map(|&index| rows[index as usize])) };
         let columns = dofs
             .blocks
             .iter()
             .map(|block| (0..block.local_count()).map(|local| of_node[block.node(local as u16)]).collect());
-        Self { dofs, cells, columns: columns.collect(), masters, other_nodes, places, starts }
+        Self { dofs, cells, columns: columns.collect(), masters, other_nodes, rows }
     }
 
     /// Adds `weight` times a node's row in each of its cells.
     #[inline(always)]
     fn add_node(&self, node: usize, weight: f64, sum: &mut RowSum) {
-        for &Place { block, slot, place } in &self.places[self.starts[node] as usize..self.starts[node + 1] as usize] {
+        for &CellRow { block, slot, place } in self.rows.get(node) {
             let (index, slot) = (block as usize, usize::from(slot));
             let (block, matrices, columns) = (&self.dofs.blocks[index], &self.cells[index], &self.columns[index]);
             for (other, &local) in block.nodes_of(slot).iter().enumerate() {

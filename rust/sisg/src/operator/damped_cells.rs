@@ -3,6 +3,7 @@
 use crate::cell_loop::{Basis, Batch, FunctionSpace, Geometry, for_each_batch, lane_element, rule_for};
 use crate::element::Rule;
 use crate::linalg::triangular::triangle_length;
+use crate::memory;
 use crate::mesh::Domain;
 use crate::simd::{LANES, Lanes, ZERO, add_product, vectorised};
 
@@ -19,7 +20,7 @@ impl CellMatrices {
         let block = &space.dofs.blocks[index];
         let sizes = (0..block.cells.len()).map(|slot| triangle_length(block.nodes_of(slot).len()));
         let starts = sizes.clone().scan(0, |next, size| Some(std::mem::replace(next, *next + size))).collect();
-        let mut matrices = Self { entries: vec![0.0; sizes.sum()], starts };
+        let mut matrices = Self { entries: memory::zeros(sizes.sum()), starts };
         let mut integrator = Integrator::new(domain, space, index, length);
         for_each_batch(block, &domain.source, |batch| {
             // The mass of a polytope that cuts itself counts each of its simplices as positive.

@@ -323,23 +323,43 @@ type ComponentKernel<'a> = dyn FnMut(usize, &mut [Lanes], &mut Vec<Lanes>) -> La
 
 /// The kernel that gives `kernel` one component after another.
 fn by_component<'a, const W: usize, T: Real>(mut kernel: Box<ComponentKernel<'a>>) -> Box<BatchKernel<'a, W, T>> {
-    let (mut values, mut products) = (Vec::new(), Vec::new());
+    let [mut values, mut products]: [[Vec<Lanes>; W]; 2] = [(); 2].map(|()| std::array::from_fn(|_| Vec::new()));
     Box::new(move |batch, input: &[BatchPacks<W, T>], output| {
-        values.resize(input.len(), ZERO);
-        for component in 0..W {
-            let read = move |value: &mut f64, pack: Pack<W, T>| *value = pack.0[component % W].into();
-            vector::update(values.as_flattened_mut(), input.as_flattened(), read);
-            let factors = kernel(batch, &mut values, &mut products);
-            vector::update(
-                output,
-                &products,
-                #[inline(always)]
-                move |packs, products| {
-                    for lane in 0..LANES {
-                        packs[lane].0[component % W] = T::of(factors[lane] * products[lane]);
+        values.iter_mut().for_each(|values| values.resize(input.len(), ZERO));
+        vectorised(
+            #[inline(always)]
+            || {
+                for (place, &packs) in input.iter().enumerate() {
+                    for (component, values) in values.iter_mut().enumerate() {
+                        let values = &mut values[place];
+                        for lane in 0..LANES {
+                            values[lane] = packs[lane].0[component].into();
+                        }
                     }
-                },
-            );
+                }
+            },
+        );
+        let mut factors = ZERO;
+        for (values, products) in values.iter_mut().zip(&mut products) {
+            factors = kernel(batch, values, products);
         }
+        vectorised(
+            #[inline(always)]
+            || {
+                for (place, packs) in output.iter_mut().enumerate() {
+                    let mut rounded = [[T::ZERO; LANES]; W];
+                    for (rounded, products) in rounded.iter_mut().zip(&products) {
+                        for lane in 0..LANES {
+                            rounded[lane] = T::of(factors[lane] * products[place][lane]);
+                        }
+                    }
+                    for (lane, pack) in packs.iter_mut().enumerate() {
+                        for (entry, rounded) in pack.0.iter_mut().zip(&rounded) {
+                            *entry = rounded[lane];
+                        }
+                    }
+                }
+            },
+        );
     })
 }

@@ -67,15 +67,16 @@ fn block_rows<const N: usize>(block: &CellBlock, measures: &[f64], inverse_diago
 
     let nodes: Vec<u32> = (0..count).map(|local| block.node(local as u16) as u32).collect();
     // `seen` has the columns of the present row. It is written without a branch, which could not be foreseen.
-    let (mut sums, mut seen) = (vec![0.0; count], vec![0; count + 1]);
+    let (mut sums, mut seen) = (vec![0.0; count], Vec::new());
     let (mut starts, mut entries) = (Vec::with_capacity(count + 1), memory::with_capacity(count * N * N));
     starts.push(0);
     for row in 0..count {
         let mut length = 0;
+        seen.resize(seen.len().max(N * at_nodes.get(row).len()), 0);
         for &index in at_nodes.get(row) {
             let slot = index as usize / N;
             let (columns, measure) = (cells[slot], measures[slot]);
-            for column in columns {
+            for column in (1..N).map(|step| columns[(index as usize + step) % N]) {
                 let sum = &mut sums[usize::from(column)];
                 seen[length] = column;
                 length += usize::from(f64::to_bits(*sum) == 0);

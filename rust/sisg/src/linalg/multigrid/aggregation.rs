@@ -5,7 +5,9 @@
 
 use super::matrix::{Columns, RowName, SparseMatrix};
 use crate::error::Result;
-use crate::parallel::Context;
+use crate::lists::Lists;
+use crate::memory;
+use crate::parallel::{Context, Threads};
 
 /// A row is merged only with one that suits it this share as well as the best would.
 const LEAST_SUITED: f64 = 0.45;
@@ -20,34 +22,22 @@ const FREE: u32 = u32::MAX;
 pub struct Aggregates {
     /// The coarse row of each fine one.
     pub of_row: Vec<u32>,
-    /// The fine rows, one aggregate after another, and where each aggregate starts.
-    members: Vec<u32>,
-    starts: Vec<u32>,
+    /// The fine rows of each aggregate.
+    members: Lists<u32>,
 }
 
 impl Aggregates {
-    fn new(of_row: Vec<u32>, count: usize) -> Self {
-        let mut starts = vec![0; count + 2];
-        of_row.iter().for_each(|&aggregate| starts[aggregate as usize + 2] += 1);
-        (2..starts.len()).for_each(|k| starts[k] += starts[k - 1]);
-        let mut members = vec![0; of_row.len()];
-        for (row, &aggregate) in of_row.iter().enumerate() {
-            let next = &mut starts[aggregate as usize + 1];
-            (members[*next as usize], *next) = (row as u32, *next + 1);
-        }
-        starts.pop();
-        Self { of_row, members, starts }
+    fn new(of_row: Vec<u32>, count: usize, threads: &Threads) -> Self {
+        Self { members: Lists::indices_by_key(&of_row, count, threads), of_row }
     }
 
     fn len(&self) -> usize {
-        self.starts.len() - 1
+        self.members.len()
     }
 
     #[inline(always)]
     fn members(&self, aggregate: usize) -> impl Iterator<Item = usize> {
-        self.members[self.starts[aggregate] as usize..self.starts[aggregate + 1] as usize]
-            .iter()
-            .map(|&row| row as usize)
+        self.members.get(aggregate).iter().map(|&row| row as usize)
     }
 
     /// The sum of `values` over an aggregate.
@@ -63,8 +53,8 @@ pub fn coarsen(matrix: &SparseMatrix, context: &Context) -> Result<(Aggregates, 
     let of_pairs = sum_over(matrix, &pairs, context)?;
     let weights = context.threads.collect(pairs.len(), |pair| pairs.sum(pair, &matrix.diagonal));
     let fours = pair_rows(&of_pairs, weights, |pair| pairs.members(pair).count(), LARGEST_AGGREGATE, context)?;
-    let of_row = pairs.of_row.iter().map(|&pair| fours.of_row[pair as usize]).collect();
-    Ok((Aggregates::new(of_row, fours.len()), sum_over(&of_pairs, &fours, context)?))
+    let of_row = memory::collect(pairs.of_row.iter().map(|&pair| fours.of_row[pair as usize]));
+    Ok((Aggregates::new(of_row, fours.len(), &context.threads), sum_over(&of_pairs, &fours, context)?))
 }
 
 /// Collective. `weights` are the diagonal entries that the smoother sees in each row, and `size_of` counts
@@ -82,7 +72,7 @@ fn pair_rows(
     context.check()?;
     matrix.halo.refresh(context, &mut inverse_weights)?;
 
-    let (mut of_row, mut sizes) = (vec![FREE; matrix.rows()], Vec::<usize>::new());
+    let (mut of_row, mut sizes) = (memory::filled(FREE, matrix.rows()), Vec::<usize>::new());
     for row in 0..matrix.rows() {
         if of_row[row] != FREE {
             continue;
@@ -112,17 +102,18 @@ fn pair_rows(
         of_row[row] = of_row[partner];
         sizes[of_row[row] as usize] += if partner == row { 0 } else { size_of(row) };
     }
-    Ok(Aggregates::new(of_row, sizes.len()))
+    Ok(Aggregates::new(of_row, sizes.len(), &context.threads))
 }
 
 /// Collective: Pᵀ A P, where P gives each row the value of its aggregate.
 fn sum_over(matrix: &SparseMatrix, aggregates: &Aggregates, context: &Context) -> Result<SparseMatrix> {
-    let mut names: Vec<RowName> = aggregates.of_row.iter().map(|&aggregate| [context.rank as u32, aggregate]).collect();
+    let mut names: Vec<RowName> = memory::with_capacity(matrix.columns.len());
+    names.extend(aggregates.of_row.iter().map(|&aggregate| [context.rank as u32, aggregate]));
     names.resize(matrix.columns.len(), [0; 2]);
     context.check()?;
     matrix.halo.refresh(context, &mut names)?;
     let mut columns = Columns::new(aggregates.len(), context);
-    let coarse: Vec<u32> = names.into_iter().map(|name| columns.of(name)).collect();
+    let coarse: Vec<u32> = memory::collect(names.into_iter().map(|name| columns.of(name)));
     let row_sums = context.threads.collect(aggregates.len(), |aggregate| aggregates.sum(aggregate, &matrix.row_sums));
     SparseMatrix::new(row_sums, columns, context, |aggregate, sum| {
         for row in aggregates.members(aggregate) {

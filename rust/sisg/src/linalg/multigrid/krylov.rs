@@ -3,6 +3,7 @@
 use super::matrix::SparseMatrix;
 use crate::error::Result;
 use crate::linalg::vector;
+use crate::memory;
 use crate::parallel::{CHUNK, Context, Reduction};
 
 /// The vectors of the iteration on one level.
@@ -23,7 +24,7 @@ pub struct Krylov {
 impl Krylov {
     pub fn new(matrix: &SparseMatrix) -> Self {
         let ([x, direction], [residual, correction, product]) =
-            ([(); 2].map(|()| vec![0.0; matrix.columns.len()]), [(); 3].map(|()| vec![0.0; matrix.rows()]));
+            ([(); 2].map(|()| memory::zeros(matrix.columns.len())), [(); 3].map(|()| memory::zeros(matrix.rows())));
         Self { x, residual, correction, direction, product, curvature: 0.0 }
     }
 

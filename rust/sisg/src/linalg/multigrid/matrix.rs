@@ -8,6 +8,7 @@ use std::ops::Range;
 use hashbrown::HashMap;
 
 use crate::error::Result;
+use crate::memory;
 use crate::parallel::{CHUNK, Context, Halo, RemoteEntry};
 
 /// Names a row on all ranks: its rank, and its index there.
@@ -48,31 +49,31 @@ impl Columns {
 
 /// Adds up the entries of one row.
 pub struct RowSum {
-    /// By column: one more than its place in `entries`, or zero.
-    places: Vec<u32>,
+    /// By column: one more than its index in `entries`, or zero.
+    indices: Vec<u32>,
     entries: Vec<(u32, f64)>,
 }
 
 impl RowSum {
     pub fn new(columns: &Columns) -> Self {
-        Self { places: vec![0; columns.len()], entries: Vec::new() }
+        Self { indices: memory::zeros(columns.len()), entries: Vec::new() }
     }
 
     #[inline(always)]
     pub fn add(&mut self, column: u32, value: f64) {
-        match &mut self.places[column as usize] {
-            place @ 0 => {
+        match &mut self.indices[column as usize] {
+            number @ 0 => {
                 self.entries.push((column, value));
-                *place = self.entries.len() as u32;
+                *number = self.entries.len() as u32;
             }
-            &mut place => self.entries[place as usize - 1].1 += value,
+            &mut number => self.entries[number as usize - 1].1 += value,
         }
     }
 
     /// The columns and values that `fill` adds.
     #[inline(always)]
     pub fn of(&mut self, fill: impl FnOnce(&mut Self)) -> &[(u32, f64)] {
-        self.entries.drain(..).for_each(|(column, _)| self.places[column as usize] = 0);
+        self.entries.drain(..).for_each(|(column, _)| self.indices[column as usize] = 0);
         fill(self);
         &self.entries
     }
@@ -148,6 +149,8 @@ impl Chunk {
 
     #[inline(always)]
     fn push(&mut self, column: u32, value: f64) {
+        memory::reserve(&mut self.columns, 1);
+        memory::reserve(&mut self.values, 1);
         self.columns.push(column);
         self.values.push(value);
     }

@@ -15,6 +15,7 @@ pub use matrix::{Columns, RowName, RowSum, SparseMatrix};
 
 use super::vector;
 use crate::error::{Result, fail};
+use crate::memory;
 use crate::parallel::{CHUNK, Context};
 use aggregation::{Aggregates, coarsen};
 use coarsest::Coarsest;
@@ -98,7 +99,7 @@ impl Multigrid {
         levels.push(Level { matrix, treatment });
         let vectors = |Level { matrix, .. }: &Level| Vectors {
             krylov: Krylov::new(matrix),
-            smoothed: vec![0.0; matrix.columns.len()],
+            smoothed: memory::zeros(matrix.columns.len()),
         };
         Ok(Self { vectors: levels.iter().map(vectors).collect(), levels })
     }

@@ -4,8 +4,12 @@
 mod fit;
 mod frame;
 mod key;
+mod moments;
 mod monomials;
 mod neighbourhood;
+mod polynomial;
+mod rings;
+mod run;
 mod sites;
 mod stencils;
 mod terms;

@@ -3,50 +3,24 @@
 use hashbrown::{HashMap, HashSet};
 
 use super::key::StencilKey;
-use super::sites::{Lists, Parcel, Sites, UNIQUE, name_of};
+use super::sites::{Parcel, Sites, UNIQUE, name_of};
 use crate::cell_loop::FunctionSpace;
 use crate::error::Result;
+use crate::lists::Lists;
 use crate::memory;
-use crate::parallel::{Context, FromRank, RemoteEntry};
+use crate::mesh::Cells;
+use crate::parallel::{Context, FromRank, RemoteEntry, Threads};
 use crate::source::{Representation, SourceField};
 use crate::topology::{Image, Key, Laps, Merged, home};
 
-/// The blocks that each thread describes before they join the others, so that few are held twice.
-const BLOCKS_PER_STEP: usize = 4;
-
-/// A set of cells or points, with a bit for each.
-pub struct Seen(Vec<u64>);
-
-impl Seen {
-    pub fn new(count: usize) -> Self {
-        Self(vec![0; count.div_ceil(64)])
-    }
-
-    /// Adds the `items`, and appends those that are new to `list`. No branch depends on which they are.
-    #[inline(always)]
-    pub fn add(&mut self, items: &[u32], list: &mut Vec<u32>) {
-        let mut length = list.len();
-        list.extend_from_slice(items);
-        for &item in items {
-            let (word, bit) = (&mut self.0[item as usize / 64], 1 << (item % 64));
-            list[length] = item;
-            length += usize::from(*word & bit == 0);
-            *word |= bit;
-        }
-        list.truncate(length);
-    }
-
-    /// Empties the set and the `list` of its members.
-    pub fn forget(&mut self, list: &mut Vec<u32>) {
-        list.drain(..).for_each(|item| self.0[item as usize / 64] = 0);
-    }
-}
-
 pub struct Neighbourhood {
-    pub cells: Sites,
-    /// The cells at each representative point; points of other ranks follow this rank's.
-    starts: Vec<u32>,
-    incident: Vec<u32>,
+    pub sites: Sites,
+    /// By cell: its representative points, corners first. Points of other ranks follow this rank's.
+    nodes: Lists<u32>,
+    /// By cell. Empty if all nodes are corners.
+    corner_counts: Vec<u32>,
+    /// The cells at each of those points.
+    links: Lists<u32>,
     /// The tuples of other ranks, each named by its index there.
     pub fetched: Vec<RemoteEntry>,
 }
@@ -61,10 +35,6 @@ impl Neighbourhood {
         context: &Context,
     ) -> Result<Self> {
         let target = input.domain.target();
-        memory::require(
-            200.0 * target.len() as f64 + 60.0 * input.domain.source.connectivity.len() as f64,
-            "the patch method",
-        )?;
         let on_source;
         let names = match input.representation {
             Representation::Nodal { cells, .. } if input.domain.is_elevated() => {
@@ -73,50 +43,48 @@ impl Neighbourhood {
             }
             _ => merged,
         };
-        let (mut cells, blocks) = (Sites::default(), &space.dofs.blocks);
-        cells.sites.reserve_exact(blocks.iter().map(|block| block.cells.len()).sum());
-        let step = BLOCKS_PER_STEP * context.threads.count();
-        for first in (0..blocks.len()).step_by(step) {
-            let describe = |index| Sites::of_block(input, space, merged, names, index, key.degree);
-            context
-                .threads
-                .map(first..blocks.len().min(first + step), describe)
-                .into_iter()
-                .for_each(|block| cells.append(block));
-        }
-        let mut around = Self { cells, starts: Vec::new(), incident: Vec::new(), fetched: Vec::new() };
-        around.index(target.points.len());
+        let (threads, blocks) = (&context.threads, &space.dofs.blocks);
+        let cells = || blocks.iter().flat_map(|block| &block.cells).map(|&cell| cell as usize);
+        let has_other_nodes = context.any(space.dofs.blocks.iter().any(|block| {
+            target.kinds[block.kind].element.is_some_and(|element| element.corners.len() < element.len())
+        }))?;
+        let corner_counts =
+            memory::collect(cells().take_while(|_| has_other_nodes).map(|cell| target.corners(cell).count() as u32));
+        let nodes = nodes_of_cells(target, space, merged, threads);
+        // The links are made first, since that takes room for a while.
+        let links = links_of(&nodes, target.points.len(), threads);
+        let sites = Sites::new(input, space, names, key.degree, threads);
+        let mut around = Self { sites, nodes, corner_counts, links, fetched: Vec::new() };
         if context.is_parallel() || merged.periodicity.is_some() {
-            around.import(input, merged, key.most_rings(), context)?;
+            around.import(input, merged, key.most_rings(), has_other_nodes, context)?;
         }
         Ok(around)
     }
 
     #[inline(always)]
     pub fn cells_at(&self, point: u32) -> &[u32] {
-        &self.incident[self.starts[point as usize] as usize..self.starts[point as usize + 1] as usize]
+        self.links.get(point as usize)
+    }
+
+    #[inline(always)]
+    pub fn corners(&self, cell: u32) -> &[u32] {
+        let nodes = self.nodes.get(cell as usize);
+        self.corner_counts.get(cell as usize).map_or(nodes, |&count| &nodes[..count as usize])
     }
 
     pub fn point_count(&self) -> usize {
-        self.starts.len()
-    }
-
-    fn index(&mut self, points: usize) {
-        let nodes: &Lists<u32> = &self.cells.nodes;
-        self.starts = vec![0; points + 2];
-        nodes.items.iter().for_each(|&point| self.starts[point as usize + 2] += 1);
-        (2..self.starts.len()).for_each(|k| self.starts[k] += self.starts[k - 1]);
-        self.incident = vec![0; nodes.items.len()];
-        for cell in 0..nodes.len() {
-            for &point in nodes.get(cell) {
-                let next = &mut self.starts[point as usize + 1];
-                (self.incident[*next as usize], *next) = (cell as u32, *next + 1);
-            }
-        }
+        self.links.len()
     }
 
     /// Fetches the cells at the linked points, then those at their corners, and so on for `rings`.
-    fn import(&mut self, input: SourceField, merged: &Merged, rings: usize, context: &Context) -> Result<()> {
+    fn import(
+        &mut self,
+        input: SourceField,
+        merged: &Merged,
+        rings: usize,
+        has_other_nodes: bool,
+        context: &Context,
+    ) -> Result<()> {
         let mut points: HashMap<Image, u32> = merged.linked().map(|(point, image)| (image, point)).collect();
         let mut holders = HashMap::<Key, Vec<Holder>>::new();
         for FromRank { rank, value: (point, image) } in
@@ -148,7 +116,7 @@ impl Neighbourhood {
                 answers.extend(fresh.map(|&cell| (asker, self.parcel(cell, shift, merged))));
             }
             for FromRank { rank, value: parcel } in context.post(answers)? {
-                let corners = &parcel.nodes[..parcel.site.corner_count as usize];
+                let corners = &parcel.nodes[..parcel.corner_count];
                 frontier.extend(corners.iter().filter(|&&image| asked.insert(image)));
                 parcels.push((rank, parcel));
             }
@@ -156,7 +124,7 @@ impl Neighbourhood {
 
         let (mut point_count, mut tuples) = (merged.representative.len() as u32, HashMap::new());
         let first_fetched = (input.values.len() / input.width) as u32;
-        for (rank, mut parcel) in parcels {
+        for &mut (rank, ref mut parcel) in &mut parcels {
             let mut fetch = |tuple: &mut u32| {
                 *tuple = *tuples.entry((rank, *tuple)).or_insert_with(|| {
                     let entry = first_fetched + self.fetched.len() as u32;
@@ -166,41 +134,78 @@ impl Neighbourhood {
             };
             match input.representation {
                 _ if rank == context.rank => {}
-                Representation::Cell => fetch(&mut parcel.site.centre.tuple),
-                _ => parcel.samples.iter_mut().for_each(|datum| fetch(&mut datum.sample.tuple)),
+                Representation::Cell => fetch(&mut parcel.tuple),
+                _ => parcel.data.iter_mut().for_each(|datum| fetch(&mut datum.tuple)),
             }
-            self.cells.sites.push(parcel.site);
             let mut new_point = || {
                 point_count += 1;
                 point_count - 1
             };
-            self.cells
-                .nodes
-                .push(parcel.nodes.iter().map(|&image| *points.entry(image).or_insert_with(&mut new_point)));
-            self.cells.samples.push(parcel.samples);
-            self.cells.clouds.push(parcel.cloud);
+            self.nodes.push(parcel.nodes.iter().map(|&image| *points.entry(image).or_insert_with(&mut new_point)));
+            self.corner_counts.extend(has_other_nodes.then_some(parcel.corner_count as u32));
         }
-        self.index(point_count as usize);
+        self.sites.extend(parcels.into_iter().map(|(_, parcel)| parcel).collect());
+        self.links = links_of(&self.nodes, point_count as usize, &context.threads);
         Ok(())
     }
 
     /// A cell, moved by `shift` periods.
     fn parcel(&self, cell: u32, shift: Laps, merged: &Merged) -> Parcel {
-        let (cells, index) = (&self.cells, cell as usize);
+        let (sites, index) = (&self.sites, cell as usize);
         let mut parcel = Parcel {
-            site: cells.sites[index],
-            nodes: cells.nodes.get(index).iter().map(|&point| merged.image(point).shifted(shift)).collect(),
-            samples: cells.samples.get(index).to_vec(),
-            cloud: cells.clouds.get(index).to_vec(),
+            moments: sites.moments[index],
+            tuple: sites.tuples[index],
+            direction: sites.directions.get(index).copied(),
+            nodes: self.nodes.get(index).iter().map(|&point| merged.image(point).shifted(shift)).collect(),
+            corner_count: self.corners(cell).len(),
+            data: sites.data(cell).to_vec(),
+            cloud: sites.cloud(cell).to_vec(),
         };
         if let Some(periodicity) = &merged.periodicity {
-            let samples = parcel.samples.iter_mut().map(|datum| &mut datum.sample).chain([&mut parcel.site.centre]);
-            samples.for_each(|sample| sample.position = periodicity.extent.shifted(sample.position, shift));
-            let named = parcel.samples.iter_mut().filter(|datum| datum.name != UNIQUE);
+            let positions =
+                parcel.data.iter_mut().map(|datum| &mut datum.position).chain([&mut parcel.moments.centroid]);
+            positions.for_each(|position| *position = periodicity.extent.shifted(*position, shift));
+            let named = parcel.data.iter_mut().filter(|datum| datum.name != UNIQUE);
             named.for_each(|datum| datum.name = name_of(Image { origin: datum.name, laps: shift }));
         }
         parcel
     }
+}
+
+/// The representative points of each cell of the blocks, corners first.
+fn nodes_of_cells(cells: &Cells, space: &FunctionSpace, merged: &Merged, threads: &Threads) -> Lists<u32> {
+    let blocks = &space.dofs.blocks;
+    let mut nodes = Lists { starts: vec![0], items: memory::zeros(blocks.iter().map(|block| block.nodes.len()).sum()) };
+    memory::reserve(&mut nodes.starts, blocks.iter().map(|block| block.cells.len()).sum());
+    for block in blocks {
+        let first = nodes.starts[nodes.len()];
+        nodes.starts.extend((1..=block.cells.len()).map(|slot| first + block.start_of(slot) as u32));
+    }
+    let mut rest = &mut nodes.items[..];
+    let shares = blocks.iter().map(|block| (block, rest.split_off_mut(..block.nodes.len()).unwrap_or_default()));
+    threads.map(shares, |(block, share)| {
+        let corners = cells.kinds[block.kind].element.map_or(&[][..], |element| &element.corners);
+        let places: Vec<usize> =
+            corners.iter().copied().chain((0..block.size).filter(|place| !corners.contains(place))).collect();
+        for (slot, &cell) in block.cells.iter().enumerate() {
+            let points = cells.nodes(cell as usize);
+            for (k, node) in share[block.start_of(slot)..][..points.len()].iter_mut().enumerate() {
+                *node = merged.representative[points[places.get(k).copied().unwrap_or(k)] as usize];
+            }
+        }
+    });
+    nodes
+}
+
+/// The cells at each point.
+fn links_of(nodes: &Lists<u32>, point_count: usize, threads: &Threads) -> Lists<u32> {
+    let mut links = Lists::indices_by_key(&nodes.items, point_count, threads);
+    let mut cell_of_item: Vec<u32> = memory::zeros(nodes.items.len());
+    (0..nodes.len()).for_each(|cell| cell_of_item[nodes.span(cell)].fill(cell as u32));
+    threads.map_chunks(&mut links.items, |_, items| {
+        items.iter_mut().for_each(|item| *item = cell_of_item[*item as usize])
+    });
+    links
 }
 
 /// A rank's point that is an image of some origin.

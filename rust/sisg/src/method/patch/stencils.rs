@@ -1,8 +1,12 @@
 //! The weights of every node's fit, and their use on a field.
 
-use super::fit::{Fitter, Stencils};
+use std::sync::{Mutex, PoisonError};
+
+use super::fit::Fitter;
 use super::key::{Data, StencilKey};
+use super::moments::Moments;
 use super::neighbourhood::Neighbourhood;
+use super::run::{Operands, Run, RunFitter, Wanted};
 use super::terms::{Term, terms};
 use super::workload::plan_runs;
 use crate::cell_loop::FunctionSpace;
@@ -21,10 +25,18 @@ pub struct AllStencils {
     pub key: StencilKey,
     /// The nodes in a run, which is one work item.
     run_length: usize,
-    runs: Vec<Stencils>,
+    runs: Vec<Run>,
+    /// By cell, for the stencils that are kept as quadratics. Empty if there are none.
+    moments: Vec<Moments>,
+    /// Likewise.
+    tuples: Vec<u32>,
+    /// By node: its representative point, or [`NONE`].
+    point_of: Vec<u32>,
     halo: Halo,
-    /// One component of the field, with the tuples of other ranks.
+    /// One component of the field, with the tuples of other ranks. Empty until it is needed.
     values: Vec<f64>,
+    /// The tuples of other ranks.
+    fetched_count: usize,
     /// By node of a revolved mesh: one over the radial coordinate, or zero on the axis. Otherwise empty.
     inverse_radii: Vec<f64>,
     /// On all ranks: the nodes whose patch could not bear the full degree.
@@ -50,41 +62,44 @@ impl AllStencils {
     ) -> Result<Self> {
         let (dofs, cells) = (&space.dofs, input.domain.target());
         let around = Neighbourhood::new(input, space, merged, &key, context)?;
-        let mut point_of = vec![NONE; dofs.count];
+        let mut point_of = memory::filled(NONE, dofs.count);
         for point in (0..cells.points.len()).filter(|&point| merged.representative[point] as usize == point) {
             if let Some(entry) = point_of.get_mut(dofs.of_point[point] as usize) {
                 *entry = point as u32;
             }
         }
 
-        let unknowns: Vec<u32> =
-            point_of.iter().zip(&dofs.is_unknown).filter(|(_, is)| **is).map(|(&point, _)| point).collect();
-        let run_length =
-            plan_runs(&mut Fitter::new(&around, &key, space.dimension), &key, &unknowns, space.dimension, context)?;
+        let unknowns =
+            memory::collect(point_of.iter().zip(&dofs.is_unknown).filter(|(_, is)| **is).map(|(&point, _)| point));
+        let new_fitter = || Fitter::new(&around, &key, space.dimension);
+        let run_length = plan_runs(&mut new_fitter(), &key, &unknowns, space.dimension, context)?;
+        // A fitter has vectors over all cells, so each thread's is handed on from run to run.
+        let idle_fitters = Mutex::new(Vec::new());
+        let idle = || idle_fitters.lock().unwrap_or_else(PoisonError::into_inner);
         let fit_run = |run: usize| {
-            let (mut fitter, mut stencils) = (Fitter::new(&around, &key, space.dimension), Stencils::new(&key));
-            for (&point, &is_unknown) in point_of.iter().zip(&dofs.is_unknown).skip(run * run_length).take(run_length) {
-                if is_unknown {
-                    fitter.fit(point, cells.points[point as usize], &mut stencils);
-                }
-                stencils.ends.push(stencils.tuples.len() as u32);
-            }
-            stencils.tuples.shrink_to_fit();
-            stencils.weights.iter_mut().for_each(Vec::shrink_to_fit);
-            stencils
+            let spare = idle().pop();
+            let mut fitter = spare.unwrap_or_else(|| RunFitter::new(new_fitter()));
+            let nodes = point_of.iter().zip(&dofs.is_unknown).skip(run * run_length).take(run_length);
+            let run = fitter
+                .fit(&key, nodes.map(|(&point, is_unknown)| is_unknown.then(|| (point, cells.points[point as usize]))));
+            idle().push(fitter);
+            run
         };
         // The size is known only as the work goes on, so memory is checked step by step.
-        let (mut runs, total) = (Vec::<Stencils>::new(), dofs.count.div_ceil(run_length));
+        let (mut runs, total) = (Vec::<Run>::new(), dofs.count.div_ceil(run_length));
         while runs.len() < total {
             let step = runs.len()..total.min(runs.len() + RUNS_PER_CHECK * context.threads.count());
             let done = context.threads.map(step.clone(), fit_run);
-            let bytes: usize = done.iter().map(|run| run.tuples.len() * (4 + 8 * key.functionals().len())).sum();
+            let bytes: usize = done.iter().map(Run::bytes).sum();
             memory::require((bytes / step.len() * (total - step.end).min(total / 4)) as f64, "the patch method")?;
             runs.extend(done);
             context.advance(runs.len() as f64 / total as f64)?;
         }
-        let halo = Halo::new(context, &around.fetched, |tuple| tuple)?;
-        let values = vec![0.0; input.values.len() / input.width + around.fetched.len()];
+        drop(idle_fitters);
+        let (halo, fetched_count) = (Halo::new(context, &around.fetched, |tuple| tuple)?, around.fetched.len());
+        let keeps_cells = runs.iter().any(Run::has_quadratics);
+        let (moments, tuples) =
+            if keeps_cells { (around.sites.moments, around.sites.tuples) } else { Default::default() };
         let lowered = context.count(runs.iter().map(|run| run.lowered).sum())?;
         let bent = context.count(runs.iter().map(|run| run.bent).sum())?;
         let inverse_radius = |&point: &u32| {
@@ -92,8 +107,21 @@ impl AllStencils {
             let radius = cells.points.get(point as usize).map_or(0.0, |at| at[radial]);
             Some(if radius.abs() > on_axis { radius.recip() } else { 0.0 })
         };
-        let inverse_radii = point_of.iter().map_while(inverse_radius).collect();
-        Ok(Self { key, run_length, runs, halo, values, inverse_radii, lowered, bent })
+        let inverse_radii = memory::collect(point_of.iter().map_while(inverse_radius));
+        Ok(Self {
+            key,
+            run_length,
+            runs,
+            moments,
+            tuples,
+            point_of,
+            halo,
+            values: Vec::new(),
+            fetched_count,
+            inverse_radii,
+            lowered,
+            bent,
+        })
     }
 
     /// Collective: sets the unknowns of `x` to component `output` of the result of `derivatives`.
@@ -112,41 +140,27 @@ impl AllStencils {
             let values = match input.values {
                 Reals::F64(values) if input.width == 1 && !context.is_parallel() => values,
                 _ => {
+                    if self.values.len() < own + self.fetched_count {
+                        self.values = memory::zeros(own + self.fetched_count);
+                    }
                     context.threads.fill(&mut self.values[..own], |tuple| input.get(tuple, component));
                     context.check()?;
                     self.halo.refresh(context, &mut self.values)?;
                     &self.values
                 }
             };
-            context.threads.map(
-                self.runs.iter().zip(x.chunks_mut(self.run_length)).enumerate(),
-                |(index, (run, x))| {
-                    let mut start = 0;
-                    for ((x, &end), node) in x.iter_mut().zip(&run.ends).zip(index * self.run_length..) {
-                        let entries = std::mem::replace(&mut start, end as usize)..end as usize;
-                        let (functional, factor) = term.at(|| self.inverse_radii[node]);
-                        let weights = &run.weights[functional - first][entries.clone()];
-                        *x += factor * evaluate(&run.tuples[entries], weights, values, functional == 0);
-                    }
-                },
-            );
+            let (operands, points) =
+                (Operands { values, moments: &self.moments, tuples: &self.tuples }, &input.domain.target().points);
+            let wanted = |node: usize| {
+                let (functional, factor) = term.at(|| self.inverse_radii[node]);
+                let position = points.get(self.point_of[node] as usize).copied().unwrap_or_default();
+                Wanted { functional: functional - first, is_value: functional == 0, factor, position }
+            };
+            let parts = self.runs.iter().zip(x.chunks_mut(self.run_length)).zip((0..).step_by(self.run_length));
+            context
+                .threads
+                .map(parts, |((run, x), first_node)| run.apply(operands, |node| wanted(first_node + node), x));
         }
         Ok(())
     }
-}
-
-/// Differences from the first value keep constants exact: the weights add up to one or to zero.
-#[inline(always)]
-fn evaluate(tuples: &[u32], weights: &[f64], values: &[f64], is_value: bool) -> f64 {
-    let Some(base) = tuples.first().map(|&tuple| values[tuple as usize]) else { return 0.0 };
-    let ((tuples, more_tuples), (weights, more_weights)) = (tuples.as_chunks::<4>(), weights.as_chunks::<4>());
-    let mut sums = [0.0; 4];
-    let mut add = |tuples: &[u32], weights: &[f64]| {
-        sums.iter_mut()
-            .zip(tuples.iter().zip(weights))
-            .for_each(|(sum, (&tuple, weight))| *sum += weight * (values[tuple as usize] - base));
-    };
-    tuples.iter().zip(weights).for_each(|(tuples, weights)| add(tuples, weights));
-    add(more_tuples, more_weights);
-    sums.iter().sum::<f64>() + if is_value { base } else { 0.0 }
 }

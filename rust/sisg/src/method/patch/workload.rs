@@ -1,7 +1,7 @@
 //! Estimates the work of fitting all patches, before it starts.
 
 use super::fit::Fitter;
-use super::key::StencilKey;
+use super::key::{Data, StencilKey};
 use super::monomials::coefficients;
 use crate::error::{Result, fail};
 use crate::memory;
@@ -41,7 +41,9 @@ pub fn plan_runs(
             );
         }
     }
-    memory::require(own * (4 + 8 * key.functionals().len()) as f64, "the patch method")?;
+    // The stencils of quadratic fits to cell data may keep only the number of each cell.
+    let bytes_per_datum = if key.data == Data::Cells && key.degree == 2 { 2 } else { 4 + 8 * key.functionals().len() };
+    memory::require(own * bytes_per_datum as f64, "the patch method")?;
     // A patch grows until it has enough data, and is fitted at each size.
     let work_per_node = per_node.max(coefficients * key.degree as f64) * coefficients * coefficients;
     Ok((WORK_PER_RUN / work_per_node).clamp(1.0, LONGEST_RUN) as usize)
