@@ -9,7 +9,7 @@ use super::moments::{Moments, Quadratic};
 use crate::lists::Lists;
 use crate::memory;
 use crate::point::Point;
-use crate::simd::{prefetch, vectorised};
+use crate::simd::vectorised;
 
 /// The most cells that the quadratics of one run can name.
 const MOST_CELLS: usize = u16::MAX as usize;
@@ -149,12 +149,11 @@ impl Run {
     /// Adds to each node's entry of `x` what is `wanted` of it, given its index in the run.
     /// Differences from the first value keep constants exact.
     pub fn apply(&self, operands: Operands, wanted: impl Fn(usize) -> Wanted, x: &mut [f64]) {
-        let of_cell = |&cell: &u32| {
-            let moments = &operands.moments[cell as usize];
-            prefetch(moments);
-            (moments, operands.values[operands.tuples[cell as usize] as usize])
-        };
-        let cells: Vec<(&Moments, f64)> = self.cells.iter().map(of_cell).collect();
+        // Each cell is read by many nodes, so its moments and its value are looked up once.
+        let of_cell =
+            |&cell: &u32| (operands.moments[cell as usize], operands.values[operands.tuples[cell as usize] as usize]);
+        let mut cells: Vec<(Moments, f64)> = memory::with_capacity(self.cells.len());
+        cells.extend(self.cells.iter().map(of_cell));
         let (cells, mut quadratics) = (&cells[..], self.quadratics.chunks_exact(self.weights.len()));
         vectorised(
             #[inline(always)]
@@ -164,7 +163,7 @@ impl Run {
                     let (base, change) = match (self.members.get(node), self.tuples.get(node)) {
                         (members @ &[first, ..], _) => {
                             let base = cells[usize::from(first)].1;
-                            let terms = members.iter().map(|&member| cells[usize::from(member)]);
+                            let terms = members.iter().map(|&member| &cells[usize::from(member)]);
                             let quadratic =
                                 &quadratics.next().expect("each node with members has quadratics")[functional];
                             (base, quadratic.sum_of_means(position, terms.map(|(cell, value)| (cell, value - base))))
