@@ -3,6 +3,7 @@
 use super::Selection;
 use crate::element::{Facet, Shape};
 use crate::hash::mix;
+use crate::memory;
 use crate::mesh::Cells;
 use crate::parallel::{CHUNK, Threads};
 
@@ -24,7 +25,7 @@ impl Border {
         let cells_per_worker = cells.len().div_ceil(threads.count().min(MAX_WORKERS)).max(CHUNK);
         let hashes = threads.collect(representative.len(), |point| mix(point as u64));
         let sums = threads.map_ranges(cells.len(), cells_per_worker, |range| {
-            let mut sums = vec![0_u64; representative.len()];
+            let mut sums = memory::zeros::<u64>(representative.len());
             for cell in range.filter(|&cell| selection.has(cell)) {
                 let nodes = cells.nodes(cell);
                 let point = |place: usize| representative[nodes[place] as usize] as usize;
@@ -52,7 +53,7 @@ impl Border {
         let near = threads.map_ranges(cells.len(), CHUNK, |range| {
             range.filter(|&cell| touches(cell) && selection.has(cell)).map(|cell| cell as u32).collect::<Vec<_>>()
         });
-        Self { open, cells: near.concat() }
+        Self { open, cells: memory::concat(&near) }
     }
 
     /// Calls `visit` with the cell, the side and its points, for each side of the cells `among`

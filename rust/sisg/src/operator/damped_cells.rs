@@ -19,7 +19,7 @@ impl CellMatrices {
     pub fn new(domain: &Domain, space: &FunctionSpace, index: usize, length: f64) -> Self {
         let block = &space.dofs.blocks[index];
         let sizes = (0..block.cells.len()).map(|slot| triangle_length(block.nodes_of(slot).len()));
-        let starts = sizes.clone().scan(0, |next, size| Some(std::mem::replace(next, *next + size))).collect();
+        let starts = memory::collect(sizes.clone().scan(0, |next, size| Some(std::mem::replace(next, *next + size))));
         let mut matrices = Self { entries: memory::zeros(sizes.sum()), starts };
         let mut integrator = Integrator::new(domain, space, index, length);
         for_each_batch(block, &domain.source, |batch| {

@@ -7,6 +7,7 @@ use std::f64::consts::PI;
 use faer::linalg::matmul::matmul;
 use faer::{Accum, MatMut, MatRef, Par};
 
+use crate::memory;
 use crate::parallel::Threads;
 
 /// The transform along an axis is a dense matrix. Its cost for a node grows with the cells, so longer axes go to multigrid.
@@ -54,7 +55,7 @@ impl EvenAxis {
 
 /// Damps the nodal `values`, in which the first axis runs fastest.
 pub fn damp(values: &mut Vec<f64>, axes: [EvenAxis; 3], length: f64, threads: &Threads) {
-    let mut other = vec![0.0; values.len()];
+    let mut other = memory::zeros::<f64>(values.len());
     let mut transform = |values: &mut Vec<f64>| {
         for axis in axes.into_iter().filter(|axis| axis.cells > 0) {
             axis.transform(values, &mut other, threads);

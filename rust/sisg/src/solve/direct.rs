@@ -52,7 +52,8 @@ impl Direct {
         let fill = if space.dimension == 3 { 2.0 * count.cbrt() } else { 2.0 * count.log2() };
         memory::require(count * element.len().pow(2) as f64 * (30.0 + fill), &format!("the {subspace:?} space"))?;
 
-        let (mut mass_entries, mut basis_entries, mut seen) = (Vec::new(), Vec::new(), vec![false; dofs.count]);
+        let (mut mass_entries, mut basis_entries, mut seen) =
+            (Vec::new(), Vec::new(), memory::zeros::<bool>(dofs.count));
         for (done, (cell, measure)) in space.cells().enumerate() {
             if done % CELLS_PER_REPORT == 0 {
                 context.advance(0.5 + 0.3 * done as f64 / count)?;
@@ -61,17 +62,25 @@ impl Direct {
             let mass = local.values.transpose() * &reference * &local.values;
             for (i, &row) in local.unknowns.iter().enumerate() {
                 let lower = local.unknowns.iter().enumerate().filter(|&(_, &column)| column <= row);
-                mass_entries.extend(lower.map(|(j, &column)| Triplet::new(row, column, measure * mass[(i, j)])));
+                memory::extend(
+                    &mut mass_entries,
+                    lower.map(|(j, &column)| Triplet::new(row, column, measure * mass[(i, j)])),
+                );
             }
             for (i, &point) in cells.nodes(cell).iter().enumerate() {
                 let node = dofs.of_point[point as usize] as usize;
                 if !std::mem::replace(&mut seen[node], true) {
                     let unknowns = local.unknowns.iter().enumerate();
-                    basis_entries.extend(unknowns.map(|(j, &unknown)| (node, unknown, local.values[(i, j)])));
+                    memory::extend(
+                        &mut basis_entries,
+                        unknowns.map(|(j, &unknown)| (node, unknown, local.values[(i, j)])),
+                    );
                 }
             }
         }
         let unknowns = basis.unknown_count;
+        // The libraries sort copies of the entries.
+        memory::expect(3 * size_of_val(&basis_entries[..]) + size_of_val(&mass_entries[..]));
         let basis = CooMatrix::try_from_triplets_iter(dofs.count, unknowns, basis_entries);
         let basis = CsrMatrix::from(&basis.expect("nodes and unknowns are in range"));
         let matrix = SparseColMat::try_new_from_triplets(unknowns, unknowns, &mass_entries);

@@ -49,7 +49,7 @@ impl Aggregates {
 
 /// Collective: aggregates of about four rows, and the matrix on them.
 pub fn coarsen(matrix: &SparseMatrix, context: &Context) -> Result<(Aggregates, SparseMatrix)> {
-    let pairs = pair_rows(matrix, matrix.diagonal.clone(), |_| 1, LARGEST_PAIR, context)?;
+    let pairs = pair_rows(matrix, memory::copy(&matrix.diagonal), |_| 1, LARGEST_PAIR, context)?;
     let of_pairs = sum_over(matrix, &pairs, context)?;
     let weights = context.threads.collect(pairs.len(), |pair| pairs.sum(pair, &matrix.diagonal));
     let fours = pair_rows(&of_pairs, weights, |pair| pairs.members(pair).count(), LARGEST_AGGREGATE, context)?;
@@ -97,7 +97,7 @@ fn pair_rows(
         let partner = partner.map_or(row, |(_, other)| other);
         if of_row[partner] == FREE {
             of_row[partner] = sizes.len() as u32;
-            sizes.push(size_of(partner));
+            memory::push(&mut sizes, size_of(partner));
         }
         of_row[row] = of_row[partner];
         sizes[of_row[row] as usize] += if partner == row { 0 } else { size_of(row) };

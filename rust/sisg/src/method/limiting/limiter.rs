@@ -213,6 +213,7 @@ fn cell_shares(masses: Masses, context: &Context) -> Result<Vec<CellShare>> {
         let fraction = if dofs.is_unknown[node] { counts[node].recip() } else { 0.0 };
         [fraction, f64::from(masses.holds_mass(node)) * fraction * lumped_mass[node]]
     });
+    context.check()?;
     dofs.halo.refresh(context, &mut shares)?;
     Ok(shares.into_iter().map(|[fraction, mass]| CellShare { fraction, mass }).collect())
 }

@@ -6,6 +6,7 @@ use super::frame::{Frame, form};
 use super::moments::{Moments, PatchMoments, Quadratic, along};
 use super::monomials::{PAIRS, add_monomials, coefficients, functional, monomials, two_axes};
 use crate::linalg::{LEAST_PIVOT, LeastSquares, ROWS_AT_ONCE, Rows};
+use crate::memory;
 use crate::point::{Point, step};
 use crate::simd::vectorised;
 use crate::source::WeightedPoint;
@@ -108,7 +109,7 @@ impl PolynomialFit {
                     quadratic.linear = step(quadratic.linear, factor, axes[powers[1] + 2 * powers[2]]);
                 }
             }
-            quadratics.push(quadratic);
+            memory::push(quadratics, quadratic);
         }
     }
 

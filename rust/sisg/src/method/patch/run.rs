@@ -102,7 +102,7 @@ impl<'a> RunFitter<'a> {
         run.members.items.extend(cells.iter().map(|&cell| {
             let number = &mut numbers[cell as usize];
             if *number == 0 {
-                run.cells.push(cell);
+                memory::push(&mut run.cells, cell);
                 *number = run.cells.len() as u16;
             }
             *number - 1

@@ -1,12 +1,12 @@
 //! Decides which of the faces that nearly match form an interface that the user should hear of.
 
 use hashbrown::{HashMap, HashSet};
-use petgraph::unionfind::UnionFind;
 
 use super::bodies::Bodies;
 use super::contact::{NearMiss, PartialContact};
 use crate::error::Result;
 use crate::index::Selection;
+use crate::memory;
 use crate::parallel::Context;
 use crate::point::Point;
 use crate::topology::faces::Face;
@@ -83,7 +83,7 @@ pub fn untie_sliding<'a>(
 /// For each contact, whether its coarse face is joined to one of `keys`, by itself or through other contacts.
 fn connected_to(contacts: &[PartialContact], keys: &[Key]) -> Vec<bool> {
     let seed = contacts.len();
-    let mut groups = UnionFind::<usize>::new(seed + 1);
+    let mut groups = memory::disjoint_sets::<usize>(seed + 1);
     let mut first_user: HashMap<Key, usize> = keys.iter().map(|&key| (key, seed)).collect();
     for (index, contact) in contacts.iter().enumerate() {
         for &key in &contact.coarse.keys {
