@@ -182,6 +182,7 @@ impl<'a> Source<'a> {
         let tuples = [types.len(), points, count * types.len()][field.location as usize];
         field.values = self.some_reals(tuples * field.components.min(6), 0.0);
         if field.location == SISG_GAUSS_POINTS {
+            // SAFETY: all members are numbers, or pointers that may be null.
             let mut scheme =
                 SisgScheme { struct_size: size_of::<SisgScheme>(), count, ..unsafe { std::mem::zeroed() } };
             scheme.cell_type = types.first().copied().unwrap_or(0).into();
