@@ -37,6 +37,20 @@ impl<T> Lists<T> {
         &self.items[self.span(list)]
     }
 
+    /// Cuts `items`, of lists that begin at `starts`, into the parts of `step` lists each, for threads to fill.
+    pub fn chunks_mut<'a>(
+        starts: &[u32],
+        mut items: &'a mut [T],
+        step: usize,
+    ) -> impl Iterator<Item = (Range<usize>, &'a mut [T])> {
+        let count = starts.len() - 1;
+        (0..count).step_by(step).map(move |first| {
+            let lists = first..count.min(first + step);
+            let length = (starts[lists.end] - starts[first]) as usize;
+            (lists, items.split_off_mut(..length).expect("the lists fill the items"))
+        })
+    }
+
     pub fn push(&mut self, list: impl IntoIterator<Item = T>) {
         for item in list {
             memory::reserve(&mut self.items, 1);
@@ -48,6 +62,19 @@ impl<T> Lists<T> {
 }
 
 impl Lists<u32> {
+    /// Copies of `count` lists, which `list` gives by index.
+    pub fn gathered<'a>(count: usize, threads: &Threads, list: &(dyn Fn(usize) -> &'a [u32] + Sync)) -> Self {
+        let mut starts = threads.collect(count + 1, |index| if index < count { list(index).len() as u32 } else { 0 });
+        let total = starts.iter_mut().fold(0, |total, start| total + std::mem::replace(start, total));
+        let mut items = memory::zeros(total as usize);
+        threads.map(Self::chunks_mut(&starts, &mut items, CHUNK / 8), |(lists, mut rest)| {
+            for own in lists.map(list) {
+                rest.split_off_mut(..own.len()).expect("the lists fill the chunk").copy_from_slice(own);
+            }
+        });
+        Self { starts, items }
+    }
+
     /// For each key below `key_count`, the indices in `keys` that hold it, in rising order. [`NONE`] is left out.
     ///
     /// Each thread takes a range of the keys, so none writes to another's lists. It reads only the chunks of

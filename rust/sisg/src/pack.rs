@@ -100,6 +100,17 @@ impl<const W: usize> Pack<W> {
         )
     }
 
+    #[inline(always)]
+    pub fn with_sign_of(self, other: Self) -> Self {
+        self.zip(other, f64::copysign)
+    }
+
+    /// Whether no lane is above zero.
+    #[inline(always)]
+    pub fn is_zero(self) -> bool {
+        !self.0.iter().fold(false, |any, &lane| any | (lane > 0.0))
+    }
+
     /// `then` in the lanes where this is below `limit`, and `otherwise` in the rest.
     #[inline(always)]
     pub fn if_below(self, limit: Self, mut then: Self, otherwise: Self) -> Self {

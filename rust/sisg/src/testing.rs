@@ -5,11 +5,10 @@ use hashbrown::HashMap;
 use crate::cell_loop::{Attempt, BlockIntegrals, FunctionSpace};
 use crate::element::Shape;
 use crate::hash::mix_pair;
-use crate::index::Selection;
 use crate::mesh::Domain;
 use crate::parallel::Context;
 use crate::point::Point;
-use crate::topology::Merged;
+use crate::topology::{Merged, Ties};
 use crate::{Faces, Field, FieldReport, Host, Location, Mesh, Options, Projector, Result};
 
 /// Numbers between -1 and 1 that depend only on `seed`.
@@ -199,8 +198,10 @@ impl TestMesh {
         let options = Options { degree, ..Options::default() };
         let domain = Domain::new(&[self.borrowed()], &options, context)?;
         let merged = Merged::new(domain.target(), &options, context)?;
-        let selection = Selection { cells: domain.target(), dimension: merged.dimension, left_out: &[] };
-        let Attempt::Built((space, integrals)) = FunctionSpace::new(&domain, selection, &merged, context)? else {
+        let index = merged.index(domain.target(), &context.threads);
+        let (selection, ties) = (index.selection, Ties::find(index, index.selection, &merged, context)?);
+        let Attempt::Built((space, integrals)) = FunctionSpace::new(&domain, selection, &merged, &ties, context)?
+        else {
             panic!("the mesh has flat cells")
         };
         Ok((domain, space, integrals))

@@ -12,7 +12,7 @@ use crate::memory;
 use crate::mesh::Domain;
 use crate::parallel::{Context, Threads};
 use crate::space::{CellBlock, Components, DofMap};
-use crate::topology::Merged;
+use crate::topology::{Merged, Ties};
 
 /// Memory for the vectors over the nodes that a space and its users keep.
 const BYTES_PER_NODE: f64 = 80.0;
@@ -73,9 +73,10 @@ impl FunctionSpace {
         domain: &Domain,
         selection: Selection,
         merged: &Merged,
+        ties: &Ties,
         context: &Context,
     ) -> Result<Attempt<(Self, Vec<I>)>> {
-        let dofs = DofMap::new(selection, merged, context)?;
+        let dofs = DofMap::new(selection, merged, ties, context)?;
         context.advance(0.5)?;
         let distortions = context.threads.map(dofs.blocks.iter(), |block| Distortion::of(block, &domain.source));
         let (integrals, surveys) = integrate_blocks::<I>(&dofs, &distortions, domain, &context.threads)?;

@@ -1,6 +1,6 @@
 //! The cells that take part in a search or a solve.
 
-use crate::mesh::Cells;
+use crate::mesh::{Cells, Kind};
 
 /// The cells of one dimension that count.
 #[derive(Clone, Copy)]
@@ -21,6 +21,15 @@ impl Selection<'_> {
 
     pub fn iter(&self) -> impl Iterator<Item = usize> {
         (0..self.cells.len()).filter(|&cell| self.has(cell))
+    }
+
+    /// That of the selected cells, where a polytope counts as linear. It is 0 if there are none.
+    pub fn highest_degree(&self) -> usize {
+        let degree = |kind: &Kind| kind.element.map_or(1, |element| element.degree);
+        let kinds = self.cells.kinds.iter().filter(|kind| kind.dimension == self.dimension);
+        let most = kinds.map(degree).max().unwrap_or(0);
+        let degrees = || self.iter().map(|cell| degree(self.cells.kind(cell)));
+        if degrees().any(|degree| degree == most) { most } else { degrees().max().unwrap_or(0) }
     }
 
     /// Whether no cell of the mesh is outside the selection.

@@ -19,7 +19,7 @@ mod transfer;
 pub use arrays::{Integers, Reals};
 pub(crate) use boxes::{not_cartesian, require_kernel};
 pub(crate) use cells::{Cells, Kind, PointTag};
-pub(crate) use domain::Domain;
+pub(crate) use domain::{ControlValueMap, Domain};
 pub use fingerprint::fingerprint;
 pub(crate) use layout::axis_coordinates;
 #[cfg(feature = "vtkio")]

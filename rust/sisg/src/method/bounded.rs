@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::limiting::Limiting;
+use super::operators::Foundation;
 use super::problem::Problem;
 use super::projection::Projection;
 use super::recovery::{Needs, Preparation, Recovery, Scratch};
@@ -19,12 +20,7 @@ pub struct Bounded {
 impl Recovery for Bounded {
     fn needs(&self) -> Needs {
         // Bounds would put kinks into what is differentiated next.
-        Needs {
-            mass_matrix: true,
-            before_derivatives: Some(Method::Projection),
-            is_plain_projection: false,
-            shares_passes: true,
-        }
+        Needs { foundation: Foundation::MassMatrix, before_derivatives: Some(Method::Projection), shares_passes: true }
     }
 
     fn prepare(&mut self, problem: &Problem, context: &Context) -> Result<Preparation> {

@@ -1,6 +1,7 @@
 //! The limits that data shows by its range to have: a sign, or that of a fraction.
 
 use crate::interval::Interval;
+use crate::pack::Pack;
 
 /// Solvers write fractions such as -4e-9. Data may pass a limit by this share of its range, and still have it.
 const NOISE: f64 = 1e-5;
@@ -16,6 +17,16 @@ pub fn hard_bounds(range: Interval) -> Interval {
         _ => f64::INFINITY,
     };
     Interval { low, high }
+}
+
+/// A lower bound that is `wanted` where the data comes down to `own`, kept above the `hard` one.
+///
+/// Positive data must stay positive, for a log scale. So a bound that would be negative is mirrored at zero, which
+/// changes it continuously with the data and still lets a linear field come down to zero, but for rounding.
+#[inline(always)]
+pub fn kept_from_zero<const W: usize>(wanted: Pack<W>, own: Pack<W>, hard: Pack<W>) -> Pack<W> {
+    let mirrored = wanted.abs().max(own * f64::EPSILON).min(own);
+    hard.abs().if_below(Pack::splat(f64::MIN_POSITIVE), mirrored, wanted.max(hard))
 }
 
 #[cfg(test)]

@@ -15,9 +15,9 @@ mod siac;
 mod tests;
 
 pub use hard_bounds::hard_bounds;
-pub use operators::Operators;
-pub use problem::{NOTICEABLE_OVERSHOOT, Problem, Request};
-pub use recovery::{Recovery, Scratch};
+pub use operators::{Foundation, IndexedCells, Operators, Setting};
+pub use problem::{NOTICEABLE_OVERSHOOT, Problem, Request, ResultSpace};
+pub use recovery::{Preparation, Recovery, Scratch};
 
 use crate::options::Method;
 

@@ -3,16 +3,18 @@
 use std::ops::Range;
 use std::sync::OnceLock;
 
-use super::operators::Operators;
+use super::operators::{Operators, Setting};
 use crate::cell_loop::{FunctionSpace, build_once};
 use crate::error::Result;
+use crate::index::Selection;
 use crate::interval::Interval;
-use crate::operator::{Load, LoadComponent, NodeWeights};
+use crate::operator::{Load, LoadComponent, LumpedSpace, NodeWeights};
 use crate::options::Options;
 use crate::parallel::Context;
 use crate::solve::{MassSolver, SolveInfo, Summary};
 use crate::source::{CellRanges, Derivative, Representation, SourceField, has_constant_sum, ranges_at_nodes};
-use crate::topology::Merged;
+use crate::space::Nodes;
+use crate::topology::{Boundary, Merged};
 
 /// An overshoot below this share of the range does not show in a picture.
 pub const NOTICEABLE_OVERSHOOT: f64 = 0.01;
@@ -31,8 +33,21 @@ pub struct Request<'a> {
     pub derivatives: &'a [Derivative],
     /// Whether the result approximates `input`, and not a further derivative of it.
     pub is_comparable: bool,
-    /// Whether the input's components are those of one array, and not of several side by side.
-    pub is_one_array: bool,
+    /// It is not so if the input is known to have none, or is several arrays side by side.
+    pub may_have_constant_sum: bool,
+    /// The range of each component of a larger field, if the input is only a part of that.
+    pub whole_ranges: Option<&'a [Interval]>,
+}
+
+/// What the projector must know of the space that a method's solutions are in.
+#[derive(Clone, Copy)]
+pub struct ResultSpace<'a> {
+    pub dimension: usize,
+    pub nodes: &'a Nodes,
+    /// At each unknown: the integral of its basis function.
+    pub masses: &'a [f64],
+    /// So many nodes, from the first on, hold a value or NaN.
+    pub valid_nodes: usize,
 }
 
 /// What it derives from the input is built on first use, which is then collective.
@@ -66,8 +81,47 @@ impl<'a> Problem<'a> {
         Problem::new(Request { input, ..self.request }, self.operators)
     }
 
+    fn setting(&self) -> Setting<'a> {
+        Setting { domain: self.request.input.domain, merged: self.request.merged }
+    }
+
+    /// The cells that have values.
+    pub fn selection(&self) -> Selection<'a> {
+        self.operators.selection(self.request.input.domain)
+    }
+
+    /// On any rank.
+    pub fn highest_degree(&self) -> usize {
+        self.operators.highest_degree
+    }
+
+    pub fn boundary(&self) -> &'a Boundary {
+        self.operators.boundary()
+    }
+
+    /// The space on blocks of cells. A method on the index must [build](Self::build_space) it first.
     pub fn space(&self) -> &'a FunctionSpace {
-        &self.operators.space
+        self.operators.space()
+    }
+
+    pub fn build_space(&self, context: &Context) -> Result<&'a FunctionSpace> {
+        self.operators.build_space(self.setting(), context).map(|()| self.space())
+    }
+
+    /// The space on the index. The cells must be linear.
+    pub fn lumped(&self, context: &Context) -> Result<&'a LumpedSpace> {
+        self.operators.lumped(self.setting(), context)
+    }
+
+    /// One of those two.
+    pub fn result_space(&self, is_lumped: bool, context: &Context) -> Result<ResultSpace<'a>> {
+        let dimension = self.operators.dimension;
+        if is_lumped {
+            let LumpedSpace { nodes, mass, .. } = self.lumped(context)?;
+            return Ok(ResultSpace { dimension, nodes, masses: mass, valid_nodes: nodes.count });
+        }
+        let FunctionSpace { dofs, lumped_mass, .. } = self.space();
+        Ok(ResultSpace { dimension, nodes: dofs, masses: lumped_mass, valid_nodes: dofs.nodes_in_blocks() })
     }
 
     /// The mass matrix, with its solver.
@@ -113,10 +167,10 @@ impl<'a> Problem<'a> {
 
     /// Whether the input's components add up to a constant.
     pub fn has_constant_sum(&self, context: &Context) -> Result<bool> {
-        if !self.request.is_one_array {
+        if !self.request.may_have_constant_sum {
             return Ok(false);
         }
-        build_once(&self.has_constant_sum, context, || has_constant_sum(self.request.input, self.space(), context))
+        build_once(&self.has_constant_sum, context, || has_constant_sum(self.request.input, self.selection(), context))
             .copied()
     }
 
@@ -126,7 +180,8 @@ impl<'a> Problem<'a> {
     }
 
     /// Always collective: the input's range, for the report. `sampled` is that at the quadrature points,
-    /// which misses a derivative's extremes. Those are sought only if the `result` seems to overshoot.
+    /// which misses a derivative's extremes. Those are sought only if the `result`, of which this rank gives
+    /// its own range, seems to overshoot.
     pub fn input_range(
         &self,
         component: usize,
@@ -141,6 +196,7 @@ impl<'a> Problem<'a> {
         if self.cell_ranges.get().is_some() || !matches!(input.representation, Representation::Nodal { .. }) {
             return self.cell_ranges(context)?.hull(component, context);
         }
+        let result = context.hull(result)?;
         let excess = (sampled.low - result.low).max(result.high - sampled.high);
         if input.derivative().is_some()
             && (excess <= NOTICEABLE_OVERSHOOT * sampled.width() || self.is_constant_on_cells(context)?)

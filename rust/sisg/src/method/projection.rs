@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::operators::Foundation;
 use super::problem::Problem;
 use super::recovery::{Needs, Recovery, Scratch};
 use crate::error::Result;
@@ -13,12 +14,7 @@ pub struct Projection;
 
 impl Recovery for Projection {
     fn needs(&self) -> Needs {
-        Needs {
-            mass_matrix: true,
-            before_derivatives: Some(Method::Projection),
-            is_plain_projection: true,
-            shares_passes: true,
-        }
+        Needs { foundation: Foundation::MassMatrix, before_derivatives: Some(Method::Projection), shares_passes: true }
     }
 
     /// Equation (3.1) of the paper: (x, φ) = (u, φ) for all φ, which is M x = b.

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::operators::Foundation;
 use super::problem::Problem;
 use crate::error::Result;
 use crate::linalg::Workspace;
@@ -32,13 +33,11 @@ pub trait Recovery: Send {
 /// What the projector must know of a method before it runs.
 #[derive(Clone, Copy)]
 pub struct Needs {
-    /// Whether set-up integrates the mass matrix. If not, it is still built when first asked for.
-    pub mass_matrix: bool,
+    /// What set-up builds. All else is still built when first asked for.
+    pub foundation: Foundation,
     /// The method that makes a field continuous before it is differentiated. `None` if this one
     /// takes all derivatives itself.
     pub before_derivatives: Option<Method>,
-    /// Whether the result is the plain projection, which has a shortcut on grids.
-    pub is_plain_projection: bool,
     /// Whether it is quicker on several cell arrays side by side than on each in turn.
     pub shares_passes: bool,
 }
@@ -52,6 +51,9 @@ pub struct Preparation {
     pub bent_nodes: u64,
     /// Whether [`Recovery::smooth`] must get all components at once.
     pub needs_all_components: bool,
+    /// Whether the solutions are those of the lumped space, and not of the blocks. The input's integrals that come
+    /// with them are then each rank's share.
+    pub is_lumped: bool,
 }
 
 /// Memory that all methods share and that is kept between fields, since fresh memory is slow to touch.
@@ -60,4 +62,6 @@ pub struct Scratch {
     pub workspace: Workspace,
     /// The input's values on each block.
     pub gathered: Vec<Vec<f64>>,
+    /// The vectors of the lumped reconstruction.
+    pub room: Vec<f64>,
 }

@@ -64,8 +64,8 @@ fn the_mass_matrix_is_built_only_for_a_method_that_needs_it() {
     let values = noise(mesh.cell_count(), 3);
     let (field, mut projector) = (Field::new(Location::Cells, &values[..], 1), mesh.projector(&with(Method::Patch)));
     projector.smooth(&field).unwrap();
-    assert!(!projector.has_mass_matrix());
+    assert!(!projector.body().has_mass_matrix());
     assert_eq!(projector.configure(&with(Method::Projection)), Ok(true));
     assert_eq!(projector.smooth(&field).unwrap().0, mesh.smooth(&values, &with(Method::Projection)).0);
-    assert!(projector.has_mass_matrix());
+    assert!(projector.body().has_mass_matrix());
 }

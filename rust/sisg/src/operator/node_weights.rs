@@ -2,10 +2,13 @@
 
 use std::sync::Arc;
 
+use super::hex_weights::weigh_hexahedra;
 use crate::cell_loop::{Basis, BlockIntegrals, BlockVector, Distortion, Survey, rule_for};
-use crate::element::Element;
+use crate::element::{Element, Shape};
 use crate::linalg::vector;
+use crate::memory;
 use crate::mesh::Domain;
+use crate::simd::LANES;
 use crate::space::CellBlock;
 
 /// The weights w_ci = ∫_c φ_i of one block.
@@ -59,7 +62,7 @@ impl NodeWeights {
         // The mass matrix's rule, so that these are its row sums even where neither is exact.
         let rule = rule_for(block, domain, distortion, 0);
         let mut basis = Basis::new(domain.target(), block.kind, &rule);
-        let mut all = Vec::with_capacity(block.nodes.len());
+        let mut all = memory::with_capacity(block.start_of(block.cells.len()));
         let survey = Survey::of_elements(block, &domain.source, distortion, &rule, |batch, weights, _| {
             basis.enter(batch);
             let moments = basis.moments(weights);
@@ -68,8 +71,29 @@ impl NodeWeights {
         (Self::Each(Arc::new(all)), survey)
     }
 
+    /// The fast twin of [`of_distorted_cells`](Self::of_distorted_cells), which still takes the doubtful ones.
+    fn of_hexahedra(block: &CellBlock, domain: &Domain, distortion: Distortion) -> (Self, Survey) {
+        let (mut all, mut survey) = (memory::with_capacity(block.start_of(block.cells.len())), Survey::default());
+        let doubtful = weigh_hexahedra(&block.cells, &domain.source, &mut all);
+        if !doubtful.is_empty() {
+            let few = CellBlock::without_nodes(
+                block.kind,
+                doubtful.iter().map(|&slot| block.cells[slot]).collect(),
+                &domain.source,
+            );
+            let weights;
+            (weights, survey) = Self::of_distorted_cells(&few, domain, distortion);
+            for (own, &slot) in doubtful.iter().enumerate() {
+                (0..block.size).for_each(|place| all[block.start_of(slot) + place] = weights.get(&few, own, place));
+            }
+        }
+        let mut measures = memory::zeros(block.cells.len().next_multiple_of(LANES));
+        measures.iter_mut().zip(all.as_chunks::<8>().0).for_each(|(measure, weights)| *measure = weights.iter().sum());
+        (Self::Each(Arc::new(all)), Survey { measures: Arc::new(measures), ..survey })
+    }
+
     fn of_polytopes(block: &CellBlock, domain: &Domain) -> (Self, Survey) {
-        let (mut all, mut measures) = (Vec::with_capacity(block.nodes.len()), Vec::new());
+        let (mut all, mut measures) = (memory::with_capacity(block.start_of(block.cells.len())), Vec::new());
         let mut survey = Survey::default();
         for &cell in &block.cells {
             let polytope = domain.source.polytope(cell as usize);
@@ -97,9 +121,17 @@ impl BlockIntegrals for NodeWeights {
     }
 
     fn integrate(block: &CellBlock, domain: &Domain, distortion: Distortion) -> (Self, Survey) {
-        match domain.target().kinds[block.kind].element {
+        let kind = &domain.target().kinds[block.kind];
+        let is_plain_hexahedron = |element: &Element| {
+            element.shape == Shape::Hex
+                && element.degree == 1
+                && !domain.is_elevated()
+                && !domain.source.is_rational(kind)
+        };
+        match kind.element {
             None => Self::of_polytopes(block, domain),
             Some(element) if distortion == Distortion::Affine => Self::of_affine_cells(block, domain, element),
+            Some(element) if is_plain_hexahedron(element) => Self::of_hexahedra(block, domain, distortion),
             Some(_) => Self::of_distorted_cells(block, domain, distortion),
         }
     }
@@ -109,6 +141,28 @@ impl BlockIntegrals for NodeWeights {
             for (place, &node) in block.nodes_of(slot).iter().enumerate() {
                 y[usize::from(node)] += self.get(block, slot, place);
             }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{TestMesh, assert_close, with_context};
+
+    #[test]
+    fn the_kernel_for_hexahedra_equals_quadrature_also_where_they_are_mirrored_or_tangled() {
+        for (jitter, mirror) in [(0.2, 1.0), (0.2, -1.0), (0.9, 1.0)] {
+            let mesh = TestMesh::cube(Shape::Hex, 5, jitter).moved(|[x, y, z]| [mirror * x, y, z]);
+            let (domain, space, _) = with_context(|context| mesh.space::<NodeWeights>(None, context));
+            let (block, distortion) = (&space.dofs.blocks[0], space.distortions[0]);
+            let [fast, plain] = [NodeWeights::of_hexahedra, NodeWeights::of_distorted_cells].map(|weigh| {
+                let (NodeWeights::Each(weights), survey) = weigh(block, &domain, distortion) else { panic!() };
+                (weights, survey)
+            });
+            assert_close(&fast.0, &plain.0, 1e-17);
+            assert_close(&fast.1.measures, &plain.1.measures, 1e-16);
+            assert_eq!((&fast.1.tangled, plain.1.tangled.is_empty()), (&plain.1.tangled, jitter < 0.5));
         }
     }
 }

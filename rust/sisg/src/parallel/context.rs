@@ -3,7 +3,9 @@
 //! Every collective step starts with a vote on whether any rank has failed. A rank that fails, or
 //! panics, leaves its job and votes once more. That vote pairs with the one that starts the other
 //! ranks' next step, so they leave too, and all return the same error.
-//! Only the solver's loop, in which no rank can fail alone, skips the vote.
+//! Only loops in which no rank can fail alone, such as the solver's, skip the vote.
+//!
+//! A vote is a maximum, so a few other maxima ride on it at no cost.
 
 use std::cell::Cell;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -11,6 +13,9 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use super::{Communicator, Host, Message, Reduction, Threads};
 use crate::error::{Error, ErrorKind, Result, fail};
 use crate::interval::Interval;
+
+/// The numbers that can ride on a vote. All votes have one length, since a rank that fails cannot know the others' next.
+const RIDERS: usize = 63;
 
 pub struct Context<'a> {
     pub threads: Threads,
@@ -21,6 +26,8 @@ pub struct Context<'a> {
     failed_rank: Cell<Option<usize>>,
     cancelled: Cell<bool>,
     stage: Cell<ProgressStage>,
+    /// Whether stages that begin are parts of the present one, and so do not show.
+    holds_progress: Cell<bool>,
 }
 
 /// A step of the work, which fills the progress bar from `start` to `end`.
@@ -47,6 +54,7 @@ impl<'a> Context<'a> {
             failed_rank: Cell::new(None),
             cancelled: Cell::new(false),
             stage: Cell::new(ProgressStage { name: "", start: 0.0, end: 1.0 }),
+            holds_progress: Cell::new(false),
         };
         let result = catch_unwind(AssertUnwindSafe(|| crate::memory::begin_call().and_then(|()| job(&context))));
         let result = result.unwrap_or_else(|payload| Err(Error::from_panic(&*payload)));
@@ -57,7 +65,7 @@ impl<'a> Context<'a> {
             return result;
         }
         if context.failed_rank.get().is_none() {
-            context.vote(result.is_err())?;
+            context.vote(result.is_err(), &mut [])?;
         }
         let Some(failed) = context.failed_rank.get() else { return result };
         let error: Error = context.broadcast(failed, result.err().as_ref())?;
@@ -70,8 +78,18 @@ impl<'a> Context<'a> {
 
     /// Starts a stage that fills the progress bar from `start` to `end`.
     pub fn begin(&self, name: &'static str, start: f64, end: f64) -> Result<()> {
-        self.stage.set(ProgressStage { name, start, end });
+        if !self.holds_progress.get() {
+            self.stage.set(ProgressStage { name, start, end });
+        }
         self.advance(0.0)
+    }
+
+    /// Does some `work` that has stages of its own, within the present stage.
+    pub fn hold_progress<T>(&self, work: impl FnOnce() -> T) -> T {
+        let held = self.holds_progress.replace(true);
+        let result = work();
+        self.holds_progress.set(held);
+        result
     }
 
     /// Reports the fraction of the stage that is done.
@@ -87,22 +105,31 @@ impl<'a> Context<'a> {
 
     /// Collective: fails if any rank has failed.
     pub fn check(&self) -> Result<()> {
+        self.maximise(&mut [])
+    }
+
+    /// Collective: sets each of `values` to the greatest on any rank. Fails if any rank has failed.
+    pub fn maximise(&self, values: &mut [f64]) -> Result<()> {
         if self.cancelled.get() {
             fail!(Cancelled, "cancelled");
         }
-        if self.is_parallel() && self.vote(false)? {
+        let (riders, rest) = values.split_at_mut(RIDERS.min(values.len()));
+        if self.is_parallel() && self.vote(false, riders)? {
             fail!(Internal, "another rank failed");
         }
-        Ok(())
+        if rest.is_empty() { Ok(()) } else { self.reduce_unchecked(rest, Reduction::Max) }
     }
 
-    /// Collective: whether any rank has failed.
-    fn vote(&self, failed: bool) -> Result<bool> {
+    /// Collective: whether any rank has failed. The `riders` become their greatest values.
+    fn vote(&self, failed: bool, riders: &mut [f64]) -> Result<bool> {
         // Lower ranks give larger flags, so the maximum tells the lowest rank that failed.
-        let mut flag = [if failed { (self.size - self.rank) as f64 } else { 0.0 }];
-        self.reduce_unchecked(&mut flag, Reduction::Max)?;
-        self.failed_rank.set((flag[0] > 0.0).then(|| self.size - flag[0] as usize));
-        Ok(flag[0] > 0.0)
+        let mut ballot = [0.0; 1 + RIDERS];
+        ballot[0] = if failed { (self.size - self.rank) as f64 } else { 0.0 };
+        ballot[1..][..riders.len()].copy_from_slice(riders);
+        self.reduce_unchecked(&mut ballot, Reduction::Max)?;
+        riders.copy_from_slice(&ballot[1..][..riders.len()]);
+        self.failed_rank.set((ballot[0] > 0.0).then(|| self.size - ballot[0] as usize));
+        Ok(ballot[0] > 0.0)
     }
 
     /// Calls the communicator, unless this is the only rank.
@@ -125,8 +152,10 @@ impl<'a> Context<'a> {
 
     /// Collective: combines `values` over all ranks, entry by entry.
     pub fn reduce<const N: usize>(&self, mut values: [f64; N], reduction: Reduction) -> Result<[f64; N]> {
-        self.check()?;
-        self.reduce_unchecked(&mut values, reduction)?;
+        match reduction {
+            Reduction::Max => self.maximise(&mut values)?,
+            Reduction::Sum => self.check().and_then(|()| self.reduce_unchecked(&mut values, reduction))?,
+        }
         Ok(values)
     }
 
@@ -147,10 +176,25 @@ impl<'a> Context<'a> {
         Ok(self.max(f64::from(value))? > 0.0)
     }
 
+    /// Collective: [`any`](Self::any) for several flags at once.
+    pub fn any_of<const N: usize>(&self, flags: [bool; N]) -> Result<[bool; N]> {
+        Ok(self.reduce(flags.map(f64::from), Reduction::Max)?.map(|flag| flag > 0.0))
+    }
+
+    /// Collective: [`hull`](Self::hull) for several intervals at once.
+    pub fn hulls(&self, intervals: &mut [Interval]) -> Result<()> {
+        let mirror = |intervals: &mut [Interval]| intervals.iter_mut().for_each(|own| own.low = -own.low);
+        mirror(intervals);
+        self.maximise(bytemuck::cast_slice_mut(intervals))?;
+        mirror(intervals);
+        Ok(())
+    }
+
     /// Collective: the smallest interval that holds every rank's.
     pub fn hull(&self, interval: Interval) -> Result<Interval> {
-        let [low, high] = self.reduce([-interval.low, interval.high], Reduction::Max)?;
-        Ok(Interval { low: -low, high })
+        let mut intervals = [interval];
+        self.hulls(&mut intervals)?;
+        Ok(intervals[0])
     }
 }
 

@@ -1,12 +1,12 @@
 //! Entries of a vector that are copies of other entries, on other ranks or on this one.
 
-use std::collections::BTreeMap;
 use std::ops::Add;
 
 use bytemuck::Pod;
 
 use super::{Context, Message};
 use crate::error::Result;
+use crate::memory;
 
 /// An entry of this rank's vector that is a copy of another. Only a periodic partner is on the same rank.
 #[derive(Clone, Copy)]
@@ -19,58 +19,68 @@ pub struct RemoteEntry {
     pub name: u32,
 }
 
-/// The entries shared with one rank, in an order that both sides agree on.
+/// Entries in the order of the ranks that they are shared with. With each rank, both sides agree on the order.
 #[derive(Default)]
-struct Link {
-    /// Entries here whose home is the peer.
-    copies: Vec<u32>,
-    /// Entries here that the peer has copies of.
-    originals: Vec<u32>,
-}
-
-/// The entries that one exchange sends to a peer, and those that it receives into.
-struct Route<'a> {
-    from: &'a [u32],
-    to: &'a [u32],
-}
-
-/// The values that one exchange sends to a peer and receives from it.
-struct Buffers<T> {
-    send: Vec<T>,
-    receive: Vec<T>,
+struct Shared {
+    entries: Vec<u32>,
+    /// The rank of each.
+    peers: Vec<u32>,
 }
 
 /// Keeps copies and originals in step. Its exchanges reach only neighbours and have no vote on
 /// failure, so call [`Context::check`] first if a rank may have failed.
 #[derive(Default)]
 pub struct Halo {
-    links: BTreeMap<usize, Link>,
+    /// Entries here whose home is the peer.
+    copies: Shared,
+    /// Entries here that the peer has copies of.
+    originals: Shared,
+}
+
+impl Shared {
+    fn push(&mut self, entry: u32, peer: usize) {
+        self.entries.push(entry);
+        self.peers.push(peer as u32);
+    }
+
+    /// How many entries are shared with `peer`.
+    fn count(&self, peer: u32) -> usize {
+        self.peers.partition_point(|&other| other <= peer) - self.peers.partition_point(|&other| other < peer)
+    }
+
+    /// The lowest peer above `after`.
+    fn next_peer(&self, after: Option<u32>) -> Option<u32> {
+        self.peers.get(self.peers.partition_point(|&other| Some(other) <= after)).copied()
+    }
 }
 
 impl Halo {
     /// Collective. `entry_of` runs on the home rank, and gives the index of the original with a name.
     pub fn new(context: &Context, copies: &[RemoteEntry], mut entry_of: impl FnMut(u32) -> u32) -> Result<Self> {
-        let mut links = BTreeMap::<usize, Link>::new();
-        for copy in copies {
-            links.entry(copy.home).or_default().copies.push(copy.entry);
-        }
+        Self::connect(context, copies, &mut entry_of)
+    }
+
+    fn connect(context: &Context, copies: &[RemoteEntry], entry_of: &mut dyn FnMut(u32) -> u32) -> Result<Self> {
+        let (mut halo, mut by_home) = (Self::default(), memory::collect(copies.iter().copied()));
+        by_home.sort_by_key(|copy| copy.home);
+        by_home.iter().for_each(|copy| halo.copies.push(copy.entry, copy.home));
         for name in context.post(copies.iter().map(|copy| (copy.home, copy.name)))? {
-            links.entry(name.rank).or_default().originals.push(entry_of(name.value));
+            halo.originals.push(entry_of(name.value), name.rank);
         }
-        Ok(Self { links })
+        Ok(halo)
     }
 
     pub fn is_empty(&self) -> bool {
-        self.links.is_empty()
+        self.copies.entries.is_empty() && self.originals.entries.is_empty()
     }
 
     pub fn copies(&self) -> impl Iterator<Item = usize> {
-        self.links.values().flat_map(|link| &link.copies).map(|&entry| entry as usize)
+        self.copies.entries.iter().map(|&entry| entry as usize)
     }
 
     /// The copies and their originals.
     pub fn shared(&self) -> impl Iterator<Item = usize> {
-        self.links.values().flat_map(|link| link.copies.iter().chain(&link.originals)).map(|&entry| entry as usize)
+        self.copies().chain(self.originals.entries.iter().map(|&entry| entry as usize))
     }
 
     /// Adds every copy to its original and zeroes the copy.
@@ -82,7 +92,26 @@ impl Halo {
 
     /// Combines every copy into its original, in rank order.
     pub fn combine_at_home<T: Pod>(&self, context: &Context, values: &mut [T], combine: fn(T, T) -> T) -> Result<()> {
-        self.transfer(context, values, 1, |link| Route { from: &link.copies, to: &link.originals }, combine)
+        transfer(context, values, 1, &self.copies, &self.originals, combine)
+    }
+
+    /// Sets every original and all its copies to their combination.
+    pub fn share<T: Pod>(&self, context: &Context, values: &mut [T], combine: fn(T, T) -> T) -> Result<()> {
+        self.combine_at_home(context, values, combine)?;
+        self.refresh(context, values)
+    }
+
+    /// The halo of a part of the vector. `index_in_part` tells where an entry is there, if it is. An original and
+    /// its copies must be in the part all or none.
+    pub fn restricted(&self, index_in_part: impl Fn(usize) -> Option<u32>) -> Self {
+        let part = |all: &Shared| {
+            let mut part = Shared::default();
+            for (&entry, &peer) in all.entries.iter().zip(&all.peers) {
+                index_in_part(entry as usize).into_iter().for_each(|index| part.push(index, peer as usize));
+            }
+            part
+        };
+        Self { copies: part(&self.copies), originals: part(&self.originals) }
     }
 
     /// Sets every copy to its original.
@@ -92,47 +121,56 @@ impl Halo {
 
     /// [`refresh`](Self::refresh) for a vector with `width` numbers in each entry.
     pub fn refresh_blocks<T: Pod>(&self, context: &Context, values: &mut [T], width: usize) -> Result<()> {
-        self.transfer(context, values, width, |link| Route { from: &link.originals, to: &link.copies }, |_, new| new)
+        transfer(context, values, width, &self.originals, &self.copies, |_, new| new)
     }
+}
 
-    #[inline(always)]
-    fn transfer<T: Pod>(
-        &self,
-        context: &Context,
-        values: &mut [T],
-        width: usize,
-        route: fn(&Link) -> Route<'_>,
-        combine: fn(T, T) -> T,
-    ) -> Result<()> {
-        if self.links.is_empty() {
-            return Ok(());
-        }
-        let buffers_for = |route: Route| {
-            let mut send = Vec::with_capacity(route.from.len() * width);
-            route.from.iter().for_each(|&entry| send.extend_from_slice(&values[entry as usize * width..][..width]));
-            Buffers { send, receive: vec![T::zeroed(); route.to.len() * width] }
-        };
-        let mut buffers: Vec<Buffers<T>> = self.links.values().map(route).map(buffers_for).collect();
-        let mut messages: Vec<Message> = (self.links.keys().zip(&mut buffers))
-            .filter(|&(&peer, _)| peer != context.rank)
-            .map(|(&peer, Buffers { send, receive })| Message {
-                peer,
-                send: bytemuck::cast_slice(send),
-                receive: bytemuck::cast_slice_mut(receive),
-            })
-            .collect();
-        if !messages.is_empty() {
-            context.exchange_unchecked(&mut messages)?;
-        }
-        for ((&peer, link), Buffers { send, receive }) in self.links.iter().zip(buffers) {
-            let received = if peer == context.rank { send } else { receive };
-            for (&entry, received) in route(link).to.iter().zip(received.chunks_exact(width)) {
-                let known = values[entry as usize * width..].iter_mut();
-                known.zip(received).for_each(|(known, &value)| *known = combine(*known, value));
-            }
-        }
-        Ok(())
+/// Sends the entries `from` to their peers, and combines what arrives into the entries `to`.
+#[inline(never)]
+fn transfer<T: Pod>(
+    context: &Context,
+    values: &mut [T],
+    width: usize,
+    from: &Shared,
+    to: &Shared,
+    combine: fn(T, T) -> T,
+) -> Result<()> {
+    if from.entries.is_empty() && to.entries.is_empty() {
+        return Ok(());
     }
+    let (mut sent, mut received) =
+        (Vec::with_capacity(from.entries.len() * width), vec![T::zeroed(); to.entries.len() * width]);
+    from.entries.iter().for_each(|&entry| sent.extend_from_slice(&values[entry as usize * width..][..width]));
+    let (send, receive) = (bytemuck::cast_slice(&sent), bytemuck::cast_slice_mut(&mut received));
+    exchange(context, width * size_of::<T>(), from, to, send, receive)?;
+    for (&entry, received) in to.entries.iter().zip(received.chunks_exact(width)) {
+        let known = values[entry as usize * width..].iter_mut();
+        known.zip(received).for_each(|(known, &value)| *known = combine(*known, value));
+    }
+    Ok(())
+}
+
+/// The part of [`transfer`] that is the same for all types. An entry has `entry_bytes`.
+fn exchange(
+    context: &Context,
+    entry_bytes: usize,
+    from: &Shared,
+    to: &Shared,
+    mut send: &[u8],
+    mut receive: &mut [u8],
+) -> Result<()> {
+    let (mut messages, mut last) = (Vec::new(), None);
+    while let Some(peer) = [from, to].into_iter().filter_map(|shared| shared.next_peer(last)).min() {
+        let send = send.split_off(..from.count(peer) * entry_bytes).expect("each entry has its bytes");
+        let receive = receive.split_off_mut(..to.count(peer) * entry_bytes).expect("each entry has its bytes");
+        if peer as usize == context.rank {
+            receive.copy_from_slice(send);
+        } else {
+            messages.push(Message { peer: peer as usize, send, receive });
+        }
+        last = Some(peer);
+    }
+    if messages.is_empty() { Ok(()) } else { context.exchange_unchecked(&mut messages) }
 }
 
 #[cfg(test)]

@@ -1,22 +1,25 @@
 //! Chooses between the shortcut for grids and the general projector.
 
 use super::general::GeneralProjector;
+use super::grouping::is_plain;
 use super::output::RealsMut;
 use super::report::{FieldReport, MeshReport};
+use super::tiles::Tiles;
 use crate::error::Result;
-use crate::field::{Field, Location};
+use crate::field::Field;
 use crate::mesh::Mesh;
-use crate::method::implementation;
-use crate::options::{Method, Operation, Options, Space};
+use crate::options::{Method, Options, Space};
 use crate::parallel::Context;
 use crate::solve::{Grid, SolverKind, Summary};
+use crate::source::tuples_have_constant_sum;
 
 pub enum Backend {
     General(Box<GeneralProjector>),
-    /// A serial image or rectilinear grid. The shortcut gives only the projection of finite cell values,
-    /// so a general projector is built when a field first needs more.
+    /// A serial image or rectilinear grid. The shortcuts take only finite cell values, so a general projector is
+    /// built when a field first needs more.
     Grid {
         grid: Box<Grid>,
+        tiles: Option<Box<Tiles>>,
         general: Option<Box<GeneralProjector>>,
     },
 }
@@ -43,7 +46,7 @@ impl Backend {
         {
             let (dimension, unknowns) = (grid.dimension, grid.point_count() as u64);
             let report = MeshReport { dimension, unknowns, ..MeshReport::default() };
-            return Ok((Self::Grid { grid: Box::new(grid), general: None }, report));
+            return Ok((Self::Grid { grid: Box::new(grid), tiles: None, general: None }, report));
         }
         let (general, report) = GeneralProjector::new(pieces, options, context)?;
         Ok((Self::General(Box::new(general)), report))
@@ -75,7 +78,7 @@ impl Backend {
         }
     }
 
-    /// Collective: smooths together the fields that gain by it, and the others in turn.
+    /// Collective.
     pub fn smooth_all(
         &mut self,
         fields: &[Field],
@@ -83,55 +86,65 @@ impl Backend {
         outputs: &mut [RealsMut],
         context: &Context,
     ) -> Result<Vec<FieldReport>> {
-        let may_share = fields.len() > 1 && implementation(options.method).needs().shares_passes;
-        let (mut reports, mut places, mut together) = (Vec::new(), Vec::new(), Vec::new());
-        for (field, output) in fields.iter().zip(outputs) {
-            if let Self::Grid { grid, general } = self
-                && has_shortcut(grid, field, options, context)
-            {
-                general.iter_mut().for_each(|general| general.forget_error_indicator());
-                reports.push(smooth_on_grid(grid, field, options.damping_length(), output, context)?);
-                continue;
+        let (grid, tiles, general) = match self {
+            Self::General(general) => return general.smooth_all(fields, options, outputs, context),
+            Self::Grid { grid, tiles, general } => (grid, tiles, general),
+        };
+        general.iter_mut().for_each(|general| general.forget_error_indicator());
+        let shortcuts: Vec<_> = fields.iter().map(|field| shortcut(grid, field, options, context)).collect();
+        let (mut reports, mut first) = (Vec::new(), 0);
+        // Consecutive fields with no shortcut may share their passes.
+        for run in shortcuts.chunk_by(|a, b| a.is_none() && b.is_none()) {
+            let (fields, outputs) = (&fields[first..][..run.len()], &mut outputs[first..][..run.len()]);
+            first += run.len();
+            match run[0] {
+                Some(Shortcut::Axes) => {
+                    reports.push(smooth_on_grid(grid, &fields[0], options.damping_length(), &mut outputs[0], context)?)
+                }
+                Some(Shortcut::Tiles { most_cells }) => {
+                    let tiles =
+                        built(tiles, || context.hold_progress(|| Tiles::new(grid, most_cells, options, context)))?;
+                    reports.push(tiles.smooth(grid, &fields[0], options, &mut outputs[0], context)?);
+                }
+                None => {
+                    let build = || Ok(GeneralProjector::new(&[grid.corner(grid.cells_by_axis())], options, context)?.0);
+                    reports.extend(built(general, build)?.smooth_all(fields, options, outputs, context)?);
+                }
             }
-            let general = self.build_general(options, context)?;
-            general.forget_error_indicator();
-            if may_share && is_plain(field, options) && general.can_share(field, context)? {
-                places.push(reports.len());
-                reports.push(FieldReport::default());
-                together.push((field, output));
-            } else {
-                reports.push(general.smooth(field, options, output, context)?);
-            }
-        }
-        if !together.is_empty() {
-            let shared = self.build_general(options, context)?.smooth_together(&mut together, options, context)?;
-            places.into_iter().zip(shared).for_each(|(place, report)| reports[place] = report);
         }
         Ok(reports)
     }
-
-    /// Collective: the general projector, which a grid builds when it is first needed.
-    fn build_general(&mut self, options: &Options, context: &Context) -> Result<&mut GeneralProjector> {
-        Ok(match self {
-            Self::General(general) | Self::Grid { general: Some(general), .. } => general,
-            Self::Grid { grid, general } => {
-                general.insert(Box::new(GeneralProjector::new(&[grid.mesh()], options, context)?.0))
-            }
-        })
-    }
 }
 
-/// Whether it is cell data, of which only the value is asked.
-fn is_plain(field: &Field, options: &Options) -> bool {
-    matches!(field.location, Location::Cells) && options.operation == Operation::Value && !options.error_indicator
+/// What is `kept`, which is built first if need be.
+fn built<T>(kept: &mut Option<Box<T>>, build: impl FnOnce() -> Result<T>) -> Result<&mut T> {
+    Ok(match kept {
+        Some(value) => value,
+        none => none.insert(Box::new(build()?)),
+    })
 }
 
-/// Whether a field can be projected on a grid one axis at a time.
-fn has_shortcut(grid: &Grid, field: &Field, options: &Options, context: &Context) -> bool {
-    implementation(options.method).needs().is_plain_projection
-        && is_plain(field, options)
-        && (options.damping_length().is_none() || grid.can_damp(options.tolerance))
-        && field.values.is_finite(&context.threads)
+/// A way to smooth a field on a grid without spelling out all its cells.
+#[derive(Clone, Copy)]
+enum Shortcut {
+    /// The projection, one axis at a time.
+    Axes,
+    /// The reconstruction, one tile at a time.
+    Tiles { most_cells: usize },
+}
+
+fn shortcut(grid: &Grid, field: &Field, options: &Options, context: &Context) -> Option<Shortcut> {
+    let shortcut = match options.method {
+        _ if !is_plain(field, options) => None,
+        Method::Projection if options.damping_length().is_none() || grid.can_damp(options.tolerance) => {
+            Some(Shortcut::Axes)
+        }
+        Method::Reconstruction => Tiles::size_for(grid)
+            .filter(|_| !tuples_have_constant_sum(field, &context.threads))
+            .map(|most_cells| Shortcut::Tiles { most_cells }),
+        _ => None,
+    };
+    shortcut.filter(|_| field.values.is_finite(&context.threads))
 }
 
 fn smooth_on_grid(

@@ -4,15 +4,15 @@ use std::ops::Range;
 
 use hashbrown::{HashMap, HashSet};
 
-use crate::cell_loop::FunctionSpace;
 use crate::error::Result;
 use crate::index::Selection;
 use crate::mesh::{Cells, Domain};
+use crate::method::ResultSpace;
 use crate::options::Options;
 use crate::parallel::{Context, Halo, Reduction, RemoteEntry};
 use crate::point::{distance, norm, ring_normal};
 use crate::source::SourceField;
-use crate::topology::{Merged, Periodicity, find_backings};
+use crate::topology::{Merged, find_backings};
 
 /// A face repeats its cell if the two differ by less than this share, which is what six digits keep.
 const SAME_VALUE: f64 = 2e-6;
@@ -77,11 +77,8 @@ impl BoundaryFaces {
             return Ok(None);
         }
         // A periodic side is no boundary.
-        let is_on_seam = |cell: usize| {
-            let is_on =
-                |found: &Periodicity, axis| found.side_of(merged, cells.nodes(cell).iter().copied(), axis).is_some();
-            merged.periodicity.as_ref().is_some_and(|found| (0..3).any(|axis| is_on(found, axis)))
-        };
+        let is_on_seam =
+            |cell| merged.periodicity.as_ref().is_some_and(|found| found.has_side_with(merged, cells.nodes(cell)));
         let all = Selection { cells, dimension, left_out: &[] };
         let face_cells: Vec<u32> = all.iter().filter(|&cell| !is_on_seam(cell)).map(|cell| cell as u32).collect();
         // A face lies on the body even if regions, folds or options keep their points apart.
@@ -174,18 +171,25 @@ fn area_per_corner(cells: &Cells, face: usize) -> f64 {
 
 /// One component's values on a level.
 pub struct OnLevel<'a, X> {
-    pub space: &'a FunctionSpace,
+    pub space: ResultSpace<'a>,
     pub x: X,
 }
 
+/// What the faces did on this rank.
+pub struct Change {
+    /// The unknowns that were set.
+    pub nodes: usize,
+    pub integral: f64,
+}
+
 impl FixedValues<'_> {
-    /// Collective: sets the distributed values of the `body` from those of the `faces`. Returns how many unknowns were set.
-    pub fn apply(&self, faces: OnLevel<&[f64]>, body: OnLevel<&mut [f64]>, context: &Context) -> Result<u64> {
-        let (boundary, dofs) = (self.boundary, &body.space.dofs);
+    /// Collective: sets the distributed values of the `body` from those of the `faces`.
+    pub fn apply(&self, faces: OnLevel<&[f64]>, body: OnLevel<&mut [f64]>, context: &Context) -> Result<Change> {
+        let (boundary, dofs) = (self.boundary, body.space.nodes);
         let mut slots = vec![f64::NAN; boundary.slot_count];
         for face in boundary.faces.iter().filter(|face| self.weights[face.slot] > 0.0) {
             for (slot, &point) in slots[face.slot + 1..].iter_mut().zip(self.cells.nodes(face.cell as usize)) {
-                *slot = faces.x.get(faces.space.dofs.of_point[point as usize] as usize).copied().unwrap_or(f64::NAN);
+                *slot = faces.x.get(faces.space.nodes.of_point[point as usize] as usize).copied().unwrap_or(f64::NAN);
             }
         }
         context.check()?;
@@ -200,14 +204,15 @@ impl FixedValues<'_> {
             }
         }
         dofs.halo.combine_at_home(context, &mut sums, |[a, b], [c, d]| [a + c, b + d])?;
-        let mut fixed = 0;
+        let mut change = Change { nodes: 0, integral: 0.0 };
         for (node, [total, sum]) in
             sums.into_iter().enumerate().filter(|&(node, [total, _])| total > 0.0 && dofs.is_unknown[node])
         {
+            change.nodes += 1;
+            change.integral += body.space.masses[node] * (sum / total - body.x[node]);
             body.x[node] = sum / total;
-            fixed += 1;
         }
         dofs.distribute(context, body.x)?;
-        context.count(fixed)
+        Ok(change)
     }
 }

@@ -4,9 +4,10 @@ use super::levels::SolversByDimension;
 use super::report::{FieldReport, MeshReport};
 use crate::cell_loop::faulty_cells;
 use crate::error::Result;
+use crate::index::Selection;
 use crate::interval::Interval;
 use crate::mesh::Cells;
-use crate::method::{NOTICEABLE_OVERSHOOT, hard_bounds};
+use crate::method::{NOTICEABLE_OVERSHOOT, Operators, hard_bounds};
 use crate::options::{Method, Operation, Options, Space};
 use crate::parallel::Context;
 use crate::point::place;
@@ -35,21 +36,19 @@ pub fn describe_mesh(
     context: &Context,
 ) -> Result<MeshReport> {
     let Topology { domain, merged, .. } = topology;
-    let (cells, operators) =
-        (domain.target(), body.levels.iter().chain(&below.levels).next().map(|level| &level.operators));
-    let top = operators.map(|operators| &operators.space);
-    let dimension = top.map_or(0, |space| space.dimension);
+    let (cells, top) = (domain.target(), body.operators().chain(below.operators()).next());
+    let dimension = top.map_or(0, |level| level.dimension);
     let mixed = cells.kinds.iter().any(|kind| kind.dimension < dimension);
     let lower: Vec<bool> =
         (0..if mixed { cells.len() } else { 0 }).map(|cell| cells.kind(cell).dimension < dimension).collect();
-    let own_nodes = top.map_or(0, |space| space.dofs.is_unknown.iter().filter(|&&is| is).count());
-    let unknowns = operators.and_then(|operators| operators.subspace_unknowns()).unwrap_or(own_nodes);
-    let unmatched = top.and_then(|space| space.dofs.unmatched);
+    let own_nodes = top.map_or(0, |level| level.nodes().is_unknown.iter().filter(|&&is| is).count());
+    let unknowns = top.and_then(|level| level.subspace_unknowns()).unwrap_or(own_nodes);
+    let unmatched = top.and_then(|level| level.ties().unmatched);
     let mut report = MeshReport {
         dimension,
         unknowns: context.count(unknowns)?,
         merged_points: merged.merged_points,
-        hanging_nodes: top.map_or(0, |space| space.dofs.hanging_count),
+        hanging_nodes: top.map_or(0, |level| level.ties().hanging_count),
         unmatched_faces: unmatched.map_or(0, |unmatched| unmatched.count),
         ghost_cells: context.count(count_input_cells(cells, &cells.hidden))?,
         zero_size_cells: context.count(count_input_cells(cells, &below.left_out) + domain.empty_cells)?,
@@ -58,7 +57,7 @@ pub fn describe_mesh(
         ..MeshReport::default()
     };
 
-    let tangled = body.spaces().chain(below.spaces()).flat_map(|space| &space.tangled);
+    let tangled = body.operators().chain(below.operators()).flat_map(Operators::tangled);
     let tangled = faulty_cells(cells, tangled.copied().collect(), context)?;
     let tangled_count = context.count(tangled.len())?;
     if let Some(cell) = context.first(tangled.iter().min().map(|&cell| domain.name_cell(cell as usize)))? {
@@ -95,12 +94,18 @@ pub fn describe_mesh(
             format!("{} repeated cells count more than once; mark the copies as ghost cells", report.repeated_cells);
         report.warn("repeated_cells", text);
     }
-    let blocks = || top.iter().flat_map(|space| &space.dofs.blocks);
-    let cell_count = context.count(blocks().map(|block| block.cells.len()).sum())?;
-    let places = context.count(blocks().map(|block| block.nodes.len()).sum())?;
     let nodes = context.count(own_nodes)?;
+    // Once the cells have more entries than there are nodes, some are shared, and the rest need not be counted.
+    let (mut cell_count, mut entries, selection) = (0, 0, top.map(|level| level.selection(domain)));
+    for cell in selection.iter().flat_map(Selection::iter) {
+        (cell_count, entries) = (cell_count + 1, entries + cells.nodes(cell).len());
+        if entries as u64 > nodes {
+            break;
+        }
+    }
+    let (cell_count, entries) = (context.count(cell_count)?, context.count(entries)?);
     let has_folds = context.any(cells.has_folds())?;
-    if merged.continuous && !has_folds && dimension > 0 && cell_count > 1 && nodes == places {
+    if merged.continuous && !has_folds && dimension > 0 && cell_count > 1 && nodes == entries {
         let text = "no two cells share a node, so nothing was smoothed across cells; check merge_points, regions and the global ids";
         report.warn("no_shared_nodes", text);
     }

@@ -1,23 +1,23 @@
 //! Takes a field on any mesh through its chain of stages: smooth, differentiate, smooth again.
 
 use super::boundary::{BoundaryFaces, FixedValues};
-use super::findings;
 use super::indicator::ErrorIndicator;
-use super::levels::SolversByDimension;
+use super::levels::{Plan, SolversByDimension};
 use super::masks::SolverCache;
 use super::output::RealsMut;
 use super::overruled::OverruledCells;
 use super::report::{FieldReport, MeshReport};
 use super::stage::{Buffers, Stage, Target};
+use super::{findings, grouping};
 use crate::error::{Result, fail};
 use crate::field::{Field, Location};
 use crate::interval::Interval;
 use crate::memory;
 use crate::mesh::{Domain, Mesh, Reals};
-use crate::method::{Request, implementation};
+use crate::method::{Foundation, Operators, Request, implementation};
 use crate::options::Options;
-use crate::parallel::{Context, Threads};
-use crate::source::{Derivative, GaussData, Representation, SourceField, has_constant_sum};
+use crate::parallel::Context;
+use crate::source::{Derivative, GaussData, Representation, SourceField};
 use crate::topology::Topology;
 
 /// A derivative enlarges errors, so the stage before it is solved more tightly by this factor.
@@ -26,9 +26,6 @@ const INTERMEDIATE_FACTOR: f64 = 1e-4;
 const INTERMEDIATE_FLOOR: f64 = 1e-12;
 /// A writer evaluates each copy of a point by itself, so copies of doubles may differ by this share of the field.
 const WRITERS_ROUNDING: f64 = 1e-13;
-
-/// So many cells of several fields stay in the cache while they are joined.
-const CELLS_PER_ITEM: usize = 4096;
 
 pub struct GeneralProjector {
     topology: Topology,
@@ -57,10 +54,11 @@ impl GeneralProjector {
             options.boundary_values.then(|| BoundaryFaces::find(&topology.domain, &topology.merged, context));
         let boundary = boundary.transpose()?.flatten();
         let overruled = OverruledCells::find(&topology, options, context)?;
-        let has_mass_matrix = implementation(options.method).needs().mass_matrix;
+        let has_mass_matrix = implementation(options.method).needs().foundation == Foundation::MassMatrix;
         context.begin(if has_mass_matrix { "Building the mass matrix" } else { "Measuring the cells" }, 0.4, 1.0)?;
-        let body = SolversByDimension::of_body(&topology, Vec::new(), options, context)?;
-        let lower = SolversByDimension::below(&body, &topology, body.left_out.clone(), options, context)?;
+        let plan = Plan { topology: &topology, options, whole: None };
+        let body = SolversByDimension::of_body(plan, Vec::new(), context)?;
+        let lower = SolversByDimension::below(&body, plan, memory::collect(body.left_out.iter().copied()), context)?;
         let report = findings::describe_mesh(&topology, &body, &lower, context)?;
         let (body, lower) = (SolverCache::new(body), SolverCache::new(lower));
         let state = State { body, lower, buffers: Buffers::default(), joined: Vec::new(), indicator: None };
@@ -80,60 +78,69 @@ impl GeneralProjector {
         self.state.indicator = None;
     }
 
-    #[cfg(test)]
-    pub fn has_mass_matrix(&self) -> bool {
-        self.state.body.whole.levels.iter().any(|level| level.operators.has_mass_matrix())
+    /// The cells of the highest dimension, if any count.
+    pub fn body(&self) -> Option<&Operators> {
+        self.state.body.whole.operators().next()
     }
 
-    /// Collective.
-    pub fn smooth(
+    /// Collective: smooths together the fields that gain by it, and the others in turn.
+    pub fn smooth_all(
         &mut self,
-        field: &Field,
+        fields: &[Field],
         options: &Options,
-        output: &mut RealsMut,
+        outputs: &mut [RealsMut],
         context: &Context,
-    ) -> Result<FieldReport> {
-        let mut report = self.run_stages(field, options, output, context)?;
-        self.check_overruled(field, &mut report, context)?;
-        Ok(report)
-    }
-
-    /// Collective.
-    fn check_overruled(&self, field: &Field, report: &mut FieldReport, context: &Context) -> Result<()> {
-        if let (Some(overruled), Location::Cells) = (&self.overruled, field.location) {
-            let lost = overruled.count_lost(cell_data(self.domain(), field), &self.topology.merged, context)?;
-            findings::warn_of_overruled(report, lost);
-        }
-        Ok(())
-    }
-
-    /// Collective: whether a field of cell values can share its passes over the cells with others, and gains by it.
-    pub fn can_share(&self, field: &Field, context: &Context) -> Result<bool> {
-        let Some(space) = self.state.body.whole.spaces().next().filter(|space| space.highest_degree == 1) else {
-            return Ok(false);
+    ) -> Result<Vec<FieldReport>> {
+        self.forget_error_indicator();
+        let runs = match self
+            .body()
+            .filter(|body| body.highest_degree == 1 && implementation(options.method).needs().shares_passes)
+        {
+            Some(body) => grouping::runs(fields, self.domain(), body.selection(self.domain()), options, context)?,
+            None => Vec::new(),
         };
-        let is_finite = !context.any(!field.values.is_finite(&context.threads))?;
-        Ok(is_finite && !has_constant_sum(cell_data(self.domain(), field), space, context)?)
+        let mut reports = vec![FieldReport::default(); fields.len()];
+        for index in (0..fields.len()).filter(|index| !runs.iter().any(|run| run.contains(index))) {
+            self.forget_error_indicator();
+            reports[index] = self.run_stages(&fields[index], options, &mut outputs[index], context)?;
+        }
+        for run in &runs {
+            let arrays = fields.iter().zip(&mut *outputs).enumerate().filter(|(index, _)| run.contains(index));
+            let shared = self.smooth_together(arrays.map(|(_, array)| array).collect(), options, context)?;
+            run.iter().zip(shared).for_each(|(&index, report)| reports[index] = report);
+        }
+        for (field, report) in fields.iter().zip(&mut reports) {
+            if let (Some(overruled), Location::Cells) = (&self.overruled, field.location) {
+                let lost = overruled.count_lost(
+                    SourceField::of_cells(self.domain(), field),
+                    &self.topology.merged,
+                    context,
+                )?;
+                findings::warn_of_overruled(report, lost);
+            }
+        }
+        Ok(reports)
     }
 
-    /// Collective: smooths fields that [can share](Self::can_share) their passes, as one with all their components.
-    pub fn smooth_together(
+    /// Collective: smooths a [run](grouping::runs) of fields as one with all their components.
+    fn smooth_together(
         &mut self,
-        arrays: &mut [(&Field, &mut RealsMut)],
+        mut arrays: Vec<(&Field, &mut RealsMut)>,
         options: &Options,
         context: &Context,
     ) -> Result<Vec<FieldReport>> {
         let (topology, mut joined) = (&self.topology, std::mem::take(&mut self.state.joined));
         let fields: Vec<&Field> = arrays.iter().map(|(field, _)| *field).collect();
-        let width = join_columns(&fields, &mut joined, &context.threads)?;
+        let all = match fields[..] {
+            [only] => *only,
+            _ => {
+                let width = grouping::join(&fields, &mut joined, &context.threads);
+                Field::new(Location::Cells, &joined[..], width)
+            }
+        };
         let mut fixed = Vec::new();
-        for field in &fields {
-            fixed.push(
-                self.boundary
-                    .as_ref()
-                    .map(|faces| faces.fixing(cell_data(&topology.domain, field), context))
-                    .transpose()?,
-            );
+        for input in fields.iter().map(|field| SourceField::of_cells(&topology.domain, field)) {
+            fixed.push(self.boundary.as_ref().map(|faces| faces.fixing(input, context)).transpose()?);
         }
         let (mut targets, mut first) = (Vec::new(), 0);
         for ((field, output), fixed) in arrays.iter_mut().zip(&fixed) {
@@ -141,17 +148,27 @@ impl GeneralProjector {
             first = components.end;
             targets.push(Target { components, output, fixed: fixed.as_ref(), report: FieldReport::default() });
         }
-        let input = cell_data(&topology.domain, &Field::new(Location::Cells, &joined[..], width));
-        let stage = Stage::whole(topology, input, options);
-        self.state.run(
-            &Stage { request: Request { is_one_array: false, ..stage.request }, ..stage },
-            &mut targets,
-            context,
-        )?;
+        let mut stage = Stage::whole(topology, SourceField::of_cells(&topology.domain, &all), options);
+        stage.request.may_have_constant_sum = false;
+        self.state.run_on_all_cells(&stage, &mut targets, context)?;
         self.state.joined = joined;
-        let mut reports: Vec<FieldReport> = targets.into_iter().map(|target| target.report).collect();
-        fields.iter().zip(&mut reports).try_for_each(|(field, report)| self.check_overruled(field, report, context))?;
-        Ok(reports)
+        Ok(targets.into_iter().map(|target| target.report).collect())
+    }
+
+    /// Smooths one finite component of cell data, which is part of a larger field with the range `whole`.
+    pub fn smooth_part(
+        &mut self,
+        field: &Field,
+        whole: Interval,
+        options: &Options,
+        output: &mut [f64],
+        context: &Context,
+    ) -> Result<()> {
+        let mut stage = Stage::whole(&self.topology, SourceField::of_cells(&self.topology.domain, field), options);
+        stage.request.whole_ranges = Some(std::slice::from_ref(&whole));
+        let target =
+            Target { components: 0..1, output: &mut output.into(), fixed: None, report: FieldReport::default() };
+        self.state.run_on_all_cells(&stage, &mut [target], context)
     }
 
     /// Collective.
@@ -165,7 +182,7 @@ impl GeneralProjector {
         let (domain, width) = (&self.topology.domain, field.components);
         let derivatives = Derivative::steps(options, width)?;
         let (nodal, gauss);
-        let mut input = cell_data(domain, field);
+        let mut input = SourceField::of_cells(domain, field);
         // Point data can be differentiated as it is. Other data must be made continuous first.
         let mut later = &derivatives[..];
         match field.location {
@@ -222,8 +239,7 @@ impl GeneralProjector {
             let request = Request { tolerance, ..stage.request };
             let stage = Stage { method: before_derivatives, request, is_last: false, ..stage };
             width = stage.width();
-            memory::require(8.0 * (domain.target().points.len() * width) as f64, "the first projection")?;
-            let mut values = vec![0.0; domain.target().points.len() * width];
+            let mut values = memory::zeros(domain.target().points.len() * width);
             reports.push(self.state.run_one(&stage, &mut RealsMut::F64(&mut values), fixed, context)?);
             earlier = values;
         }
@@ -254,27 +270,6 @@ impl GeneralProjector {
     }
 }
 
-fn cell_data<'a>(domain: &'a Domain, field: &Field<'a>) -> SourceField<'a> {
-    SourceField { domain, representation: Representation::Cell, values: field.values, width: field.components }
-}
-
-/// Sets `joined` to the components of all `fields` side by side, and returns their number.
-fn join_columns(fields: &[&Field], joined: &mut Vec<f64>, threads: &Threads) -> Result<usize> {
-    let width: usize = fields.iter().map(|field| field.components).sum();
-    let length: usize = fields.iter().map(|field| field.values.len()).sum();
-    memory::require(8.0 * length.saturating_sub(joined.capacity()) as f64, "smoothing the arrays together")?;
-    joined.resize(length, 0.0);
-    threads.map(joined.chunks_mut(CELLS_PER_ITEM * width).enumerate(), |(index, tuples)| {
-        let columns = fields.iter().flat_map(|field| (0..field.components).map(move |component| (field, component)));
-        for (column, (field, component)) in columns.enumerate() {
-            for (tuple, cell) in tuples.chunks_exact_mut(width).zip(index * CELLS_PER_ITEM..) {
-                tuple[column] = field.values.get(cell * field.components + component);
-            }
-        }
-    });
-    Ok(width)
-}
-
 impl State {
     /// Collective: [`run`](Self::run) for one array.
     fn run_one(
@@ -294,28 +289,49 @@ impl State {
     fn run(&mut self, stage: &Stage, targets: &mut [Target], context: &Context) -> Result<()> {
         let (Request { input, options, .. }, topology) = (stage.request, stage.topology);
         let (cells, invalid) = (topology.domain.target(), input.invalid_cells(&context.threads));
-        let those = |test: &dyn Fn(usize) -> bool| -> Vec<bool> {
-            (0..invalid.len()).map(|cell| invalid[cell] && test(cell)).collect()
+        if !context.any(!invalid.is_empty())? {
+            return self.run_on_all_cells(stage, targets, context);
+        }
+        let those = |test: &(dyn Fn(usize) -> bool + Sync)| {
+            context.threads.collect(invalid.len(), |cell| invalid[cell] && test(cell))
         };
         let in_body = those(&|cell| cells.kind(cell).dimension == topology.merged.dimension);
         // A lower block without values takes the body's, so nothing is lost there.
         let lost = those(&|cell| topology.in_lower_block().get(cells.nodes(cell)[0] as usize) != Some(&true));
         let invalid_cells = context.count(findings::count_input_cells(cells, &lost))?;
+        targets.iter_mut().for_each(|target| target.report.invalid_cells = invalid_cells);
 
         let in_body = if in_body.contains(&true) { in_body } else { Vec::new() };
-        let body = self.body.without(
-            in_body,
-            |left_out| SolversByDimension::of_body(topology, left_out, options, context),
-            context,
-        )?;
-        let below = |left_out| SolversByDimension::below(body, topology, left_out, options, context);
+        let of_body = |whole: &_, left_out| {
+            SolversByDimension::of_body(Plan { topology, options, whole: Some(whole) }, left_out, context)
+        };
+        let body = self.body.without(in_body, of_body, context)?;
+        let below = |whole: &_, left_out| {
+            SolversByDimension::below(body, Plan { topology, options, whole: Some(whole) }, left_out, context)
+        };
         let lower = self.lower.without(invalid, below, context)?;
-        for Target { report, .. } in &mut *targets {
-            report.invalid_cells = invalid_cells;
-            (report.points_without_value, report.points_lost) = (lower.unreached, lower.unreached_in_use);
-        }
-        let levels = body.levels.iter_mut().chain(&mut lower.levels);
-        self.indicator = stage.run(levels, &mut self.buffers, targets, context)?;
+        self.indicator = run_on(stage, [body, lower], &mut self.buffers, targets, context)?;
         Ok(())
     }
+
+    /// Collective: runs a stage whose input has values everywhere.
+    fn run_on_all_cells(&mut self, stage: &Stage, targets: &mut [Target], context: &Context) -> Result<()> {
+        self.indicator =
+            run_on(stage, [&mut self.body.whole, &mut self.lower.whole], &mut self.buffers, targets, context)?;
+        Ok(())
+    }
+}
+
+/// Collective.
+fn run_on(
+    stage: &Stage,
+    [body, lower]: [&mut SolversByDimension; 2],
+    buffers: &mut Buffers,
+    targets: &mut [Target],
+    context: &Context,
+) -> Result<Option<ErrorIndicator>> {
+    for Target { report, .. } in &mut *targets {
+        (report.points_without_value, report.points_lost) = (lower.unreached, lower.unreached_in_use);
+    }
+    stage.run(body.levels.iter_mut().chain(&mut lower.levels), buffers, targets, context)
 }

@@ -97,8 +97,7 @@ impl Projector {
     pub fn smooth(&mut self, field: &Field) -> Result<(Vec<f64>, FieldReport)> {
         // A field that does not fit gets its error, on all ranks, from the next call.
         let length = self.output_points() * self.output_components(field.components).unwrap_or(0);
-        Context::run(&self.host, Some(1), |_| crate::memory::require(8.0 * length as f64, "the result"))?;
-        let mut values = vec![0.0; length];
+        let mut values = Context::run(&self.host, Some(1), |_| Ok(crate::memory::zeros(length)))?;
         let report = self.smooth_into(field, &mut values[..])?;
         Ok((values, report))
     }
@@ -177,8 +176,8 @@ impl Projector {
 
 #[cfg(test)]
 impl Projector {
-    pub(crate) fn has_mass_matrix(&self) -> bool {
-        self.backend.general().is_some_and(|general| general.has_mass_matrix())
+    pub(crate) fn body(&self) -> &crate::method::Operators {
+        self.backend.general().unwrap().body().unwrap()
     }
 }
 

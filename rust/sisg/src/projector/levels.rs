@@ -1,11 +1,14 @@
 //! A function space for each dimension of cells. A point takes its value from the highest that reaches it,
 //! unless it is in a block of lower cells.
 
-use crate::cell_loop::{Attempt, FunctionSpace};
+use std::sync::Arc;
+
+use crate::cell_loop::Attempt;
 use crate::error::Result;
 use crate::index::Selection;
 use crate::lists::NONE;
-use crate::method::{Operators, Recovery, implementation};
+use crate::memory;
+use crate::method::{IndexedCells, Operators, Recovery, Setting, implementation};
 use crate::options::{Method, Options};
 use crate::parallel::Context;
 use crate::topology::Topology;
@@ -42,22 +45,26 @@ pub struct SolversByDimension {
     pub unreached_in_use: u64,
 }
 
+/// What a set of levels is built from.
+#[derive(Clone, Copy)]
+pub struct Plan<'a> {
+    pub topology: &'a Topology,
+    pub options: &'a Options,
+    /// The same levels with no cell left out for lack of values, whose index the new ones share.
+    pub whole: Option<&'a SolversByDimension>,
+}
+
 impl SolversByDimension {
     /// Collective.
-    pub fn of_body(topology: &Topology, left_out: Vec<bool>, options: &Options, context: &Context) -> Result<Self> {
+    pub fn of_body(plan: Plan, left_out: Vec<bool>, context: &Context) -> Result<Self> {
         let mut body = Self { levels: Vec::new(), left_out, unreached: 0, unreached_in_use: 0 };
-        body.add_level(topology, topology.merged.dimension, true, |_, _| true, options, context)?;
+        body.add_level(plan, plan.topology.merged.dimension, true, &|_, _| true, context)?;
         Ok(body)
     }
 
     /// Collective.
-    pub fn below(
-        body: &Self,
-        topology: &Topology,
-        left_out: Vec<bool>,
-        options: &Options,
-        context: &Context,
-    ) -> Result<Self> {
+    pub fn below(body: &Self, plan: Plan, left_out: Vec<bool>, context: &Context) -> Result<Self> {
+        let Plan { topology, options, .. } = plan;
         let mut lower = Self { levels: Vec::new(), left_out, unreached: 0, unreached_in_use: 0 };
         for dimension in (0..topology.merged.dimension).rev() {
             let gives_boundary_values = options.boundary_values && dimension + 1 == topology.merged.dimension;
@@ -66,40 +73,43 @@ impl SolversByDimension {
                 gives_boundary_values || !lower.reaches(point) && (keeps_own || !body.reaches(point))
             };
             let is_first = body.levels.is_empty() && lower.levels.is_empty();
-            lower.add_level(topology, dimension, is_first, needs_value, options, context)?;
+            lower.add_level(plan, dimension, is_first, &needs_value, context)?;
         }
         let cells = topology.domain.target();
-        let mut is_unreached: Vec<bool> =
-            (0..cells.points.len()).map(|point| !body.reaches(point) && !lower.reaches(point)).collect();
+        let numbers: Vec<&[u32]> =
+            body.operators().chain(lower.operators()).map(|level| &level.nodes().of_point[..]).collect();
+        let mut is_unreached =
+            context.threads.collect(cells.points.len(), |point| numbers.iter().all(|nodes| nodes[point] == NONE));
         lower.unreached = context.count(is_unreached.iter().filter(|&&is| is).count())?;
         if lower.unreached > 0 {
-            let in_use = (0..cells.len()).filter(|&cell| !cells.is_hidden(cell)).flat_map(|cell| cells.nodes(cell));
-            let once_each = in_use.filter(|&&point| std::mem::take(&mut is_unreached[point as usize]));
+            let once_each = cells.visible_points().filter(|&point| std::mem::take(&mut is_unreached[point]));
             lower.unreached_in_use = context.count(once_each.count())?;
         }
         Ok(lower)
     }
 
-    pub fn spaces(&self) -> impl Iterator<Item = &FunctionSpace> {
-        self.levels.iter().map(|level| &*level.operators.space)
+    /// By level.
+    pub fn operators(&self) -> impl Iterator<Item = &Operators> {
+        self.levels.iter().map(|level| &level.operators)
     }
 
     fn reaches(&self, point: usize) -> bool {
-        self.spaces().any(|space| space.dofs.of_point[point] != NONE)
+        self.operators().any(|level| level.nodes().of_point[point] != NONE)
     }
 
     /// Collective. Nothing is added unless these cells have a point that `needs_value`.
     fn add_level(
         &mut self,
-        topology: &Topology,
+        Plan { topology, options, whole }: Plan,
         dimension: usize,
         is_first: bool,
-        needs_value: impl Fn(&Self, usize) -> bool,
-        options: &Options,
+        needs_value: &dyn Fn(&Self, usize) -> bool,
         context: &Context,
     ) -> Result<()> {
-        let (cells, needs) = (topology.domain.target(), implementation(options.method).needs());
+        let (cells, foundation) = (topology.domain.target(), implementation(options.method).needs().foundation);
+        let setting = Setting { domain: &topology.domain, merged: topology.merged_for(dimension) };
         let subspace = Some(options.space).filter(|space| space.is_smooth() && is_first && dimension > 0);
+        let mut shared = whole.and_then(|whole| whole.operators().find(|level| level.dimension == dimension));
         loop {
             let selection = Selection { cells, dimension, left_out: &self.left_out };
             let serves = |cell: usize| cells.nodes(cell).iter().any(|&point| needs_value(self, point as usize));
@@ -107,7 +117,13 @@ impl SolversByDimension {
             if !context.any(has_cells && selection.iter().any(serves))? {
                 return Ok(());
             }
-            match Operators::new(&topology.domain, selection, topology.merged_for(dimension), needs, subspace, context)?
+            // Cells of no size open the faces beside them, so the index is made anew without them.
+            let indexed = match shared.take() {
+                Some(level) => level.cells.clone(),
+                None => Arc::new(IndexedCells::new(setting, dimension, &self.left_out, context)?),
+            };
+            match Operators::new(setting, indexed, &self.left_out, context)?
+                .lay(setting, foundation, subspace, context)?
             {
                 Attempt::Built(operators) => {
                     self.levels.push(Level { operators, methods: Methods::default() });
@@ -115,7 +131,9 @@ impl SolversByDimension {
                 }
                 Attempt::FlatCells(flat) if flat.is_empty() => {}
                 Attempt::FlatCells(flat) => {
-                    self.left_out.resize(cells.len(), false);
+                    if self.left_out.is_empty() {
+                        self.left_out = memory::zeros(cells.len());
+                    }
                     flat.iter().for_each(|&cell| self.left_out[cell as usize] = true);
                 }
             }

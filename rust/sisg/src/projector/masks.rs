@@ -3,10 +3,13 @@
 use super::levels::SolversByDimension;
 use crate::error::Result;
 use crate::hash::{mix_pair, mix_set};
+use crate::memory;
 use crate::parallel::Context;
 
-/// Each set costs as much memory as the whole mesh's, so only this many are kept.
+/// Each set costs nearly as much memory as the whole mesh's, so only this many are kept.
 const KEPT_MASKS: usize = 4;
+/// A mask recurs if it is among so many that were dropped before it.
+const REMEMBERED_NAMES: usize = 64;
 /// The bits of a double that hold whole numbers exactly.
 const EXACT_BITS: u32 = 52;
 
@@ -14,6 +17,8 @@ struct Masked {
     /// A hash of the cells that are left out on all ranks.
     name: f64,
     solvers: SolversByDimension,
+    /// Whether more than one field has had this mask.
+    has_recurred: bool,
 }
 
 pub struct SolverCache {
@@ -21,19 +26,21 @@ pub struct SolverCache {
     pub whole: SolversByDimension,
     /// The most recently used comes last.
     masked: Vec<Masked>,
+    /// The names of the last masks that were dropped.
+    dropped: Vec<f64>,
 }
 
 impl SolverCache {
     pub fn new(whole: SolversByDimension) -> Self {
-        Self { whole, masked: Vec::new() }
+        Self { whole, masked: Vec::new(), dropped: Vec::new() }
     }
 
     /// Collective: the solvers that leave out the `invalid` cells. That list may be empty if there are none.
-    /// If they are not known, `build` makes them from the cells to leave out.
+    /// If they are not known, `build` makes them from the whole ones and the cells to leave out.
     pub fn without(
         &mut self,
         mut invalid: Vec<bool>,
-        build: impl FnOnce(Vec<bool>) -> Result<SolversByDimension>,
+        build: impl FnOnce(&SolversByDimension, Vec<bool>) -> Result<SolversByDimension>,
         context: &Context,
     ) -> Result<&mut SolversByDimension> {
         if !context.any(invalid.contains(&true))? {
@@ -41,19 +48,28 @@ impl SolverCache {
         }
         let name = name_of(&invalid, context)?;
         let entry = match self.masked.iter().position(|known| known.name == name) {
-            Some(index) => self.masked.remove(index),
+            Some(index) => Masked { has_recurred: true, ..self.masked.remove(index) },
             None => {
-                self.masked.drain(..self.masked.len().saturating_sub(KEPT_MASKS - 1));
-                invalid.resize(invalid.len().max(self.whole.left_out.len()), false);
+                self.make_room();
+                if invalid.is_empty() {
+                    invalid = memory::zeros(self.whole.left_out.len());
+                }
                 invalid.iter_mut().zip(&self.whole.left_out).for_each(|(invalid, flat)| *invalid |= flat);
-                let solvers = build(invalid)?;
+                let solvers = build(&self.whole, invalid)?;
                 context.check()?;
-                Masked { name, solvers }
+                Masked { name, solvers, has_recurred: self.dropped.contains(&name) }
             }
         };
         let last = self.masked.len();
         self.masked.push(entry);
         Ok(&mut self.masked[last].solvers)
+    }
+
+    /// A pattern that is new at each step never comes back, so a mask is kept only once it has.
+    fn make_room(&mut self) {
+        self.dropped.extend(self.masked.extract_if(.., |known| !known.has_recurred).map(|known| known.name));
+        self.dropped.drain(..self.dropped.len().saturating_sub(REMEMBERED_NAMES));
+        self.masked.drain(..self.masked.len().saturating_sub(KEPT_MASKS - 1));
     }
 }
 

@@ -5,6 +5,7 @@ mod boundary;
 mod fill_value;
 mod findings;
 mod general;
+mod grouping;
 mod handle;
 mod indicator;
 mod levels;
@@ -14,8 +15,10 @@ mod overruled;
 mod report;
 mod solutions;
 mod stage;
+mod summary;
 #[cfg(test)]
 mod tests;
+mod tiles;
 
 pub use handle::Projector;
 pub use output::RealsMut;

@@ -20,6 +20,25 @@ impl RealsMut<'_> {
         }
     }
 
+    /// Consecutive parts of `length` numbers.
+    pub(crate) fn chunks(&mut self, length: usize) -> Box<dyn Iterator<Item = RealsMut<'_>> + '_> {
+        match self {
+            Self::F32(values) => Box::new(values.chunks_mut(length).map(RealsMut::F32)),
+            Self::F64(values) => Box::new(values.chunks_mut(length).map(RealsMut::F64)),
+        }
+    }
+
+    /// Sets the number at `first` and every `stride`th after it, one for each of `column`.
+    pub(crate) fn set_strided(&mut self, first: usize, stride: usize, column: &[f64]) {
+        fn set<T: Real>(values: &mut [T], stride: usize, column: &[f64]) {
+            values.iter_mut().step_by(stride).zip(column).for_each(|(entry, &value)| *entry = T::of(value));
+        }
+        match self {
+            Self::F32(values) => set(&mut values[first..], stride, column),
+            Self::F64(values) => set(&mut values[first..], stride, column),
+        }
+    }
+
     /// Sets the components from `first` on at every point, in an array of shape [point][width].
     pub(crate) fn set_components(
         &mut self,

@@ -1,13 +1,9 @@
 //! The nodal values of a few components on every level, kept between fields.
 
-use crate::cell_loop::FunctionSpace;
-use crate::error::Result;
 use crate::memory;
+use crate::method::ResultSpace;
 use crate::parallel::{CHUNK, Threads};
 use crate::source::q_criterion;
-
-/// A component's solution, its residual and three vectors of singles.
-const BYTES_PER_NODE: f64 = 28.0;
 
 /// [component of a group][level][node]
 #[derive(Default)]
@@ -15,17 +11,15 @@ pub struct Solutions(Vec<Vec<Vec<f64>>>);
 
 impl Solutions {
     /// Gives each of so many components a vector for each level's space.
-    pub fn make_room(&mut self, components: usize, spaces: &[&FunctionSpace]) -> Result<()> {
-        let nodes: usize = spaces.iter().map(|space| space.dofs.count).sum();
-        memory::require(BYTES_PER_NODE * (components.saturating_sub(self.0.len()) * nodes) as f64, "solving")?;
+    pub fn make_room(&mut self, components: usize, spaces: &[ResultSpace]) {
         self.0.resize(components.max(self.0.len()), Vec::new());
         for levels in &mut self.0[..components] {
             levels.resize(spaces.len().max(levels.len()), Vec::new());
-            for (x, space) in levels.iter_mut().zip(spaces).filter(|(x, space)| x.len() != space.dofs.count) {
-                *x = vec![0.0; space.dofs.count];
+            for (x, space) in levels.iter_mut().zip(spaces).filter(|(x, space)| x.len() != space.nodes.count) {
+                drop(std::mem::take(x));
+                *x = memory::zeros(space.nodes.count);
             }
         }
-        Ok(())
     }
 
     /// The vectors of the first `components` on one level.
@@ -34,14 +28,14 @@ impl Solutions {
     }
 
     /// Takes the nine components of a velocity's gradient to the Q-criterion, in the first.
-    pub fn take_q_criterion(&mut self, spaces: &[&FunctionSpace], threads: &Threads) {
+    pub fn take_q_criterion(&mut self, spaces: &[ResultSpace], threads: &Threads) {
         for (level, space) in spaces.iter().enumerate() {
             threads.map_columns(self.on_level(level, 9), CHUNK, |nodes, mut gradient| {
                 (0..nodes.len())
                     .for_each(|node| gradient[0][node] = q_criterion(std::array::from_fn(|k| gradient[k][node])))
             });
             // Q is not linear in the gradient, so hanging nodes must follow their masters again.
-            space.dofs.constraints.distribute(&mut self.0[0][level]);
+            space.nodes.constraints.distribute(&mut self.0[0][level]);
         }
     }
 
@@ -55,10 +49,10 @@ impl Solutions {
     pub fn at_points<'a>(
         &'a self,
         component: usize,
-        spaces: &[&'a FunctionSpace],
+        spaces: &[ResultSpace<'a>],
         prefers_lower: &'a [bool],
-    ) -> impl Fn(usize) -> f64 + Sync + 'a {
-        let level = |(space, x): (&&'a FunctionSpace, &'a Vec<f64>)| LevelValues { of_point: &space.dofs.of_point, x };
+    ) -> impl Fn(usize) -> f64 + Sync + use<'a> {
+        let level = |(space, x): (&ResultSpace<'a>, &'a Vec<f64>)| LevelValues { of_point: &space.nodes.of_point, x };
         let mut levels = spaces.iter().zip(&self.0[component]).map(level);
         let (top, lower) = (levels.next().unwrap_or_default(), levels.collect::<Vec<_>>());
         #[inline(always)]

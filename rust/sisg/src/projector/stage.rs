@@ -3,27 +3,22 @@
 use std::ops::Range;
 
 use super::boundary::{FixedValues, OnLevel};
+use super::grouping::group_size;
 use super::indicator::{ErrorIndicator, error_indicator};
 use super::levels::Level;
 use super::output::RealsMut;
 use super::report::FieldReport;
 use super::solutions::Solutions;
-use crate::cell_loop::FunctionSpace;
+use super::summary::{Figures, summarise};
 use crate::error::Result;
 use crate::interval::Interval;
-use crate::linalg::vector;
-use crate::memory;
-use crate::method::{Problem, Recovery, Request, Scratch};
+use crate::mesh::ControlValueMap;
+use crate::method::{Foundation, Preparation, Problem, Recovery, Request, ResultSpace, Scratch};
 use crate::options::{Method, Operation, Options};
-use crate::parallel::{CHUNK, Context, Threads};
-use crate::solve::{SolveInfo, Summary};
-use crate::source::{Representation, SourceField};
+use crate::parallel::{Context, Threads};
+use crate::solve::SolveInfo;
+use crate::source::SourceField;
 use crate::topology::Topology;
-
-/// On linear cells, so many components of cell data are read, solved and written together.
-const CELL_DATA_GROUP: usize = 9;
-/// Other data takes more memory for each component.
-const OTHER_DATA_GROUP: usize = 4;
 
 pub struct Stage<'a> {
     pub method: Method,
@@ -67,7 +62,27 @@ pub struct Buffers {
 struct Job<'a> {
     method: &'a mut dyn Recovery,
     problem: Problem<'a>,
-    needs_all_components: bool,
+    preparation: Preparation,
+}
+
+/// A stage under way.
+struct Run<'r, 'a> {
+    stage: &'r Stage<'a>,
+    /// These two are by level.
+    jobs: Vec<Job<'a>>,
+    spaces: Vec<ResultSpace<'a>>,
+    buffers: &'r mut Buffers,
+    /// Bézier cells carry control values.
+    to_control: Option<ControlValueMap<'a>>,
+    /// [component][point], if the error indicator is asked for.
+    for_indicator: Option<Vec<Vec<f64>>>,
+    context: &'r Context<'r>,
+}
+
+/// Some components that have been smoothed, with how each was solved, as [level][component].
+struct Group {
+    components: Range<usize>,
+    infos: Vec<Vec<SolveInfo>>,
 }
 
 impl<'a> Stage<'a> {
@@ -81,7 +96,8 @@ impl<'a> Stage<'a> {
             smoothing_length: options.damping_length(),
             derivatives: &[],
             is_comparable: true,
-            is_one_array: true,
+            may_have_constant_sum: true,
+            whole_ranges: None,
         };
         Self { method: options.method, topology, request, is_last: true, progress: Interval { low: 0.0, high: 1.0 } }
     }
@@ -104,158 +120,195 @@ impl<'a> Stage<'a> {
         targets: &mut [Target],
         context: &Context,
     ) -> Result<Option<ErrorIndicator>> {
-        let (domain, width, threads) = (self.request.input.domain, self.width(), &context.threads);
-        let points = domain.target().points.len();
-        // Bézier cells carry control values, in which the error at the nodes grows by the map's gain.
-        let to_control = domain.to_control_values().filter(|_| self.is_last);
-        let gain = context.max(to_control.as_ref().map_or(1.0, |map| map.gain))?;
-        let gives_q = self.gives_q_criterion();
-        let is_comparable = self.request.is_comparable && !gives_q;
-        let request = Request { tolerance: self.request.tolerance / gain, is_comparable, ..self.request };
-        let mut jobs = self.prepare(request, levels, targets, context)?;
-        let spaces: Vec<&FunctionSpace> = jobs.iter().map(|job| job.problem.space()).collect();
-
-        let indicates = self.is_last && request.options.error_indicator;
-        memory::require(8.0 * (usize::from(indicates) * points * width) as f64, "the error indicator")?;
-        let mut for_indicator = Vec::new();
-        let has_body = spaces.first().is_some_and(|space| space.dimension == self.topology.merged.dimension);
-        let prefers_lower = if has_body { self.topology.in_lower_block() } else { &[] };
-        let group = if gives_q { width } else { self.group_size(&jobs) };
-        buffers.solutions.make_room(group, &spaces)?;
-        for first in (0..width).step_by(group) {
-            let mut components = first..width.min(first + group);
-            let progress = |done: usize| self.progress.low + self.progress.width() * done as f64 / width as f64;
-            context.begin("Smoothing", progress(components.start), progress(components.end))?;
-            let mut infos = smooth_group(&mut jobs, components.clone(), buffers, context)?;
-            if gives_q {
-                let gradient =
-                    (0..width).filter(|_| indicates).map(|k| buffers.solutions.at_points(k, &spaces, prefers_lower));
-                for_indicator.extend(gradient.map(|column| threads.collect(points, column)));
-                infos.iter().flatten().for_each(|info| targets[0].report.add_solve(info));
-                buffers.solutions.take_q_criterion(&spaces, threads);
-                (components, infos) = (0..1, vec![vec![SolveInfo::UNMEASURED]; spaces.len()]);
+        // The error at the nodes grows by this factor in the control values.
+        let gain = if self.is_last { self.topology.control_gain } else { 1.0 };
+        let mut run = self.prepare(levels, gain, buffers, context)?;
+        let (width, size) = (self.width(), run.group_size());
+        run.buffers.solutions.make_room(size, &run.spaces);
+        for first in (0..width).step_by(size) {
+            let mut group = run.smooth(first..width.min(first + size))?;
+            if self.gives_q_criterion() {
+                run.keep_for_indicator(&group);
+                group = run.take_q_criterion(group, &mut targets[0].report);
             }
-            for (k, component) in components.clone().enumerate() {
-                let solutions = buffers.solutions.of_component(k);
-                let target = &mut targets[targets.partition_point(|target| target.components.end <= component)];
-                self.fix_boundary(&spaces, solutions, target, context)?;
-                let report = &mut target.report;
-                summarise(&jobs, component, infos.iter().map(|level| &level[k]), solutions, report, context)?;
+            run.fix_and_report(&group, targets)?;
+            if !self.gives_q_criterion() {
+                run.keep_for_indicator(&group);
             }
-
-            let columns: Vec<_> =
-                (0..components.len()).map(|k| buffers.solutions.at_points(k, &spaces, prefers_lower)).collect();
-            match &to_control {
-                Some(to_control) => {
-                    let controls = columns.iter().map(|column| to_control.apply(&threads.collect(points, column)));
-                    let columns: Vec<_> = controls.map(|control| move |point| control[point]).collect();
-                    targets.iter_mut().for_each(|target| target.write(first, &columns, threads));
-                }
-                None => targets.iter_mut().for_each(|target| target.write(first, &columns, threads)),
-            }
-            if indicates && !gives_q {
-                for_indicator.extend(columns.iter().map(|column| threads.collect(points, column)));
-            }
+            run.write(&group, targets);
         }
-        targets.iter_mut().for_each(|target| target.report.error_bound *= gain);
-        let size = Interval::of(targets[0].report.range_after.iter().flatten().copied()).magnitude();
-        let top = spaces.first().copied();
-        indicates.then(|| error_indicator(request.input, top, &for_indicator, size, context)).transpose()
-    }
-
-    fn prepare(
-        &self,
-        request: Request<'a>,
-        levels: impl Iterator<Item = &'a mut Level>,
-        targets: &mut [Target],
-        context: &Context,
-    ) -> Result<Vec<Job<'a>>> {
-        let mut jobs = Vec::new();
-        for Level { operators, methods } in levels {
-            let request = Request { merged: self.topology.merged_for(operators.space.dimension), ..request };
-            let (method, problem) = (methods.get(self.method), Problem::new(request, operators));
-            let preparation = method.prepare(&problem, context)?;
-            for Target { report, .. } in targets.iter_mut().filter(|_| jobs.is_empty()) {
+        for Target { report, .. } in &mut *targets {
+            report.error_bound *= gain;
+            if let Some(Job { preparation, .. }) = run.jobs.first() {
                 (report.lowered_nodes, report.bent_nodes) = (preparation.lowered_nodes, preparation.bent_nodes);
             }
-            jobs.push(Job { method, problem, needs_all_components: preparation.needs_all_components });
         }
-        Ok(jobs)
+        run.error_indicator(&targets[0].report)
     }
 
-    /// Collective: gives the body one component's values on the boundary faces. `solutions` has those on each level.
-    fn fix_boundary(
-        &self,
-        spaces: &[&FunctionSpace],
-        solutions: &mut [Vec<f64>],
-        Target { fixed, report, .. }: &mut Target,
-        context: &Context,
-    ) -> Result<()> {
-        let top = self.topology.merged.dimension;
-        if let (Some(fixed), [body, faces, ..], [x, on_faces, ..]) = (*fixed, spaces, solutions)
-            && body.dimension == top
-            && faces.dimension + 1 == top
-        {
-            let before = body.integral(x, context)?;
-            report.boundary_nodes =
-                fixed.apply(OnLevel { space: faces, x: on_faces }, OnLevel { space: body, x }, context)?;
-            report.boundary_change.push(body.integral(x, context)? - before);
+    /// Collective: readies the method on each level.
+    fn prepare<'r>(
+        &'r self,
+        levels: impl Iterator<Item = &'a mut Level>,
+        gain: f64,
+        buffers: &'r mut Buffers,
+        context: &'r Context,
+    ) -> Result<Run<'r, 'a>> {
+        let is_comparable = self.request.is_comparable && !self.gives_q_criterion();
+        let request = Request { tolerance: self.request.tolerance / gain, is_comparable, ..self.request };
+        let (mut jobs, mut spaces) = (Vec::new(), Vec::new());
+        for Level { operators, methods } in levels {
+            let request = Request { merged: self.topology.merged_for(operators.dimension), ..request };
+            let (method, problem) = (methods.get(self.method), Problem::new(request, operators));
+            if method.needs().foundation != Foundation::Index {
+                problem.build_space(context)?;
+            }
+            let preparation = method.prepare(&problem, context)?;
+            spaces.push(problem.result_space(preparation.is_lumped, context)?);
+            jobs.push(Job { method, problem, preparation });
+        }
+        let to_control = request.input.domain.to_control_values().filter(|_| self.is_last);
+        let for_indicator = (self.is_last && request.options.error_indicator).then(Vec::new);
+        Ok(Run { stage: self, jobs, spaces, buffers, to_control, for_indicator, context })
+    }
+}
+
+impl<'a> Run<'_, 'a> {
+    fn group_size(&self) -> usize {
+        let needs_all =
+            self.stage.gives_q_criterion() || self.jobs.iter().any(|job| job.preparation.needs_all_components);
+        let is_linear = self.jobs.iter().all(|job| job.problem.highest_degree() <= 1);
+        let width = self.stage.width();
+        if needs_all { width } else { group_size(self.stage.request.input, is_linear).min(width) }
+    }
+
+    /// Collective: smooths some `components` on every level.
+    fn smooth(&mut self, components: Range<usize>) -> Result<Group> {
+        let Stage { progress, .. } = self.stage;
+        let after = |done: usize| progress.low + progress.width() * done as f64 / self.stage.width() as f64;
+        self.context.begin("Smoothing", after(components.start), after(components.end))?;
+        let mut infos = Vec::new();
+        for (level, Job { method, problem, .. }) in self.jobs.iter_mut().enumerate() {
+            let mut solutions = self.buffers.solutions.on_level(level, components.len());
+            infos.push(method.smooth(
+                problem,
+                components.clone(),
+                &mut solutions,
+                &mut self.buffers.scratch,
+                self.context,
+            )?);
+            if problem.request.options.degree == Some(0) {
+                solutions.into_iter().for_each(|x| problem.space().take_cell_means(x));
+            }
+        }
+        Ok(Group { components, infos })
+    }
+
+    /// Takes the nine components of a gradient to the one of its Q-criterion.
+    fn take_q_criterion(&mut self, gradient: Group, report: &mut FieldReport) -> Group {
+        gradient.infos.iter().flatten().for_each(|info| report.add_solve(info));
+        self.buffers.solutions.take_q_criterion(&self.spaces, &self.context.threads);
+        Group { components: 0..1, infos: vec![vec![SolveInfo::UNMEASURED]; self.spaces.len()] }
+    }
+
+    /// Collective: gives the body the values of the boundary faces, and adds the group's figures to the reports.
+    fn fix_and_report(&mut self, group: &Group, targets: &mut [Target]) -> Result<()> {
+        let target_of =
+            |targets: &[Target], component: usize| targets.partition_point(|target| target.components.end <= component);
+        let (mut figures, mut are_fixed) = (Vec::new(), Vec::new());
+        for (k, component) in group.components.clone().enumerate() {
+            let mut own = Figures::NOTHING;
+            are_fixed.push(self.fix_boundary(k, targets[target_of(targets, component)].fixed, &mut own)?);
+            figures.push(self.own_figures(group, k, own)?);
+        }
+        Figures::combine(&mut figures, self.context)?;
+        for (k, component) in group.components.clone().enumerate() {
+            let report = &mut targets[target_of(targets, component)].report;
+            group.infos.iter().for_each(|level| report.add_solve(&level[k]));
+            report.add_component(figures[k].before, figures[k].after);
+            if are_fixed[k] {
+                report.boundary_nodes = figures[k].boundary_nodes as u64;
+                report.boundary_change.push(figures[k].boundary_change);
+            }
         }
         Ok(())
     }
 
-    fn group_size(&self, jobs: &[Job]) -> usize {
-        let most = match self.request.input.representation {
-            _ if jobs.iter().any(|job| job.needs_all_components) => usize::MAX,
-            _ if jobs.iter().any(|job| job.problem.space().highest_degree != 1) => 1,
-            Representation::Cell => CELL_DATA_GROUP,
-            Representation::Nodal { .. } | Representation::Gauss(_) => OTHER_DATA_GROUP,
+    /// Collective: applies the `fixed` values to solution `k` of the body. Tells whether there is a body with faces.
+    fn fix_boundary(&mut self, k: usize, fixed: Option<&FixedValues>, figures: &mut Figures) -> Result<bool> {
+        let top = self.stage.topology.merged.dimension;
+        let (Some(fixed), &[body, faces, ..], [x, on_faces, ..]) =
+            (fixed, &self.spaces[..], self.buffers.solutions.of_component(k))
+        else {
+            return Ok(false);
         };
-        most.min(self.width())
+        if body.dimension != top || faces.dimension + 1 != top {
+            return Ok(false);
+        }
+        let change = fixed.apply(OnLevel { space: faces, x: on_faces }, OnLevel { space: body, x }, self.context)?;
+        (figures.boundary_nodes, figures.boundary_change) = (change.nodes as f64, change.integral);
+        Ok(true)
     }
-}
 
-/// Collective: smooths some components on every level. Returns [level][component].
-fn smooth_group(
-    jobs: &mut [Job],
-    components: Range<usize>,
-    buffers: &mut Buffers,
-    context: &Context,
-) -> Result<Vec<Vec<SolveInfo>>> {
-    let mut infos = Vec::new();
-    for (level, Job { method, problem, .. }) in jobs.iter_mut().enumerate() {
-        let mut solutions = buffers.solutions.on_level(level, components.len());
-        infos.push(method.smooth(problem, components.clone(), &mut solutions, &mut buffers.scratch, context)?);
-        if problem.request.options.degree == Some(0) {
-            solutions.into_iter().for_each(|x| problem.space().take_cell_means(x));
+    /// Collective: adds this rank's share for solution `k`. The integrals are the first level's, and the ranges cover all levels.
+    fn own_figures(&mut self, group: &Group, k: usize, mut figures: Figures) -> Result<Figures> {
+        let (context, solutions) = (self.context, self.buffers.solutions.of_component(k));
+        for (level, Job { problem, preparation, .. }) in self.jobs.iter().enumerate() {
+            let (input, result) =
+                (group.infos[level][k].input, summarise(self.spaces[level], &solutions[level], &context.threads));
+            let range = match preparation.is_lumped {
+                true => input.range,
+                false => problem.input_range(group.components.start + k, input.range, result.range, context)?,
+            };
+            (figures.before.range, figures.after.range) =
+                (figures.before.range.union(range), figures.after.range.union(result.range));
+            if level == 0 {
+                // A solver has summed the input's integral over the ranks already.
+                figures.before.integral = if preparation.is_lumped || context.rank == 0 { input.integral } else { 0.0 };
+                figures.after.integral = result.integral;
+            }
+        }
+        Ok(figures)
+    }
+
+    /// The value of solution `k` at each point.
+    fn column(&self, k: usize) -> impl Fn(usize) -> f64 + Sync {
+        let topology = self.stage.topology;
+        let has_body = self.spaces.first().is_some_and(|space| space.dimension == topology.merged.dimension);
+        self.buffers.solutions.at_points(k, &self.spaces, if has_body { topology.in_lower_block() } else { &[] })
+    }
+
+    fn collect_column(&self, k: usize) -> Vec<f64> {
+        self.context.threads.collect(self.stage.topology.domain.target().points.len(), self.column(k))
+    }
+
+    fn write(&self, group: &Group, targets: &mut [Target]) {
+        let (first, solutions, threads) = (group.components.start, 0..group.components.len(), &self.context.threads);
+        match &self.to_control {
+            Some(to_control) => {
+                let controls = solutions.map(|k| to_control.apply(&self.collect_column(k)));
+                let columns: Vec<_> = controls.map(|control| move |point| control[point]).collect();
+                targets.iter_mut().for_each(|target| target.write(first, &columns, threads));
+            }
+            None => {
+                let columns: Vec<_> = solutions.map(|k| self.column(k)).collect();
+                targets.iter_mut().for_each(|target| target.write(first, &columns, threads));
+            }
         }
     }
-    Ok(infos)
-}
 
-/// Collective: adds one component to the report, given its solve and its solution on each level.
-/// The integrals are the first level's, and the ranges cover all levels.
-fn summarise<'a>(
-    jobs: &[Job],
-    component: usize,
-    infos: impl Iterator<Item = &'a SolveInfo>,
-    solutions: &[Vec<f64>],
-    report: &mut FieldReport,
-    context: &Context,
-) -> Result<()> {
-    let [mut before, mut after] = [Summary { integral: 0.0, range: Interval::EMPTY }; 2];
-    for (level, ((Job { problem, .. }, info), x)) in jobs.iter().zip(infos).zip(solutions).enumerate() {
-        let space = problem.space();
-        report.add_solve(info);
-        let parts = context.threads.map_ranges(space.dofs.nodes_in_blocks(), CHUNK, |part| vector::range(&x[part]));
-        let range = context.hull(Interval::hull(parts))?;
-        before.range = before.range.union(problem.input_range(component, info.input.range, range, context)?);
-        after.range = after.range.union(range);
-        if level == 0 {
-            before.integral = info.input.integral;
-            after.integral = Summary { integral: space.integral(x, context)?, range: before.range }.checked()?.integral;
+    fn keep_for_indicator(&mut self, group: &Group) {
+        if let Some(mut kept) = self.for_indicator.take() {
+            kept.extend((0..group.components.len()).map(|k| self.collect_column(k)));
+            self.for_indicator = Some(kept);
         }
     }
-    report.add_component(before, after);
-    Ok(())
+
+    /// Collective.
+    fn error_indicator(&self, report: &FieldReport) -> Result<Option<ErrorIndicator>> {
+        let Some(results) = &self.for_indicator else { return Ok(None) };
+        let size = Interval::of(report.range_after.iter().flatten().copied()).magnitude();
+        let top = self.jobs.first().map(|job| job.problem.build_space(self.context)).transpose()?;
+        error_indicator(self.stage.request.input, top, results, size, self.context).map(Some)
+    }
 }

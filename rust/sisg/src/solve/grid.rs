@@ -137,10 +137,25 @@ impl Grid {
         Ok((plain && finite && density.is_normal()).then_some(grid))
     }
 
-    /// The same grid for the general solver.
-    pub fn mesh(&self) -> Mesh<'_> {
-        let axes = self.coordinates.each_ref().map(|axis| Reals::F64(axis));
+    /// The first `cells` along each axis, for the general solver.
+    pub fn corner(&self, cells: [usize; 3]) -> Mesh<'_> {
+        let axes = [0, 1, 2].map(|k| Reals::F64(&self.coordinates[k][..=cells[k]]));
         Mesh::new(Geometry::Rectilinear { axes, origin: self.origin, directions: self.directions })
+    }
+
+    /// An axis with a single point has none.
+    pub fn cells_by_axis(&self) -> [usize; 3] {
+        self.coordinates.each_ref().map(|axis| axis.len() - 1)
+    }
+
+    pub fn measure(&self) -> f64 {
+        self.density * self.axes.iter().map(|axis| vector::sum(&axis.lengths)).product::<f64>()
+    }
+
+    /// The share in the integral of some `values` at the points along the first axis from point (i, j, k) on.
+    pub fn integrate_row(&self, values: &[f64], [i, j, k]: [usize; 3]) -> f64 {
+        let [x, y, z] = self.axes.each_ref().map(|axis| &axis.integrals);
+        self.density * y[j] * z[k] * vector::dot(values, &x[i..][..values.len()])
     }
 
     pub fn cell_count(&self) -> usize {
@@ -160,13 +175,21 @@ impl Grid {
 
     /// Whether it can take a smoothing length: its cells must be equal and rectangular, well within the `tolerance`.
     pub fn can_damp(&self, tolerance: f64) -> bool {
-        let (used, allowed) = ((0..3).filter(|&k| self.coordinates[k].len() > 1), EVENNESS * tolerance);
+        self.axes.iter().all(|axis| axis.lengths.len() <= MOST_CELLS) && self.is_even(EVENNESS * tolerance)
+    }
+
+    /// Whether its cells are equal and rectangular, but for the rounding of coordinates that are multiples of a step.
+    pub fn is_image(&self) -> bool {
+        self.is_even(4.0 * f64::EPSILON * self.cells_by_axis().into_iter().fold(1, usize::max) as f64)
+    }
+
+    /// Whether its cells are equal and rectangular to within the share `allowed`.
+    fn is_even(&self, allowed: f64) -> bool {
+        let used = (0..3).filter(|&k| self.coordinates[k].len() > 1);
         used.clone().all(|k| {
             let (lengths, direction) = (vector::range(&self.axes[k].lengths), unit(self.directions[k]));
             let is_square = |other: usize| other == k || dot(direction, unit(self.directions[other])).abs() <= allowed;
-            self.axes[k].lengths.len() <= MOST_CELLS
-                && lengths.width() <= allowed * lengths.low
-                && used.clone().all(is_square)
+            lengths.width() <= allowed * lengths.low && used.clone().all(is_square)
         })
     }
 
@@ -179,7 +202,7 @@ impl Grid {
         threads: &Threads,
     ) -> (Summary, Summary) {
         if self.values.is_empty() {
-            self.values = vec![0.0; self.point_count()];
+            self.values = memory::zeros(self.point_count());
         }
         let ([x, y, z], [nx, ny, _]) = (&self.axes, self.coordinates.each_ref().map(Vec::len));
         let (cx, cy) = (x.lengths.len(), y.lengths.len());

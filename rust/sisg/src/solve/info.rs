@@ -28,6 +28,13 @@ pub struct Summary {
 }
 
 impl Summary {
+    pub const NOTHING: Self = Self { integral: 0.0, range: Interval::EMPTY };
+
+    /// That of two parts of a mesh together.
+    pub fn and(self, other: Self) -> Self {
+        Self { integral: self.integral + other.integral, range: self.range.union(other.range) }
+    }
+
     /// Fails if a number has overflowed, since all that follows would be NaN.
     pub fn checked(self) -> Result<Self> {
         let Self { integral, range } = self;

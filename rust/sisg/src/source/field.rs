@@ -2,8 +2,10 @@
 
 use super::{Derivative, GaussData};
 use crate::cell_loop::lane_element;
+use crate::error::Result;
+use crate::field::Field;
 use crate::mesh::{Cells, Domain, Reals};
-use crate::parallel::Threads;
+use crate::parallel::{Context, Threads};
 
 /// How a field's tuples make a function on each cell.
 #[derive(Clone, Copy)]
@@ -28,6 +30,11 @@ pub struct SourceField<'a> {
 }
 
 impl<'a> SourceField<'a> {
+    /// The values of a `field`, taken as one tuple for each input cell.
+    pub fn of_cells(domain: &'a Domain, field: &Field<'a>) -> Self {
+        Self { domain, representation: Representation::Cell, values: field.values, width: field.components }
+    }
+
     pub fn derivative(&self) -> Option<&'a Derivative> {
         if let Representation::Nodal { derivative, .. } = self.representation { derivative } else { None }
     }
@@ -37,13 +44,13 @@ impl<'a> SourceField<'a> {
         self.derivative().map_or(self.width, |derivative| derivative.outputs)
     }
 
-    /// Whether the function is one tuple in each cell.
-    pub fn has_one_tuple_per_cell(&self) -> bool {
-        match self.representation {
+    /// Collective: whether the function is one tuple in each cell.
+    pub fn has_one_tuple_per_cell(&self, context: &Context) -> Result<bool> {
+        Ok(match self.representation {
             Representation::Cell => true,
             Representation::Nodal { .. } => false,
-            Representation::Gauss(data) => data.fits.iter().flatten().all(|fit| fit.points.len() == 1),
-        }
+            Representation::Gauss(data) => !context.any(data.fits.iter().flatten().any(|fit| fit.points.len() != 1))?,
+        })
     }
 
     /// Whether each cell's values are its coefficients in the target's own basis.

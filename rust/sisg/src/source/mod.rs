@@ -9,7 +9,7 @@ mod gauss_fit;
 mod ranges;
 mod sampling;
 
-pub use constant_sum::has_constant_sum;
+pub use constant_sum::{has_constant_sum, sum_clearly_varies, tuples_have_constant_sum};
 pub use derivative::{Derivative, HOOP, q_criterion};
 pub use evaluator::Evaluator;
 pub use field::{Representation, SourceField};

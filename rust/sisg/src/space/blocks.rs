@@ -4,14 +4,16 @@ use std::ops::Range;
 
 use hashbrown::HashMap;
 
-use super::order::cell_order;
-use crate::index::Selection;
+use crate::index::{Selection, cell_order, sorted_by};
 use crate::lists::NONE;
+use crate::mesh::Cells;
 use crate::parallel::Threads;
 use crate::topology::Merged;
 
 /// The most entries in a block's `nodes`, so that a local node always fits 16 bits.
 const MAX_PLACES: usize = u16::MAX as usize;
+/// The cells are sorted into boxes of about so many entries, so that a block covers a few boxes.
+const BOX_ENTRIES: usize = 16_384;
 /// Consecutive cells add to the same nodes, and each would wait for the last. So a block takes its
 /// cells in turn from this many runs.
 const RUNS: usize = 4;
@@ -33,6 +35,16 @@ pub struct CellBlock {
 }
 
 impl CellBlock {
+    /// Some `members` of one kind, to be measured. It has no local nodes, so it cannot be in a cell loop.
+    pub fn without_nodes(kind: usize, members: Vec<u32>, cells: &Cells) -> Self {
+        let size = cells.kinds[kind].element.map_or(0, |element| element.len());
+        let mut starts = vec![0];
+        for &cell in members.iter().filter(|_| size == 0) {
+            starts.push(starts[starts.len() - 1] + cells.nodes(cell as usize).len() as u32);
+        }
+        Self { kind, cells: members, nodes: Vec::new(), size, starts, owned: 0..0, borrowed: Vec::new() }
+    }
+
     /// The local nodes of a cell.
     #[inline(always)]
     pub fn nodes_of(&self, slot: usize) -> &[u16] {
@@ -64,15 +76,6 @@ impl CellBlock {
     }
 }
 
-/// `read` of each of the `owned` nodes, then of each of the `borrowed`.
-#[inline(always)]
-pub fn gather_nodes<X>(owned: Range<usize>, borrowed: &[u32], read: impl Fn(usize) -> X) -> Vec<X> {
-    let mut values = Vec::with_capacity(owned.len() + borrowed.len());
-    values.extend(owned.map(&read));
-    values.extend(borrowed.iter().map(|&node| read(node as usize)));
-    values
-}
-
 /// The blocks of the selected cells, and the node of each representative point or [`NONE`].
 pub fn make_blocks(selection: Selection, merged: &Merged, threads: &Threads) -> (Vec<CellBlock>, Vec<u32>) {
     struct Plan<'a> {
@@ -80,7 +83,11 @@ pub fn make_blocks(selection: Selection, merged: &Merged, threads: &Threads) -> 
         owned: Range<usize>,
     }
     let cells = selection.cells;
-    let order = cell_order(selection, threads);
+    let mut order = cell_order(selection, BOX_ENTRIES, threads);
+    if cells.kinds.len() > 1 {
+        let kinds = threads.collect(order.len(), |index| cells.kind_of[order[index] as usize].into());
+        order = sorted_by(&order, &kinds, cells.kinds.len(), threads);
+    }
     let mut of_point = vec![NONE; cells.points.len()];
     let representative = |point: &u32| merged.representative[*point as usize] as usize;
     let mut plans = Vec::new();

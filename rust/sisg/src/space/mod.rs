@@ -5,11 +5,12 @@ mod components;
 mod constraints;
 mod dof_map;
 mod hermite_argyris;
+mod nodes;
 mod numbering;
-mod order;
 
-pub use blocks::{CellBlock, gather_nodes};
+pub use blocks::CellBlock;
 pub use components::Components;
 pub use constraints::Term;
 pub use dof_map::DofMap;
 pub use hermite_argyris::HermiteArgyrisBasis;
+pub use nodes::{Nodes, OwnNodes};

@@ -13,7 +13,7 @@ mod hanging;
 mod whole;
 
 pub use faces::find_backings;
-pub use hanging::{HangingNodes, Master, Unmatched, find_hanging_nodes, resolve_chains};
+pub use hanging::{Boundary, BoundaryFace, Master, Ties};
 pub use key::{Key, home, key};
 pub use merging::{Image, Laps, LowerBlocks, Merged, Periodicity};
 pub use whole::Topology;

@@ -16,6 +16,8 @@ pub struct Topology {
     pub lower_blocks: Option<LowerBlocks>,
     /// How many blocks lie inside others.
     pub overset_blocks: usize,
+    /// The most by which the control values of Bézier cells enlarge an error at their nodes, on any rank.
+    pub control_gain: f64,
 }
 
 impl Topology {
@@ -43,7 +45,8 @@ impl Topology {
         let Joined { merged, overset_blocks } = join(&mut domain, options, context)?;
         check_sides(&domain, &merged, context)?;
         let lower_blocks = LowerBlocks::find(&domain, &merged, context)?;
-        Ok(Self { domain, merged, lower_blocks, overset_blocks })
+        let control_gain = context.max(domain.to_control_values().map_or(1.0, |map| map.gain))?;
+        Ok(Self { domain, merged, lower_blocks, overset_blocks, control_gain })
     }
 
     /// How the points of the cells of `dimension` are joined.

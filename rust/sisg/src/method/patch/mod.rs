@@ -17,6 +17,7 @@ mod workload;
 
 use std::ops::Range;
 
+use super::operators::Foundation;
 use super::problem::{Problem, Request};
 use super::recovery::{Needs, Preparation, Recovery, Scratch};
 use crate::error::Result;
@@ -36,7 +37,7 @@ pub struct PatchRecovery {
 
 impl Recovery for PatchRecovery {
     fn needs(&self) -> Needs {
-        Needs { mass_matrix: false, before_derivatives: None, is_plain_projection: false, shares_passes: false }
+        Needs { foundation: Foundation::Blocks, before_derivatives: None, shares_passes: false }
     }
 
     fn prepare(&mut self, problem: &Problem, context: &Context) -> Result<Preparation> {

@@ -5,28 +5,15 @@
 //! a jump, and exact linear fields. [`lumped`] keeps those for cell values on linear cells, with no
 //! solver, and [`projected`] for all other input.
 
-mod batched;
-mod cell_set;
-mod cells;
-mod differences;
-mod extrapolation;
-mod fit;
-mod guess;
-mod layers;
-mod ldl;
 mod lumped;
-mod metric;
-mod packed;
 mod projected;
-mod ranges;
-mod slopes;
 mod smoothness;
-mod tally;
 #[cfg(test)]
 mod tests;
 
 use std::ops::Range;
 
+use super::operators::Foundation;
 use super::problem::Problem;
 use super::recovery::{Needs, Preparation, Recovery, Scratch};
 use crate::error::Result;
@@ -38,36 +25,32 @@ use projected::Projected;
 
 #[derive(Default)]
 pub struct Reconstruction {
-    /// Whether the mesh has been tried for `lumped`, which stays `None` if its mass cannot be lumped.
-    has_tried_lumping: bool,
     lumped: Option<Lumped>,
     projected: Projected,
-    /// Whether the present field has one value in each cell.
-    is_cellwise: bool,
+    /// Whether the present field goes through `lumped`.
+    is_lumped: bool,
 }
 
 impl Recovery for Reconstruction {
     fn needs(&self) -> Needs {
-        Needs {
-            mass_matrix: false,
-            before_derivatives: Some(Method::Reconstruction),
-            is_plain_projection: false,
-            shares_passes: true,
-        }
+        Needs { foundation: Foundation::Index, before_derivatives: Some(Method::Reconstruction), shares_passes: true }
     }
 
     fn prepare(&mut self, problem: &Problem, context: &Context) -> Result<Preparation> {
-        self.is_cellwise = !context.any(!problem.request.input.has_one_tuple_per_cell())?;
-        if self.is_cellwise && !self.has_tried_lumping {
-            let lumped = Lumped::new(problem, context)?;
+        self.is_lumped = problem.highest_degree() <= 1
+            && problem.request.input.has_one_tuple_per_cell(context)?
+            && problem.lumped(context)?.is_usable;
+        if self.is_lumped && self.lumped.is_none() {
+            let lumped = Lumped::new(problem, problem.lumped(context)?, context)?;
             context.check()?;
-            (self.lumped, self.has_tried_lumping) = (lumped, true);
+            self.lumped = Some(lumped);
         }
-        let needs_all_components = match self.lumped {
-            Some(_) if self.is_cellwise => problem.has_constant_sum(context)?,
-            _ => self.projected.prepare(problem, context)?,
+        let needs_all_components = if self.is_lumped {
+            problem.has_constant_sum(context)?
+        } else {
+            self.projected.prepare(problem, context)?
         };
-        Ok(Preparation { needs_all_components, ..Preparation::default() })
+        Ok(Preparation { needs_all_components, is_lumped: self.is_lumped, ..Preparation::default() })
     }
 
     fn smooth(
@@ -78,8 +61,8 @@ impl Recovery for Reconstruction {
         scratch: &mut Scratch,
         context: &Context,
     ) -> Result<Vec<SolveInfo>> {
-        match &mut self.lumped {
-            Some(lumped) if self.is_cellwise => lumped.smooth(problem, components, solutions, scratch, context),
+        match &self.lumped {
+            Some(lumped) if self.is_lumped => lumped.smooth(problem, components, solutions, scratch, context),
             _ => self.projected.smooth(problem, components, solutions, scratch, context),
         }
     }

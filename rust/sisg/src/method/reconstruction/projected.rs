@@ -3,16 +3,17 @@
 
 use std::ops::Range;
 
-use super::smoothness::{roughness, roughness_of_means, smoothness};
+use super::smoothness::{misfit_roughness, smoothness, unresolved_roughness};
 use crate::error::Result;
 use crate::interval::Interval;
 use crate::linalg::vector;
-use crate::method::hard_bounds::hard_bounds;
+use crate::method::hard_bounds::{hard_bounds, kept_from_zero};
 use crate::method::limiting::{Bounds, Limiting, greatest_at_nodes};
 use crate::method::patch::AllStencils;
 use crate::method::problem::Problem;
 use crate::method::projection::Projection;
 use crate::method::recovery::{Recovery, Scratch};
+use crate::pack::Pack;
 use crate::parallel::Context;
 use crate::solve::{SolveInfo, Summary};
 use crate::source::{Representation, SourceField, largest_differences};
@@ -39,6 +40,7 @@ impl Projected {
     /// Collective. Tells whether all components must come at once.
     pub fn prepare(&mut self, problem: &Problem, context: &Context) -> Result<bool> {
         let input = problem.request.input;
+        problem.build_space(context)?;
         let is_cell_data = matches!(input.representation, Representation::Cell);
         if is_cell_data && self.slopes.is_none() {
             context.begin("Fitting slopes", 0.0, 0.0)?;
@@ -76,11 +78,14 @@ impl Projected {
             let of_cell = |index: usize, slot: usize| {
                 let block = &space.dofs.blocks[index];
                 let nodes = || block.nodes_of(slot).iter().map(|&local| block.node(local));
-                let range = Interval::hull(nodes().map(|node| bounds.at(node)));
+                let width = Pack([Interval::hull(nodes().map(|node| bounds.at(node))).width()]);
                 match &evidence[k] {
-                    Evidence::Misfits(misfits) => roughness(misfits[index][slot], range),
+                    Evidence::Misfits(misfits) => misfit_roughness(Pack([misfits[index][slot]]), width).0[0],
                     Evidence::Defects(defects) => {
-                        roughness_of_means(Interval::hull(nodes().map(|node| defects[node])), range, bounds.whole)
+                        let defects = Interval::hull(nodes().map(|node| defects[node]));
+                        let unresolved =
+                            unresolved_roughness(Pack([defects.magnitude()]), Pack([bounds.whole.width()]));
+                        misfit_roughness(Pack([defects.width()]), width).max(unresolved).0[0]
                     }
                 }
             };
@@ -88,8 +93,11 @@ impl Projected {
             let hard = hard_bounds(bounds.whole);
             let relaxed: Vec<f64> = context.threads.collect(x.len(), |node| {
                 let inside = bounds.nearest(node, x[node]);
-                let outside = inside + smoothness(roughest[node]) * (x[node] - inside);
-                outside.max(hard.low).min(hard.high)
+                let outside = inside + smoothness(Pack([roughest[node]])).0[0] * (x[node] - inside);
+                let above = |value: f64, own: f64, hard: f64| {
+                    kept_from_zero(Pack([value]), Pack([own.max(value)]), Pack([hard])).0[0]
+                };
+                -above(-above(outside, inside, hard.low), -inside, -hard.high)
             });
             bounds.widen(|node| relaxed[node], context)
         })?;

@@ -3,6 +3,7 @@
 use crate::element::Shape;
 use crate::interval::Interval;
 use crate::operator::NodeWeights;
+use crate::parallel::CHUNK;
 use crate::parallel::test_ranks::on_ranks;
 use crate::point::{Point, distance, dot, norm, scale};
 use crate::testing::{TestMesh, assert_close, noise, with_context};
@@ -244,13 +245,30 @@ fn the_result_follows_a_scaling_a_rigid_motion_and_a_slight_change_of_the_data()
     }
 }
 
+/// A wave with a step in it, so that some nodes are limited and some are not.
+fn wave_and_step(mesh: &TestMesh) -> Vec<f64> {
+    let wave = at(&centroids(mesh), |[x, y, z]| (2.0 * x + y).sin() + z);
+    wave.iter().zip(step(mesh, 4)).map(|(wave, step)| wave + step).collect()
+}
+
 #[test]
-fn ranks_and_threads_give_the_same_result() {
+fn any_number_of_threads_gives_the_same_bits() {
+    // Each of these has many work items in every pass, also along its boundary.
+    let ring = TestMesh::cube(Shape::Hex, 28, 0.0)
+        .moved(|[x, y, z]| [(1.0 + 0.01 * y) * x.cos(), (1.0 + 0.01 * y) * x.sin(), z]);
+    for mesh in [TestMesh::cube(Shape::Triangle, 140, 0.2), ring] {
+        assert!(mesh.points.len() > CHUNK);
+        let values = wave_and_step(&mesh);
+        let [one, three] = [1, 3].map(|threads| mesh.smooth(&values, &Options { threads: Some(threads), ..options() }));
+        assert!(one == three);
+    }
+}
+
+#[test]
+fn ranks_give_the_result_of_one() {
     for mesh in meshes() {
-        let smooth = at(&centroids(&mesh), |[x, y, z]| (2.0 * x + y).sin() + z);
-        let values: Vec<f64> = smooth.iter().zip(step(&mesh, 4)).map(|(smooth, step)| smooth + step).collect();
-        let (serial, _) = mesh.smooth(&values, &Options { threads: Some(1), ..options() });
-        assert_eq!(mesh.smooth(&values, &Options { threads: Some(3), ..options() }).0, serial);
+        let values = wave_and_step(&mesh);
+        let (serial, _) = mesh.smooth(&values, &options());
         on_ranks(4, |rank, host| {
             // The last rank has no cells.
             let cells: Vec<usize> = (0..mesh.cell_count()).filter(|cell| cell / 5 % 3 == rank).collect();
@@ -264,8 +282,8 @@ fn ranks_and_threads_give_the_same_result() {
 }
 
 #[test]
-fn cell_values_on_linear_cells_need_no_mass_matrix() {
+fn cell_values_on_linear_cells_need_no_blocks_and_no_solver() {
     let mut projector = TestMesh::cube(Shape::Hex, 2, 0.2).projector(&options());
     let (_, report) = projector.smooth(&Field::new(Location::Cells, &noise(8, 1)[..], 1)).unwrap();
-    assert!(!projector.has_mass_matrix() && report.solvers.is_empty());
+    assert!(!projector.body().has_blocks() && report.solvers.is_empty());
 }

@@ -15,6 +15,7 @@ use std::ops::Range;
 
 use hashbrown::HashMap;
 
+use super::operators::Foundation;
 use super::patch::PatchRecovery;
 use super::problem::{Problem, Request};
 use super::recovery::{Needs, Preparation, Recovery, Scratch};
@@ -67,7 +68,7 @@ fn is_lower(problem: &Problem) -> bool {
 
 impl Recovery for Siac {
     fn needs(&self) -> Needs {
-        Needs { mass_matrix: false, before_derivatives: None, is_plain_projection: false, shares_passes: false }
+        Needs { foundation: Foundation::Blocks, before_derivatives: None, shares_passes: false }
     }
 
     fn prepare(&mut self, problem: &Problem, context: &Context) -> Result<Preparation> {

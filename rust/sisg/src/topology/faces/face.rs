@@ -26,6 +26,9 @@ pub struct Face {
     /// The nodes, in the element's order.
     pub keys: Vec<Key>,
     pub points: Vec<Point>,
+    /// The same as points of the mesh. Empty for a face of another rank.
+    #[serde(skip)]
+    pub nodes: Vec<u32>,
     /// Empty unless the cell is rational.
     pub weights: Vec<f64>,
     /// The places of the corners among the nodes, in order around the face.
@@ -102,6 +105,7 @@ pub fn describe(selection: Selection, merged: &Merged, cell: Key, side: Side, no
         signature: mix_set(distinct.iter().copied()),
         keys,
         points,
+        nodes,
         corners,
         cell,
         measure,

@@ -5,8 +5,8 @@ use hashbrown::HashMap;
 use super::cuts::Cuts;
 use super::face::{Face, describe};
 use crate::error::Result;
-use crate::index::Border;
-use crate::index::Selection;
+use crate::index::{MeshIndex, Selection};
+use crate::memory;
 use crate::parallel::{CHUNK, Context};
 use crate::point::{Bounds, Point, dot};
 use crate::topology::{Merged, key};
@@ -25,21 +25,14 @@ struct Users {
     left_out_normals: Vec<Point>,
 }
 
-/// Collective: this rank's open faces, and those of other ranks that are within their reach.
-pub fn open_faces(selection: Selection, merged: &Merged, context: &Context) -> Result<Vec<Face>> {
-    let own_border;
-    let border = if selection.left_out.is_empty() && selection.dimension == merged.dimension {
-        &merged.border
-    } else {
-        own_border = Border::new(selection, &merged.representative, &context.threads);
-        &own_border
-    };
-    let cells = selection.cells;
-    let mut near = border.cells.clone();
-    if !selection.is_everything() {
-        let left_out =
-            (0..cells.len()).filter(|&cell| !selection.has(cell) && cells.kind(cell).dimension == selection.dimension);
-        near.extend(left_out.map(|cell| cell as u32));
+/// Collective: the open faces of the `index` whose cells are in the `selection`, and those of other ranks within their reach.
+pub fn open_faces(index: MeshIndex, selection: Selection, merged: &Merged, context: &Context) -> Result<Vec<Face>> {
+    let (cells, border) = (selection.cells, index.border());
+    let mut near = memory::collect(border.cells.iter().copied());
+    if !index.selection.is_everything() {
+        let is_omitted =
+            |&cell: &usize| !index.selection.has(cell) && cells.kind(cell).dimension == selection.dimension;
+        near = memory::collect(near.into_iter().chain((0..cells.len()).filter(is_omitted).map(|cell| cell as u32)));
     }
     let cuts = Cuts::new(cells, merged, border, context)?;
     let rank = context.rank;
@@ -52,7 +45,7 @@ pub fn open_faces(selection: Selection, merged: &Merged, context: &Context) -> R
         });
         faces
     });
-    let mut faces = with_neighbours(found.into_iter().flatten().collect(), context)?;
+    let mut faces = with_neighbours(memory::collect(found.into_iter().flatten()), context)?;
     drop_shared(&mut faces);
     Ok(faces)
 }

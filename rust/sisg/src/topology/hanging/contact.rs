@@ -63,6 +63,8 @@ struct ExtraNode {
 pub struct Verdict<'a> {
     /// The ties to coarse faces that finer ones cover from corner to corner.
     pub ties: Vec<Tie>,
+    /// The coarse and the fine faces of those ties.
+    pub tied: Vec<&'a Face>,
     pub partial: Vec<PartialContact<'a>>,
     pub near_misses: Vec<NearMiss<'a>>,
 }
@@ -132,6 +134,7 @@ pub fn judge<'a>(
             let ties = contact.extra_nodes.into_iter().map(|node| tie(coarse, node));
             if is_covered {
                 verdict.ties.extend(ties);
+                verdict.tied.extend([coarse, face]);
             } else if ties.len() > 0 {
                 verdict.partial.push(PartialContact { coarse, face, ties: ties.collect() });
             }

@@ -1,6 +1,7 @@
 //! The nodes that hang on coarser faces, and the faces that nearly match but cannot be tied.
 
 mod bodies;
+mod boundary;
 mod chains;
 mod contact;
 mod foot;
@@ -10,9 +11,8 @@ mod search;
 mod tie;
 mod unmatched;
 
-pub use chains::resolve_chains;
+pub use boundary::{Boundary, BoundaryFace};
 pub use seam::check_sides;
-pub use search::{HangingNodes, find_hanging_nodes};
+pub use search::Ties;
 pub use tie::Master;
 use tie::{Authority, Tie};
-pub use unmatched::Unmatched;

@@ -51,6 +51,7 @@ pub fn judge_all<'a>(faces: &'a [Face], dimension: usize, allows_cracks: bool, c
     let mut all = Verdict::default();
     for verdict in verdicts {
         all.ties.extend(verdict.ties);
+        all.tied.extend(verdict.tied);
         all.partial.extend(verdict.partial);
         all.near_misses.extend(verdict.near_misses);
     }

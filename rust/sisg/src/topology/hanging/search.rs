@@ -2,38 +2,74 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::Tie;
+use super::chains::resolve_chains;
 use super::contact::Verdict;
 use super::pairing::judge_all;
 use super::seam::ties_across;
 use super::unmatched::{Unmatched, untie_sliding, without_thin_walls};
+use super::{Boundary, Master, Tie};
 use crate::error::Result;
-use crate::index::Selection;
+use crate::index::{MeshIndex, Selection};
 use crate::parallel::Context;
 use crate::topology::faces::open_faces;
 use crate::topology::{Key, Merged, home};
 
-pub struct HangingNodes {
-    /// The ties to the coarse faces of this rank. A node can have several, and a master can hang itself.
-    pub ties: Vec<Tie>,
-    /// It is the same on all ranks.
+/// The nodes that hang, and what they follow.
+#[derive(Default)]
+pub struct Ties {
+    /// The masters of each hanging node that this rank has. None of them hangs itself.
+    pub masters: BTreeMap<Key, Vec<Master>>,
+    /// These two are the same on all ranks.
+    pub hanging_count: u64,
     pub unmatched: Option<Unmatched>,
+    /// What is left of the open faces. It is empty on curves, and in a discontinuous space.
+    pub boundary: Boundary,
+}
+
+impl Ties {
+    /// Collective: the ties among the `selection`, which is that of the `index` or a part of it.
+    pub fn find(index: MeshIndex, selection: Selection, merged: &Merged, context: &Context) -> Result<Self> {
+        let HangingNodes { ties, unmatched, boundary } = find_hanging_nodes(index, selection, merged, context)?;
+        let masters = resolve_chains(ties, merged, context)?;
+        let hanging_count = context.count(masters.keys().filter(|&&key| home(key) == context.rank).count())?;
+        Ok(Self { masters, hanging_count, unmatched, boundary })
+    }
+
+    /// Whether all faces that meet also match.
+    pub fn is_conforming(&self) -> bool {
+        self.hanging_count == 0 && self.unmatched.is_none()
+    }
+}
+
+#[derive(Default)]
+struct HangingNodes {
+    /// The ties to the coarse faces of this rank. A node can have several, and a master can hang itself.
+    ties: Vec<Tie>,
+    unmatched: Option<Unmatched>,
+    boundary: Boundary,
 }
 
 /// Collective. The rank that has a coarse face finds the nodes that hang on it.
-pub fn find_hanging_nodes(selection: Selection, merged: &Merged, context: &Context) -> Result<HangingNodes> {
+fn find_hanging_nodes(
+    index: MeshIndex,
+    selection: Selection,
+    merged: &Merged,
+    context: &Context,
+) -> Result<HangingNodes> {
     if selection.dimension < 2 || !merged.continuous {
-        return Ok(HangingNodes { ties: Vec::new(), unmatched: None });
+        return Ok(HangingNodes::default());
     }
-    let faces = open_faces(selection, merged, context)?;
-    let Verdict { mut ties, mut partial, near_misses: mut misses } =
+    let faces = open_faces(index, selection, merged, context)?;
+    let Verdict { mut ties, mut tied, mut partial, near_misses: mut misses } =
         judge_all(&faces, selection.dimension, merged.allows_cracks, context);
     untie_sliding(&mut partial, &mut misses, context)?;
     let misses = without_thin_walls(misses, &faces, selection, merged, context)?;
+    tied.extend(partial.iter().map(|contact| contact.face));
+    let boundary = Boundary::new(&faces, &tied, merged, context)?;
     ties.extend(partial.into_iter().flat_map(|contact| contact.ties));
     name_by_origins(&mut ties, merged, context)?;
     ties.extend(ties_across(selection, merged, context)?);
-    Ok(HangingNodes { ties, unmatched: Unmatched::of(&misses, context)? })
+    Ok(HangingNodes { ties, unmatched: Unmatched::of(&misses, context)?, boundary })
 }
 
 /// Collective: gives periodic partners one name in the ties, so that they all hang if one does.
@@ -56,14 +92,13 @@ mod tests {
     use crate::parallel::test_ranks::collectively;
     use crate::point::step;
     use crate::testing::{TestMesh, assert_close, with_context};
-    use crate::topology::resolve_chains;
 
     fn search(pieces: &[&TestMesh], degree: Option<u8>, context: &Context) -> Result<(Domain, Merged, HangingNodes)> {
         let options = Options { degree, ..Options::default() };
         let domain = Domain::new(&pieces.iter().map(|mesh| mesh.borrowed()).collect::<Vec<_>>(), &options, context)?;
         let merged = Merged::new(domain.target(), &options, context)?;
-        let selection = Selection { cells: domain.target(), dimension: merged.dimension, left_out: &[] };
-        let hanging = find_hanging_nodes(selection, &merged, context)?;
+        let index = merged.index(domain.target(), &context.threads);
+        let hanging = find_hanging_nodes(index, index.selection, &merged, context)?;
         Ok((domain, merged, hanging))
     }
 

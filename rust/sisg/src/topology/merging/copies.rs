@@ -5,11 +5,11 @@ use rstar::RTree;
 use rstar::primitives::GeomWithData;
 use twox_hash::XxHash3_64;
 
-use crate::index::Border;
-use crate::index::Selection;
+use crate::index::MeshIndex;
+use crate::memory;
 use crate::mesh::Cells;
 use crate::parallel::{CHUNK, Threads};
-use crate::point::{Bounds, distance, dot, magnitude, sub};
+use crate::point::{Bounds, Point, distance, dot, magnitude, sub};
 
 /// Copies may differ by this share of the distance to the next node, as they do after a trip through text.
 const RELATIVE_RADIUS: f64 = 1e-5;
@@ -23,6 +23,9 @@ const COLLAPSED_UNITS: f64 = 16.0;
 const CELLS_PER_ITEM: usize = CHUNK / 8;
 /// Points in one work item. Each searches a tree, so an item has fewer than usual.
 const SEARCHES_PER_ITEM: usize = CHUNK / 4;
+
+/// A direction of a length below one, along which no regular mesh lines up.
+const SKEW_LINE: Point = [0.353_553_390_593_273_7, 0.577_215_664_901_532_9, 0.684_589_607_931_207_3];
 
 /// A representative that may have a copy nearby.
 #[derive(Clone, Copy)]
@@ -104,14 +107,9 @@ pub fn merge_equal(cells: &Cells, threads: &Threads) -> Vec<u32> {
 
 /// The representatives that may have a copy nearby, with their radii: those on the border, and those
 /// of unselected cells. On curves all points count, since curves can cross anywhere.
-pub fn loose_points(
-    selection: Selection,
-    representative: &[u32],
-    border: &Border,
-    search_inside: bool,
-    threads: &Threads,
-) -> Vec<LoosePoint> {
-    let cells = selection.cells;
+pub fn loose_points(index: MeshIndex, search_inside: bool) -> Vec<LoosePoint> {
+    let MeshIndex { selection, representative, threads, .. } = index;
+    let (cells, border) = (selection.cells, index.border());
     if selection.is_everything() && selection.dimension > 1 {
         return radii(cells, representative, &border.open, Some(&border.cells), threads);
     }
@@ -187,7 +185,7 @@ pub fn radii_of_share(
 pub fn merge_near(cells: &Cells, loose: &[LoosePoint], representative: &mut [u32], threads: &Threads) -> bool {
     let tag = |loose: &LoosePoint| cells.tag(loose.point as usize);
     let position = |loose: LoosePoint| cells.points[loose.point as usize];
-    let mut loose = loose.to_vec();
+    let mut loose = not_alone(cells, loose);
     loose.sort_by_key(tag);
     let mut any = false;
     for group in loose.chunk_by(|a, b| tag(a) == tag(b)).filter(|group| group.len() > 1) {
@@ -213,6 +211,21 @@ pub fn merge_near(cells: &Cells, loose: &[LoosePoint], representative: &mut [u32
     }
     flatten(representative);
     any
+}
+
+/// Those of the `loose` points, in their order, that may have a copy. Most have none, and show it by their shadow on a line.
+fn not_alone(cells: &Cells, loose: &[LoosePoint]) -> Vec<LoosePoint> {
+    let at = |own: &LoosePoint| cells.points[own.point as usize];
+    let mut shadows = memory::collect(loose.iter().zip(0_u32..).map(|(own, index)| (dot(at(own), SKEW_LINE), index)));
+    shadows.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
+    let mut is_near = memory::zeros(loose.len());
+    for pair in shadows.windows(2) {
+        for index in [pair[0].1, pair[1].1].map(|index| index as usize) {
+            let reach = loose[index].radius + 2.0 * ROUNDING_UNITS * f64::EPSILON * magnitude(at(&loose[index]));
+            is_near[index] |= pair[1].0 - pair[0].0 <= reach;
+        }
+    }
+    memory::collect(loose.iter().zip(is_near).filter(|&(_, is_near)| is_near).map(|(&own, _)| own))
 }
 
 /// Follows chains of representatives, each of which comes before the point that it stands for.

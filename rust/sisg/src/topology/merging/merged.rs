@@ -1,6 +1,7 @@
 //! Which points are one, on this rank and across ranks.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
 use hashbrown::HashMap;
 use serde::{Deserialize, Serialize};
@@ -13,8 +14,7 @@ use super::point_keys::PointKeys;
 use super::{Image, Periodicity, share};
 use crate::error::Result;
 use crate::hash::mix_pair;
-use crate::index::Border;
-use crate::index::Selection;
+use crate::index::{IndexParts, MeshIndex, Selection};
 use crate::mesh::Cells;
 use crate::options::{Options, Space};
 use crate::parallel::{Context, FromRank};
@@ -35,8 +35,8 @@ pub struct Merged {
     pub allows_cracks: bool,
     /// The highest dimension of a visible cell on any rank.
     pub dimension: usize,
-    /// The border of the visible cells of that dimension.
-    pub(in crate::topology) border: Border,
+    /// The index of the visible cells of that dimension.
+    pub index_parts: Arc<IndexParts>,
     /// The points, on all ranks, that are copies of another.
     pub merged_points: u64,
     /// The cells, on all ranks, that have the same points as another.
@@ -70,8 +70,8 @@ struct PointValue {
 struct Merging<'a> {
     selection: Selection<'a>,
     representative: Vec<u32>,
-    /// It is found again whenever `representative` changes.
-    border: Border,
+    /// They start anew whenever `representative` changes.
+    index_parts: IndexParts,
     /// The loose points, if they have been found since the last change.
     loose: Option<Vec<LoosePoint>>,
 }
@@ -82,12 +82,11 @@ impl<'a> Merging<'a> {
         let (cells, threads) = (selection.cells, &context.threads);
         let representative =
             if merges { merge_equal(cells, threads) } else { (0..cells.points.len() as u32).collect() };
-        let border = Border::new(selection, &representative, threads);
-        let mut merging = Self { selection, representative, border, loose: None };
+        let mut merging = Self { selection, representative, index_parts: IndexParts::default(), loose: None };
         if merges {
             let loose = merging.find_loose(context);
             if merge_near(cells, &loose, &mut merging.representative, threads) {
-                merging.update_border(context);
+                merging.index_parts = IndexParts::default();
             } else {
                 merging.loose = Some(loose);
             }
@@ -98,19 +97,21 @@ impl<'a> Merging<'a> {
     /// Collective: the keys of the representatives that other ranks have too.
     fn across_ranks(&mut self, context: &Context) -> Result<BTreeMap<u32, Key>> {
         let loose = self.loose.take().unwrap_or_else(|| self.find_loose(context));
-        let mut shared = share::shared_points(self.selection, &self.representative, &self.border, &loose, context)?;
+        let mut shared =
+            share::shared_points(self.selection, &self.representative, self.index(context).border(), &loose, context)?;
         if share::unify(&mut shared, &mut self.representative) {
-            self.update_border(context);
+            self.index_parts = IndexParts::default();
         }
         Ok(shared)
     }
 
     fn find_loose(&self, context: &Context) -> Vec<LoosePoint> {
-        loose_points(self.selection, &self.representative, &self.border, !context.is_parallel(), &context.threads)
+        loose_points(self.index(context), !context.is_parallel())
     }
 
-    fn update_border(&mut self, context: &Context) {
-        self.border = Border::new(self.selection, &self.representative, &context.threads);
+    fn index<'b>(&'b self, context: &'b Context) -> MeshIndex<'b> {
+        let Self { selection, representative, index_parts: parts, .. } = self;
+        MeshIndex { selection: *selection, representative, parts, threads: &context.threads }
     }
 }
 
@@ -134,24 +135,24 @@ impl Merged {
 
         let mut merging = Merging::within_rank(selection, merges, context);
         let shared = if continuous && context.is_parallel() { merging.across_ranks(context)? } else { BTreeMap::new() };
-        let Merging { representative, border, .. } = merging;
+        let index @ MeshIndex { representative, .. } = merging.index(context);
         let keys = PointKeys::new(context.rank, representative.len(), &shared);
 
         let copies = representative.iter().enumerate().filter(|&(point, &first)| first as usize != point).count();
         let foreign = shared.values().filter(|&&key| home(key) != context.rank).count();
-        let audit = Audit { selection, representative: &representative, border: &border, keys: &keys, copies };
+        let audit = Audit { selection, representative, border: index.border(), keys: &keys, copies };
         let merged = Self {
             merged_points: context.count(copies + foreign)?,
             allows_cracks: context.any(!options.merge_points || !cells.ids.is_empty())?,
             repeated_cells: audit.repeated_cells(&shared, context)?,
             closed_crack: context.first(audit.closed_crack())?.map(|crack| crack.value),
-            representative,
+            representative: merging.representative,
             shared,
             keys,
             continuous,
             merges_points: options.merge_points,
             dimension,
-            border,
+            index_parts: Arc::new(merging.index_parts),
             groups: Vec::new(),
             sheets: Vec::new(),
             periodicity: None,
@@ -178,13 +179,12 @@ impl Merged {
             if sheet == FIRST_SHEET || in_lower_block.get(point) == Some(&true) { 0 } else { sheet }
         };
         let cut = self.split(cells, Vec::new(), cells.sheets.iter().enumerate().map(in_body).collect(), context)?;
-        let body = Selection { cells, dimension: self.dimension, left_out: &[] };
         let is_copy = |point: &u32| cut.key(*point) != key(context.rank, *point as usize);
         let merged_points = context.count((0..cells.points.len() as u32).filter(is_copy).count())?;
-        Ok(Self { border: Border::new(body, &cut.representative, &context.threads), merged_points, ..cut })
+        Ok(Self { merged_points, ..cut })
     }
 
-    /// Collective: the same, but with no two points joined whose `groups` or `sheets` differ. It has no border.
+    /// Collective: the same, but with no two points joined whose `groups` or `sheets` differ.
     pub fn split(&self, cells: &Cells, groups: Vec<Option<u64>>, sheets: Vec<u64>, context: &Context) -> Result<Self> {
         let group = |point: usize| (groups.get(point).copied().flatten(), sheets.get(point).copied().unwrap_or(0));
         let (mut firsts, mut representative) = (HashMap::new(), self.representative.clone());
@@ -210,10 +210,26 @@ impl Merged {
         let shared: BTreeMap<u32, Key> = context.post(answers)?.into_iter().map(|answer| answer.value).collect();
         let keys = PointKeys::new(context.rank, representative.len(), &shared);
         let allows_cracks = context.any(self.allows_cracks || sheets.iter().any(|&sheet| sheet != 0))?;
-        let (border, extent) = (Border::default(), self.periodicity.as_ref().map(|periodicity| periodicity.extent));
-        let split =
-            Self { representative, shared, keys, groups, sheets, allows_cracks, border, periodicity: None, ..*self };
+        let (index_parts, extent) = (Arc::default(), self.periodicity.as_ref().map(|periodicity| periodicity.extent));
+        let split = Self {
+            representative,
+            shared,
+            keys,
+            groups,
+            sheets,
+            allows_cracks,
+            index_parts,
+            periodicity: None,
+            ..*self
+        };
         split.repeated_in(extent, cells, context)
+    }
+
+    /// The index of the visible cells of the highest dimension. `cells` are those that were merged.
+    #[cfg(test)]
+    pub fn index<'a>(&'a self, cells: &'a Cells, threads: &'a crate::parallel::Threads) -> MeshIndex<'a> {
+        let selection = Selection { cells, dimension: self.dimension, left_out: &[] };
+        MeshIndex { selection, representative: &self.representative, parts: &self.index_parts, threads }
     }
 
     /// Which side of a fold a point is on.

@@ -174,6 +174,11 @@ impl Periodicity {
         Ok(Self { extent, points, is_conforming })
     }
 
+    /// Whether all these points lie on one side.
+    pub fn has_side_with(&self, merged: &Merged, points: &[u32]) -> bool {
+        (0..3).any(|axis| self.side_of(merged, points.iter().copied(), axis).is_some())
+    }
+
     /// The side along `axis` that all these points lie on, if there is one.
     pub fn side_of(&self, merged: &Merged, points: impl IntoIterator<Item = u32>, axis: usize) -> Option<i8> {
         let side = |point: u32| self.points.get(&merged.representative[point as usize])?.sides[axis];

@@ -27,6 +27,39 @@ pub fn matrix([xx, yy, zz, xy, yz, xz]: Symmetric) -> Matrix3<f64> {
     Matrix3::new(xx, xy, xz, xy, yy, yz, xz, yz, zz)
 }
 
+/// Solves `spread` β = `offset`, if the spread of some data around `position` exceeds rounding in all directions of space or
+/// of a coordinate plane. The other arguments are as for a [`Metric`].
+#[inline(always)]
+pub fn solve_if_spread(
+    mut spread: Matrix3<f64>,
+    offset: Vector3<f64>,
+    position: Point,
+    dimension: usize,
+    epsilon: f64,
+) -> Option<Vector3<f64>> {
+    let mut surplus = spread;
+    for k in 0..3 {
+        surplus[(k, k)] -= rounding(spread[(k, k)], position[k], dimension, epsilon);
+    }
+    fill_missing_axis(&mut spread, &mut surplus, offset, dimension);
+    Some(Ldl::new(&surplus).and_then(|_| Ldl::new(&spread))?.solve(offset))
+}
+
+/// The rounding error of a second `moment` along an axis on which the data lies at `coordinate`.
+#[inline(always)]
+fn rounding(moment: f64, coordinate: f64, dimension: usize, epsilon: f64) -> f64 {
+    let of_coordinates = if dimension < 3 { COORDINATE_ROUNDING * epsilon * coordinate } else { 0.0 };
+    MOMENT_ROUNDING * moment + of_coordinates * of_coordinates
+}
+
+/// A mesh in a coordinate plane has nothing to solve for across it.
+#[inline(always)]
+fn fill_missing_axis(spread: &mut Matrix3<f64>, surplus: &mut Matrix3<f64>, offset: Vector3<f64>, dimension: usize) {
+    if let Some(axis) = (0..3).find(|&k| dimension == 2 && spread[(k, k)] == 0.0 && offset[k] == 0.0) {
+        (spread[(axis, axis)], surplus[(axis, axis)]) = (1.0, 1.0);
+    }
+}
+
 /// Coordinates in which the cells around a node extend by one in every direction.
 pub struct Metric {
     extent: Matrix3<f64>,
@@ -40,11 +73,9 @@ impl Metric {
     /// `epsilon` is the relative rounding error of the coordinates.
     #[inline(always)]
     pub fn new(mut extent: Matrix3<f64>, position: Point, dimension: usize, epsilon: f64) -> Self {
-        let rounding = if dimension < 3 { epsilon } else { 0.0 };
         let least = NO_EXTENT * extent.trace() + f64::MIN_POSITIVE;
         for k in 0..3 {
-            extent[(k, k)] +=
-                MOMENT_ROUNDING * extent[(k, k)] + (COORDINATE_ROUNDING * rounding * position[k]).powi(2) + least;
+            extent[(k, k)] += rounding(extent[(k, k)], position[k], dimension, epsilon) + least;
         }
         Self { extent, factor: Ldl::new(&extent), dimension }
     }
@@ -88,9 +119,7 @@ impl Metric {
     #[inline(always)]
     fn solve_directly(&self, mut spread: Matrix3<f64>, offset: Vector3<f64>, least: f64) -> Option<Vector3<f64>> {
         let mut surplus = spread - least * self.extent;
-        if let Some(axis) = (0..3).find(|&k| self.dimension == 2 && spread[(k, k)] == 0.0 && offset[k] == 0.0) {
-            (spread[(axis, axis)], surplus[(axis, axis)]) = (1.0, 1.0);
-        }
+        fill_missing_axis(&mut spread, &mut surplus, offset, self.dimension);
         Some(Ldl::new(&surplus).and_then(|_| Ldl::new(&spread))?.solve(offset))
     }
 
