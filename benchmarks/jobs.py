@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, fields
 
+import numpy as np
+
 from meshes import MESHES, shuffled
 
 
@@ -16,6 +18,7 @@ class Job:
     method: str = "projection"
     degree: int | None = None
     smoothing_length: float | None = None
+    missing: float = 0  # the share of the cells that hold NaN, in a new pattern for each field
 
     @property
     def kind(self):
@@ -35,4 +38,7 @@ class Job:
         return shuffled(mesh) if self.shuffled else mesh
 
     def make_field(self, mesh, seed):
-        return mesh.random_field(seed, self.kind, self.components)
+        field = mesh.random_field(seed, self.kind, self.components)
+        if self.missing:
+            field[np.random.default_rng([seed, 1]).random(len(field)) < self.missing] = np.nan
+        return field

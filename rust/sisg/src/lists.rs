@@ -52,10 +52,7 @@ impl<T> Lists<T> {
     }
 
     pub fn push(&mut self, list: impl IntoIterator<Item = T>) {
-        for item in list {
-            memory::reserve(&mut self.items, 1);
-            self.items.push(item);
-        }
+        memory::extend(&mut self.items, list);
         memory::reserve(&mut self.starts, 1);
         self.starts.push(u32::try_from(self.items.len()).expect("the lists have fewer than 2³² items"));
     }

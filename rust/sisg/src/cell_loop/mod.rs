@@ -17,4 +17,4 @@ pub use gather_scatter::{BlockVector, cell_fold, cell_loop, fold_columns};
 pub use geometry::Geometry;
 pub use survey::{Survey, total};
 
-pub use validity::{faulty_cells, is_flat};
+pub use validity::faulty_cells;

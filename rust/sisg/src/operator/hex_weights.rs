@@ -2,17 +2,18 @@
 //!
 //! The Jacobian has degree two along each axis, so two Gauss points integrate its product with a basis function exactly.
 
-use crate::cell_loop::is_flat;
 use crate::mesh::Cells;
 use crate::pack::Pack;
 use crate::simd::vectorised;
 
 /// The cells that are worked on at once, one in each lane.
-const BATCH: usize = 8;
+const BATCH: usize = 4;
 /// The first of two Gauss points on the unit interval.
 const GAUSS_POINT: f64 = 0.211_324_865_405_187_1;
-/// A cell is sound if its least Jacobian keeps this share of its greatest, and this share of its volume is not flat.
+/// A cell is sound if its least Jacobian keeps this share of its greatest,
 const CLEAR: f64 = 1e-3;
+/// and this share of the cube of its longest edge, which is far more than a flat cell does.
+const THICK: f64 = 1e-11;
 
 type Lanes = Pack<BATCH>;
 /// [axis][edge][coordinate]: the derivative of the position along an axis, at two by two points of the other axes.
@@ -33,13 +34,15 @@ pub fn weigh_hexahedra(members: &[u32], cells: &Cells, weights: &mut Vec<f64>) -
                     (low, high) = (low.min(value), high.max(value));
                 }
                 let integrals = integrals(at_points);
+                let (least, most) = (low.max(Lanes::ZERO - high), high.max(Lanes::ZERO - low));
+                let mut longest = Lanes::ZERO;
+                for [x, y, z] in [edges[0][0], edges[1][0], edges[2][0]] {
+                    longest = longest.max(x * x + y * y + z * z);
+                }
+                let margin = (least - most * CLEAR).min(least * least - longest * longest * longest * (THICK * THICK));
                 for lane in 0..batch.len() {
                     weights.extend_from_slice(&in_lane(&integrals, lane));
-                    let (low, high) = (low.0[lane], high.0[lane]);
-                    let (least, most) = (low.max(-high), high.max(-low));
-                    let tangents =
-                        [in_lane(&edges[0][0], lane), in_lane(&edges[1][0], lane), in_lane(&edges[2][0], lane)];
-                    if least <= CLEAR * most || is_flat(tangents, 3, CLEAR * least) {
+                    if margin.0[lane] <= 0.0 {
                         doubtful.push(first + lane);
                     }
                 }

@@ -1,5 +1,7 @@
 //! Ranks for the unit tests: threads of one process that talk through channels.
 
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::mpsc::{Receiver, Sender, channel};
 use std::time::Duration;
 
@@ -81,6 +83,30 @@ pub fn on_ranks<T: Send>(size: usize, job: impl Fn(usize, Host) -> T + Sync) -> 
         let running: Vec<_> = ranks.into_iter().map(|channels| scope.spawn(|| run(channels))).collect();
         running.into_iter().map(|thread| thread.join().unwrap()).collect()
     })
+}
+
+/// The same host, which adds each of its reductions to a count.
+pub fn counting(host: Host, reductions: Arc<AtomicUsize>) -> Host {
+    struct Counting(Box<dyn Communicator>, Arc<AtomicUsize>);
+    impl Communicator for Counting {
+        fn rank(&self) -> usize {
+            self.0.rank()
+        }
+        fn size(&self) -> usize {
+            self.0.size()
+        }
+        fn all_reduce(&self, values: &mut [f64], reduction: Reduction) -> Result<(), String> {
+            self.1.fetch_add(1, Ordering::Relaxed);
+            self.0.all_reduce(values, reduction)
+        }
+        fn all_to_all(&self, values: &mut [u64]) -> Result<(), String> {
+            self.0.all_to_all(values)
+        }
+        fn exchange(&self, messages: &mut [Message<'_>]) -> Result<(), String> {
+            self.0.exchange(messages)
+        }
+    }
+    Host { communicator: Some(Box::new(Counting(host.communicator.unwrap(), reductions))), progress: None }
 }
 
 /// Runs `job` as one collective call, and returns what each rank gets.

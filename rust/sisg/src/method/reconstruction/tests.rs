@@ -1,13 +1,16 @@
 //! The reconstruction's four promises, on every kind of cell, and its accuracy.
 
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
 use crate::element::Shape;
 use crate::interval::Interval;
 use crate::operator::NodeWeights;
 use crate::parallel::CHUNK;
-use crate::parallel::test_ranks::on_ranks;
+use crate::parallel::test_ranks::{counting, on_ranks};
 use crate::point::{Point, distance, dot, norm, scale};
 use crate::testing::{TestMesh, assert_close, noise, with_context};
-use crate::{Field, Location, Method, Operation, Options, Projector};
+use crate::{Field, Location, Method, Operation, Options, Projector, RealsMut};
 
 const SHAPES: [Shape; 7] =
     [Shape::Line, Shape::Triangle, Shape::Quad, Shape::Tet, Shape::Hex, Shape::Wedge, Shape::Pyramid];
@@ -286,4 +289,48 @@ fn cell_values_on_linear_cells_need_no_blocks_and_no_solver() {
     let mut projector = TestMesh::cube(Shape::Hex, 2, 0.2).projector(&options());
     let (_, report) = projector.smooth(&Field::new(Location::Cells, &noise(8, 1)[..], 1)).unwrap();
     assert!(!projector.body().has_blocks() && report.solvers.is_empty());
+}
+
+#[test]
+fn cells_without_values_act_as_if_they_were_not_there() {
+    // The sides of holes in these are no curved walls, which a mesh without the cells would give a second guess.
+    let cubes = [Shape::Line, Shape::Triangle, Shape::Quad, Shape::Hex].map(|shape| TestMesh::cube(shape, 7, 0.0));
+    for mesh in cubes.into_iter().chain([TestMesh::refined(Shape::Quad, 4), TestMesh::refined(Shape::Hex, 4)]) {
+        let (values, mut projector) = (wave_and_step(&mesh), mesh.projector(&options()));
+        // One projector takes several patterns, and the first again.
+        for seed in [1, 2, 1] {
+            let is_kept: Vec<bool> = noise(values.len(), seed).iter().map(|&x| x > -0.6).collect();
+            let masked: Vec<f64> = values.iter().zip(&is_kept).map(|(&x, &is)| if is { x } else { f64::NAN }).collect();
+            let (result, report) = projector.smooth(&Field::new(Location::Cells, &masked[..], 1)).unwrap();
+            assert_close(&report.integral_after, &report.integral_before, 1e-13);
+            assert!(!projector.body().has_blocks());
+
+            let cells: Vec<usize> = (0..values.len()).filter(|&cell| is_kept[cell]).collect();
+            let (piece, points) = mesh.extract(&cells);
+            assert_eq!(result.iter().filter(|x| x.is_nan()).count(), result.len() - points.len());
+            let (alone, other) = piece.smooth(&cells.iter().map(|&cell| values[cell]).collect::<Vec<_>>(), &options());
+            assert_close(&report.integral_before, &other.integral_before, 1e-13);
+            assert_close(&points.iter().map(|&point| result[point]).collect::<Vec<_>>(), &alone, 1e-9);
+        }
+    }
+}
+
+#[test]
+fn a_step_on_ranks_takes_five_reductions_for_all_its_arrays() {
+    let mesh = TestMesh::cube(Shape::Tet, 3, 0.2);
+    on_ranks(2, |rank, host| {
+        let cells: Vec<usize> = (0..mesh.cell_count()).filter(|cell| cell % 2 == rank).collect();
+        let (piece, reductions) = (mesh.extract(&cells).0, Arc::new(AtomicUsize::new(0)));
+        let mut projector =
+            Projector::with_host(&[piece.borrowed()], &options(), counting(host, reductions.clone())).unwrap();
+        let values = [3, 1, 1, 1, 1].map(|width| noise(width * cells.len(), width as u64));
+        let fields =
+            values.each_ref().map(|values| Field::new(Location::Cells, &values[..], values.len() / cells.len()));
+        let mut results = fields.map(|field| vec![0.0; field.components * piece.points.len()]);
+        for _ in 0..2 {
+            reductions.store(0, Ordering::Relaxed);
+            projector.smooth_all_into(&fields, &mut results.each_mut().map(|result| RealsMut::F64(result))).unwrap();
+        }
+        assert_eq!(reductions.load(Ordering::Relaxed), 5);
+    });
 }

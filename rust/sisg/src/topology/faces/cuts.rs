@@ -3,6 +3,7 @@
 
 use hashbrown::{HashMap, HashSet};
 
+use super::Few;
 use crate::error::Result;
 use crate::hash::mix_set;
 use crate::index::Border;
@@ -58,8 +59,8 @@ fn shared_face(merged: &Merged, points: &[u32]) -> Option<SharedFace> {
 }
 
 /// The keys of `points`, each once, in rising order.
-pub fn distinct_keys(merged: &Merged, points: &[u32]) -> Vec<Key> {
-    let mut keys: Vec<Key> = points.iter().map(|&point| merged.key(point)).collect();
+pub fn distinct_keys(merged: &Merged, points: &[u32]) -> Few<Key> {
+    let mut keys: Few<Key> = points.iter().map(|&point| merged.key(point)).collect();
     keys.sort_unstable();
     keys.dedup();
     keys

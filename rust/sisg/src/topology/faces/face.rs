@@ -1,9 +1,10 @@
 //! One side of a cell, with the geometry that the search for hanging nodes needs.
 
 use serde::{Deserialize, Serialize};
+use smallvec::SmallVec;
 
 use super::cuts::distinct_keys;
-use crate::element::{self, BasisValue, Element};
+use crate::element::{self, BasisValue, Element, Shape};
 use crate::hash::mix_set;
 use crate::index::Selection;
 use crate::index::Side;
@@ -19,20 +20,23 @@ const ROUNDING_UNITS: f64 = 4.0;
 /// A cell whose depth is below this share of a face's diameter is flat but for rounding.
 const FLAT_DEPTH: f64 = 1e-12;
 
+/// A list that needs no allocation for the nodes of a linear face.
+pub type Few<T> = SmallVec<[T; 4]>;
+
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Face {
     /// `None` for a polygon of more than four corners.
     pub element: Option<element::Key>,
     /// The nodes, in the element's order.
-    pub keys: Vec<Key>,
-    pub points: Vec<Point>,
+    pub keys: Few<Key>,
+    pub points: Few<Point>,
     /// The same as points of the mesh. Empty for a face of another rank.
     #[serde(skip)]
-    pub nodes: Vec<u32>,
+    pub nodes: Few<u32>,
     /// Empty unless the cell is rational.
     pub weights: Vec<f64>,
     /// The places of the corners among the nodes, in order around the face.
-    pub corners: Vec<usize>,
+    pub corners: Few<usize>,
     pub cell: Key,
     pub part: u64,
     pub centre: Point,
@@ -71,16 +75,16 @@ pub fn describe(selection: Selection, merged: &Merged, cell: Key, side: Side, no
     let cells = selection.cells;
     let index = cell as u32 as usize;
     let (element, nodes) = match side {
-        Side::Facet(facet) => (Some(facet.element), nodes.to_vec()),
+        Side::Facet(facet) => (Some(facet.element), Few::from_slice(nodes)),
         Side::Ring(Some(shape)) => {
             (Some(Element::linear(shape)), Element::linear(shape).vtk_order.iter().map(|&k| nodes[k]).collect())
         }
-        Side::Ring(None) => (None, nodes.to_vec()),
+        Side::Ring(None) => (None, Few::from_slice(nodes)),
     };
-    let keys: Vec<Key> = nodes.iter().map(|&point| merged.key(point)).collect();
-    let points: Vec<Point> = nodes.iter().map(|&point| cells.points[point as usize]).collect();
-    let corners = element.map_or_else(|| (0..nodes.len()).collect(), |element| element.corners.clone());
-    let ring: Vec<Point> = corners.iter().map(|&corner| points[corner]).collect();
+    let keys: Few<Key> = nodes.iter().map(|&point| merged.key(point)).collect();
+    let points: Few<Point> = nodes.iter().map(|&point| cells.points[point as usize]).collect();
+    let corners = element.map_or_else(|| (0..nodes.len()).collect(), |element| Few::from_slice(&element.corners));
+    let ring: Few<Point> = corners.iter().map(|&corner| points[corner]).collect();
     let area = if let [a, b] = ring[..] { sub(b, a) } else { scale(0.5, ring_normal(&ring)) };
     let measure = norm(area);
     let diameter = Bounds::of(ring.iter().copied()).diagonal();
@@ -131,7 +135,7 @@ struct Outward {
 /// signed measure, because the centre of a thin, skewed cell can lie on the wrong side of a face.
 fn outward(cells: &Cells, cell: usize, direction: Point, ring: &[Point], measure: f64) -> Outward {
     let (kind, nodes) = (cells.kind(cell), cells.nodes(cell));
-    let corners: Vec<Point> = match kind.element {
+    let corners: SmallVec<[Point; 8]> = match kind.element {
         Some(element) => element.corners.iter().map(|&k| sub(cells.points[nodes[k] as usize], ring[0])).collect(),
         None => cells.positions(cell).map(|point| sub(point, ring[0])).collect(),
     };
@@ -159,13 +163,13 @@ pub struct FacePoint {
     pub offset: Point,
     pub tangents: [Point; 3],
     /// The value of each basis function.
-    pub basis: Vec<f64>,
+    pub basis: Few<f64>,
 }
 
 impl Face {
     /// The point at the reference coordinates `at`. `element` is the face's own.
     pub fn evaluate(&self, element: &Element, at: Point) -> FacePoint {
-        let mut functions = element.evaluate(at);
+        let mut functions = if element.degree == 1 { linear_basis(element, at) } else { element.evaluate(at).into() };
         if !self.weights.is_empty() {
             make_rational(&mut functions, &self.weights);
         }
@@ -180,6 +184,24 @@ impl Face {
     }
 }
 
+/// The fast twin of [`Element::evaluate`] for a linear line, triangle or quad.
+fn linear_basis(element: &Element, [x, y, _]: Point) -> Few<BasisValue> {
+    let function = |node: &Point| {
+        // Along one axis: the value and the slope of the line that is one at the node and zero at the other end.
+        let along = |axis: usize, at: f64| if node[axis] > 0.5 { [at, 1.0] } else { [1.0 - at, -1.0] };
+        let ([u, du], [v, dv]) = (along(0, x), along(1, y));
+        let [value, by_x, by_y] = match element.shape {
+            Shape::Quad => [u * v, du * v, u * dv],
+            Shape::Triangle if du > 0.0 => [x, 1.0, 0.0],
+            Shape::Triangle if dv > 0.0 => [y, 0.0, 1.0],
+            Shape::Triangle => [1.0 - x - y, -1.0, -1.0],
+            _ => [u, du, 0.0],
+        };
+        BasisValue { value, gradient: [by_x, by_y, 0.0] }
+    };
+    element.nodes.iter().map(function).collect()
+}
+
 /// Turns each function φ with the weight w into w φ / Σ w φ. The gradients follow by the quotient rule.
 fn make_rational(functions: &mut [BasisValue], weights: &[f64]) {
     let mut sum = BasisValue::default();
@@ -191,5 +213,21 @@ fn make_rational(functions: &mut [BasisValue], weights: &[f64]) {
         let BasisValue { value, gradient } = *function;
         function.value = weight * value / sum.value;
         function.gradient = scale(weight / sum.value, step(gradient, -value / sum.value, sum.gradient));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::assert_close;
+
+    #[test]
+    fn the_linear_basis_equals_the_general_one() {
+        for element in [Shape::Line, Shape::Triangle, Shape::Quad].map(Element::linear) {
+            for (fast, plain) in linear_basis(element, [0.2, 0.7, 0.0]).iter().zip(element.evaluate([0.2, 0.7, 0.0])) {
+                assert_close(&[fast.value], &[plain.value], 1e-15);
+                assert_close(&fast.gradient, &plain.gradient, 1e-15);
+            }
+        }
     }
 }

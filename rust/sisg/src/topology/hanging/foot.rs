@@ -2,7 +2,7 @@
 
 use crate::element::Element;
 use crate::point::{Point, distance, dot, dual_basis, mean, sub};
-use crate::topology::faces::Face;
+use crate::topology::faces::{Face, Few};
 
 /// The search starts this share of the way from a node to the centre, since a collapsed face has no
 /// tangents at its nodes.
@@ -22,7 +22,7 @@ pub struct Foot {
     /// The vector from the foot to the given point.
     pub gap: Point,
     /// The value of each of the face's basis functions at the foot.
-    pub basis: Vec<f64>,
+    pub basis: Few<f64>,
 }
 
 /// Finds the foot of `point` by Gauss-Newton steps that are clamped to the face.

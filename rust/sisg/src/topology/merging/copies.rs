@@ -1,9 +1,10 @@
 //! Searches one rank's points for those that are copies of one another.
 
-use hashbrown::HashTable;
+use std::hash::BuildHasher;
+
+use hashbrown::{DefaultHashBuilder, HashTable};
 use rstar::RTree;
 use rstar::primitives::GeomWithData;
-use twox_hash::XxHash3_64;
 
 use crate::index::MeshIndex;
 use crate::memory;
@@ -85,11 +86,11 @@ impl Sieve {
 
 /// Each point's first copy with exactly the same coordinates and tag.
 pub fn merge_equal(cells: &Cells, threads: &Threads) -> Vec<u32> {
+    let hasher = DefaultHashBuilder::default();
     let hashes = threads.collect(cells.points.len(), |point| {
         // Adding zero turns -0 into +0.
-        let coordinates = cells.points[point].map(|x| x + 0.0);
-        let tag = cells.tag(point);
-        XxHash3_64::oneshot_with_seed(tag.part.wrapping_add(tag.global_id), bytemuck::cast_slice(&coordinates))
+        let ([x, y, z], tag) = (cells.points[point].map(|x| (x + 0.0).to_bits()), cells.tag(point));
+        hasher.hash_one((x, y, z, tag.part.wrapping_add(tag.global_id)))
     });
     let sieve = Sieve::new(&hashes);
     let mut seen = HashTable::<u32>::with_capacity(2 * sieve.repeated_bits());

@@ -1,5 +1,7 @@
 //! The coordinates in which a fit is made: those of space, or those of a curved wall.
 
+use std::ops::Range;
+
 use super::graph::Graph;
 use super::metric::{Metric, Symmetric, matrix};
 use crate::memory;
@@ -69,6 +71,26 @@ impl Chart {
         self.wall
             .as_ref()
             .map_or(offset, |wall| wall.straightened(node, offset, wall.cell_distances[cell] - wall.distances[node]))
+    }
+
+    /// Appends [`to_cell`](Self::to_cell) of each link of some `nodes` to `offsets`.
+    pub fn append_offsets(&self, graph: Graph, nodes: Range<usize>, offsets: &mut Vec<Point>) {
+        // The centroids are read in one loop with no branches, in which the processor waits for many at once.
+        let (links, centroids, first) =
+            (graph.span(nodes.start).start..graph.span(nodes.end - 1).end, &self.centroids[..], offsets.len());
+        offsets.extend(graph.links.items[links].iter().map(|&entry| centroids[graph.cells.cell_of(entry)]));
+        let mut rest = &mut offsets[first..];
+        for node in nodes {
+            let (own, position) =
+                (rest.split_off_mut(..graph.span(node).len()).expect("each link has one"), self.positions[node]);
+            match self.wall {
+                None => own.iter_mut().for_each(|offset| *offset = sub(*offset, position)),
+                Some(_) => own
+                    .iter_mut()
+                    .zip(graph.links_of(node))
+                    .for_each(|(offset, link)| *offset = self.to_cell(node, link.cell)),
+            }
+        }
     }
 
     /// The way from a node to the point that lies `short` of an `other`, as that one sees it.

@@ -5,6 +5,7 @@
 //! gives the value at a point nearby, and [`extrapolation`](super::extrapolation) goes the rest of the way.
 
 use nalgebra_sparse::na::{Matrix3, Vector3};
+use smallvec::SmallVec;
 
 use super::chart::Chart;
 use super::graph::{Graph, fetch, update};
@@ -24,8 +25,8 @@ const LEAST_SPREAD: f64 = 0.0513;
 const FARTHEST: f64 = 2.0137;
 /// A distance below this, in squares of the cells' extent, is rounding.
 pub const ARRIVED: f64 = 1e-20;
-/// The nodes in one work item.
-const ITEM: usize = 2048;
+/// The nodes in one work item. The offsets to their cells fit the cache.
+const ITEM: usize = 512;
 
 pub struct Fit {
     /// By link: the weight of the cell's value in the node's guess.
@@ -65,14 +66,16 @@ impl Fit {
 
         // Most nodes are well among their cells, and need to know no more.
         let mut weights = memory::zeros(graph.links.items.len());
-        let others = threads.map(Lists::chunks_mut(&graph.links.starts, &mut weights, ITEM), |(nodes, mut rest)| {
-            let mut others = Vec::new();
+        let others = threads.map(Lists::chunks_mut(&graph.links.starts, &mut weights, ITEM), |(nodes, weights)| {
+            let (first_link, mut offsets, mut others) = (graph.span(nodes.start).start, Vec::new(), Vec::new());
+            memory::reserve(&mut offsets, weights.len());
+            chart.append_offsets(graph, nodes.clone(), &mut offsets);
             for node in nodes {
-                let weights = rest.split_off_mut(..graph.links_of(node).len()).expect("the nodes fill the chunk");
-                let is_whole = is_shared.get(node) != Some(&true);
-                match Moments::of(&graph, chart, node).interpolation(chart, node).filter(|_| is_whole) {
-                    Some(fit) => fit.weigh(&graph, chart, node, weights),
-                    None if is_whole && weights.is_empty() => {}
+                let links = graph.span(node).start - first_link..graph.span(node).end - first_link;
+                let (offsets, is_whole) = (&offsets[links.clone()], is_shared.get(node) != Some(&true));
+                match Moments::of(offsets).interpolation(chart, node).filter(|_| is_whole) {
+                    Some(fit) => fit.weigh(offsets, &mut weights[links]),
+                    None if is_whole && links.is_empty() => {}
                     None => memory::push(&mut others, node as u32),
                 }
             }
@@ -93,7 +96,7 @@ impl Fit {
             let (first_link, mut short) = (graph.span(nodes.start).start, Vec::new());
             for (node, sums) in others[start..end].iter().map(|&node| node as usize).zip(&sums[start..end]) {
                 let (fit, shortfall) = careful_fit(sums, chart, node);
-                fit.weigh(&graph, chart, node, &mut weights[graph.span(node).start - first_link..]);
+                fit.weigh(&offsets_at(graph, chart, node), &mut weights[graph.span(node).start - first_link..]);
                 memory::extend(&mut short, shortfall);
             }
             short
@@ -129,13 +132,13 @@ impl Fit {
 
 impl Moments {
     #[inline(always)]
-    fn of(graph: &Graph, chart: &Chart, node: usize) -> Self {
+    fn of(offsets: &[Point]) -> Self {
         let mut sums = [0.0; 10];
-        for link in graph.links_of(node) {
-            let offset @ [x, y, z] = chart.to_cell(node, link.cell);
+        for &offset @ [x, y, z] in offsets {
             let [xx, yy, zz, xy, yz, xz] = outer(offset);
-            sums = sums.and([1.0, x, y, z, xx, yy, zz, xy, yz, xz]);
+            sums = sums.and([0.0, x, y, z, xx, yy, zz, xy, yz, xz]);
         }
+        sums[0] = offsets.len() as f64;
         Self(sums)
     }
 
@@ -169,13 +172,18 @@ impl Moments {
 }
 
 impl NodeFit {
-    /// Sets the first of `weights` to those of a node's links.
+    /// Sets the first of `weights` to those of the cells at `offsets`.
     #[inline(always)]
-    fn weigh(self, graph: &Graph, chart: &Chart, node: usize, weights: &mut [f64]) {
-        for (link, weight) in graph.links_of(node).zip(weights) {
-            *weight = self.constant + dot(self.slope, chart.to_cell(node, link.cell));
+    fn weigh(self, offsets: &[Point], weights: &mut [f64]) {
+        for (&offset, weight) in offsets.iter().zip(weights) {
+            *weight = self.constant + dot(self.slope, offset);
         }
     }
+}
+
+/// To the centroid of each of a node's cells.
+fn offsets_at(graph: Graph, chart: &Chart, node: usize) -> SmallVec<[Point; 16]> {
+    graph.links_of(node).map(|link| chart.to_cell(node, link.cell)).collect()
 }
 
 fn moments_and_extent(graph: Graph, chart: &Chart, node: usize) -> MomentsAndExtent {
@@ -186,7 +194,7 @@ fn moments_and_extent(graph: Graph, chart: &Chart, node: usize) -> MomentsAndExt
         let squares = corners.map(|corner| outer(sub(chart.to_node(node, corner, [0.0; 3]), centroid)));
         extents = extents.and(squares.fold([0.0; 6], Tally::and).map(|square| share * square));
     }
-    sums[..10].copy_from_slice(&Moments::of(&graph, chart, node).0);
+    sums[..10].copy_from_slice(&Moments::of(&offsets_at(graph, chart, node)).0);
     sums[10..].copy_from_slice(&extents);
     sums
 }

@@ -47,6 +47,12 @@ impl Ldl {
         w.component_mul(&self.inverse_pivots).dot(&w)
     }
 
+    /// The diagonal of A⁻¹.
+    #[inline(always)]
+    pub fn inverse_diagonal(&self) -> Vector3<f64> {
+        Vector3::new(self.inverse_form(Vector3::x()), self.inverse_form(Vector3::y()), self.inverse_pivots[2])
+    }
+
     /// W such that W A Wᵀ is the identity.
     pub fn whitening(self) -> Matrix3<f64> {
         let scales = self.inverse_pivots.map(f64::sqrt);
@@ -70,6 +76,7 @@ mod tests {
             if let (Some(ours), Some(general), v) = (Ldl::new(&a), a.cholesky(), Vector3::new(1.0, -2.0, 0.5)) {
                 assert_close(ours.solve(v).as_slice(), general.solve(&v).as_slice(), 1e-10);
                 assert_close(&[ours.inverse_form(v)], &[v.dot(&general.solve(&v))], 1e-10);
+                assert_close(ours.inverse_diagonal().as_slice(), general.inverse().diagonal().as_slice(), 1e-10);
                 let white = ours.whitening() * a * ours.whitening().transpose();
                 assert_close(white.as_slice(), Matrix3::identity().as_slice(), 1e-12);
             }

@@ -16,6 +16,8 @@ const NO_EXTENT: f64 = 1e-40;
 const COORDINATE_ROUNDING: f64 = 32.0;
 /// A spread below this is none at all, as across a plane mesh.
 const NO_SPREAD: f64 = 1e-12;
+/// So many steps find an eigenvalue that is less than half of the next.
+const NEWTON_STEPS: usize = 5;
 
 /// v vᵀ
 #[inline(always)]
@@ -31,18 +33,17 @@ pub fn matrix([xx, yy, zz, xy, yz, xz]: Symmetric) -> Matrix3<f64> {
 /// of a coordinate plane. The other arguments are as for a [`Metric`].
 #[inline(always)]
 pub fn solve_if_spread(
-    mut spread: Matrix3<f64>,
+    spread: Matrix3<f64>,
     offset: Vector3<f64>,
     position: Point,
     dimension: usize,
     epsilon: f64,
 ) -> Option<Vector3<f64>> {
-    let mut surplus = spread;
-    for k in 0..3 {
-        surplus[(k, k)] -= rounding(spread[(k, k)], position[k], dimension, epsilon);
-    }
-    fill_missing_axis(&mut spread, &mut surplus, offset, dimension);
-    Some(Ldl::new(&surplus).and_then(|_| Ldl::new(&spread))?.solve(offset))
+    let roundings = Vector3::from_fn(|k, _| rounding(spread[(k, k)], position[k], dimension, epsilon));
+    let missing = missing_axis(&spread, offset, dimension);
+    let factor = Ldl::new(&filled(spread, missing))?;
+    // The spread along any direction exceeds the rounding there if this sum is below one.
+    (factor.inverse_diagonal().dot(&roundings) < 1.0).then(|| factor.solve(offset))
 }
 
 /// The rounding error of a second `moment` along an axis on which the data lies at `coordinate`.
@@ -52,12 +53,19 @@ fn rounding(moment: f64, coordinate: f64, dimension: usize, epsilon: f64) -> f64
     MOMENT_ROUNDING * moment + of_coordinates * of_coordinates
 }
 
-/// A mesh in a coordinate plane has nothing to solve for across it.
+/// The axis across a mesh that lies in a coordinate plane. There is nothing to solve for along it.
 #[inline(always)]
-fn fill_missing_axis(spread: &mut Matrix3<f64>, surplus: &mut Matrix3<f64>, offset: Vector3<f64>, dimension: usize) {
-    if let Some(axis) = (0..3).find(|&k| dimension == 2 && spread[(k, k)] == 0.0 && offset[k] == 0.0) {
-        (spread[(axis, axis)], surplus[(axis, axis)]) = (1.0, 1.0);
+fn missing_axis(spread: &Matrix3<f64>, offset: Vector3<f64>, dimension: usize) -> Option<usize> {
+    (0..3).find(|&k| dimension == 2 && spread[(k, k)] == 0.0 && offset[k] == 0.0)
+}
+
+/// `matrix` with a one in place of the zero for a `missing` axis.
+#[inline(always)]
+fn filled(mut matrix: Matrix3<f64>, missing: Option<usize>) -> Matrix3<f64> {
+    for k in 0..3 {
+        matrix[(k, k)] = if missing == Some(k) { 1.0 } else { matrix[(k, k)] };
     }
+    matrix
 }
 
 /// Coordinates in which the cells around a node extend by one in every direction.
@@ -117,10 +125,10 @@ impl Metric {
     /// The fast twin of [`solve_whitened`](Self::solve_whitened), for data that spreads enough in all directions
     /// of space or of a coordinate plane.
     #[inline(always)]
-    fn solve_directly(&self, mut spread: Matrix3<f64>, offset: Vector3<f64>, least: f64) -> Option<Vector3<f64>> {
-        let mut surplus = spread - least * self.extent;
-        fill_missing_axis(&mut spread, &mut surplus, offset, self.dimension);
-        Some(Ldl::new(&surplus).and_then(|_| Ldl::new(&spread))?.solve(offset))
+    fn solve_directly(&self, spread: Matrix3<f64>, offset: Vector3<f64>, least: f64) -> Option<Vector3<f64>> {
+        let missing = missing_axis(&spread, offset, self.dimension);
+        Ldl::new(&filled(spread - least * self.extent, missing))?;
+        Some(Ldl::new(&filled(spread, missing))?.solve(offset))
     }
 
     fn solve_whitened(&self, spread: Matrix3<f64>, offset: Vector3<f64>, least: f64) -> Vector3<f64> {
@@ -156,21 +164,33 @@ fn solve_by_axes(spread: Matrix3<f64>, offset: Vector3<f64>, least: f64) -> (Vec
     (eigen.eigenvectors * solved, eigen.eigenvalues.iter().filter(|&&spread| spread > least).count())
 }
 
-/// The fast twin of [`solve_by_axes`], for data that spreads enough in all directions, or in all of a plane.
+/// The fast twin of [`solve_by_axes`], for data that spreads enough in all directions, or in all but one.
 fn solve_quickly(mut spread: Matrix3<f64>, mut offset: Vector3<f64>, least: f64) -> Option<Vector3<f64>> {
-    let spreads_enough = |spread: Matrix3<f64>| (spread - Matrix3::from_diagonal_element(least)).cholesky().is_some();
+    let spreads_enough = |spread: Matrix3<f64>| Ldl::new(&(spread - Matrix3::from_diagonal_element(least))).is_some();
     if !spreads_enough(spread) {
-        let normals = [[0, 1], [1, 2], [2, 0]].map(|[a, b]| spread.column(a).cross(&spread.column(b)));
-        let normal =
-            normals.into_iter().max_by(|a, b| a.norm_squared().total_cmp(&b.norm_squared()))?.try_normalize(0.0)?;
-        let is_plane = (spread * normal).norm() < NO_SPREAD;
+        let normal = thinnest_axis(spread)?;
         spread += normal * normal.transpose();
         offset -= normal * normal.dot(&offset);
-        if !(is_plane && spreads_enough(spread)) {
-            return None;
-        }
     }
-    Some(spread.cholesky()?.solve(&offset))
+    Some(Ldl::new(&spread).filter(|_| spreads_enough(spread))?.solve(offset))
+}
+
+/// The eigenvector of the least eigenvalue. `None` unless that lies well below the others.
+fn thinnest_axis(spread: Matrix3<f64>) -> Option<Vector3<f64>> {
+    let minors =
+        |matrix: Matrix3<f64>| [[1, 2], [2, 0], [0, 1]].map(|[a, b]| matrix.column(a).cross(&matrix.column(b)));
+    let [x, y, z] = minors(spread);
+    let (trace, of_pairs, determinant) = (spread.trace(), x[0] + y[1] + z[2], x.dot(&spread.column(0)));
+    // From zero, Newton's method climbs to the first root of the characteristic polynomial without passing it.
+    let (mut root, mut change) = (0.0, 0.0);
+    for _ in 0..NEWTON_STEPS {
+        change =
+            (determinant - root * (of_pairs - root * (trace - root))) / (of_pairs - root * (2.0 * trace - 3.0 * root));
+        root += change;
+    }
+    let normals = minors(spread - Matrix3::from_diagonal_element(root));
+    let longest = normals.into_iter().max_by(|a, b| a.norm_squared().total_cmp(&b.norm_squared()))?;
+    longest.try_normalize(0.0).filter(|_| change.abs() < NO_SPREAD)
 }
 
 #[cfg(test)]
@@ -186,6 +206,19 @@ mod tests {
             let (spread, offset) = (vectors[..rank].iter().map(|&v| matrix(outer(v))).sum(), vectors[3].into());
             let (quick, plain) = (solve_quickly(spread, offset, 1e-7).unwrap(), solve_by_axes(spread, offset, 1e-7).0);
             assert_close(quick.as_slice(), plain.as_slice(), 1e-9 * plain.norm());
+        }
+    }
+
+    #[test]
+    fn the_quick_solve_gives_up_a_thin_direction_as_the_one_by_axes_does() {
+        for seed in 0..40 {
+            let numbers = noise(12, seed);
+            let axes = Matrix3::from_column_slice(&numbers[..9]).qr().q();
+            let spread = axes * Matrix3::from_diagonal(&Vector3::new(1.0, 0.3, 1e-3 * seed as f64)) * axes.transpose();
+            let offset = Vector3::from_column_slice(&numbers[9..]);
+            let (plain, rank) = solve_by_axes(spread, offset, 0.05);
+            assert_eq!(rank, 2);
+            assert_close(solve_quickly(spread, offset, 0.05).unwrap().as_slice(), plain.as_slice(), 1e-11);
         }
     }
 

@@ -3,7 +3,7 @@
 use bytemuck::{Pod, Zeroable};
 
 use super::chart::Chart;
-use super::graph::Graph;
+use super::graph::{Graph, fetch};
 use super::tally::Tally;
 use crate::error::Result;
 use crate::lists::NONE;
@@ -26,6 +26,9 @@ const LEAST_LAYERS: usize = 5;
 const RINGS: usize = 2;
 /// and for at most so many layers, since each costs an exchange between ranks.
 const MOST_LAYERS: usize = 64;
+
+/// The nodes of a layer in one work item.
+const NODES_PER_ITEM: usize = 64;
 
 /// Where a node lies above a wall.
 #[derive(Clone, Copy, Pod, Zeroable)]
@@ -111,23 +114,9 @@ fn climb(
 ) -> Result<()> {
     for passed in 0..MOST_LAYERS {
         layer.sort_unstable();
-        let offers = context.threads.map(layer.chunks(1024), |below| {
-            let mut offers = Vec::new();
-            for below in below.iter().map(|&node| node as usize) {
-                let own = heights[below];
-                for link in graph.links_of(below) {
-                    for node in graph.nodes_of(link.cell).filter(|&node| !is_settled[node]) {
-                        let way = sub(chart.positions[node], chart.positions[below]);
-                        let rise = dot(way, own.normal);
-                        if rise > 0.0 && rise * rise > ABOVE * ABOVE * dot(way, way) {
-                            let height = Height { closeness: norm(way).recip(), distance: own.distance + rise, ..own };
-                            memory::push(&mut offers, (node, height));
-                        }
-                    }
-                }
-            }
-            offers
-        });
+        let offers = context
+            .threads
+            .map(layer.chunks(NODES_PER_ITEM), |below| offers_above(graph, chart, heights, is_settled, below));
         if !context.any(offers.iter().any(|offers| !offers.is_empty()))? {
             break;
         }
@@ -139,6 +128,41 @@ fn climb(
         layer = memory::collect(fresh.filter(|&node| goes_on(heights[node])).map(|node| node as u32));
     }
     Ok(())
+}
+
+/// The height that each node `below` gives each node above it that is not settled.
+fn offers_above(
+    graph: Graph,
+    chart: &Chart,
+    heights: &[Height],
+    is_settled: &[bool],
+    below: &[u32],
+) -> Vec<(usize, Height)> {
+    // The nodes of a layer lie scattered in memory. Each of these loops waits for many of them at once.
+    let mut links = Vec::new();
+    below
+        .iter()
+        .for_each(|&node| links.extend(graph.links.get(node as usize).iter().map(|&entry| (node as usize, entry))));
+    let cells: Vec<usize> = links.iter().map(|&(_, entry)| graph.cells.cell_of(entry)).collect();
+    cells.iter().for_each(|&cell| fetch(graph.cells.nodes, graph.cells.entries(cell).start));
+    let mut pairs = Vec::new();
+    for (&(below, _), &cell) in links.iter().zip(&cells) {
+        pairs.extend(graph.nodes_of(cell).map(|node| [below, node]));
+    }
+    pairs.retain(|&[_, node]| !is_settled[node]);
+    let ways: Vec<Point> =
+        pairs.iter().map(|&[below, node]| sub(chart.positions[node], chart.positions[below])).collect();
+    let mut offers = Vec::new();
+    for ([below, node], way) in pairs.into_iter().zip(ways) {
+        let (own, rise) = (heights[below], dot(way, heights[below].normal));
+        if rise * rise.abs() > ABOVE * ABOVE * dot(way, way) {
+            memory::push(
+                &mut offers,
+                (node, Height { closeness: norm(way).recip(), distance: own.distance + rise, ..own }),
+            );
+        }
+    }
+    offers
 }
 
 impl<'a> Walls<'a> {
