@@ -8,6 +8,7 @@ use super::CellWeights;
 use crate::error::Result;
 use crate::index::{CellNodes, Incidence, Links, MeshIndex, links_where};
 use crate::lists::Lists;
+use crate::memory;
 use crate::mesh::Cells;
 use crate::parallel::{CHUNK, Context};
 use crate::space::{Nodes, OwnNodes, Term};
@@ -100,8 +101,10 @@ impl LumpedSpace {
 
 /// The nodes of each cell and their weights by entry, with each hanging node's weight given to its masters.
 fn give_to_masters(incidence: Incidence, weights: &CellWeights, nodes: &Nodes) -> (Lists<u32>, Vec<f64>) {
-    let masters: HashMap<usize, Vec<Term>> =
-        nodes.constraints.rows().map(|(node, terms)| (node, terms.collect())).collect();
+    let mut masters = HashMap::<usize, Vec<Term>>::new();
+    for (node, terms) in nodes.constraints.rows() {
+        memory::with_room(&mut masters).insert(node, terms.collect());
+    }
     let (mut with_masters, mut values, mut terms) = (Lists::default(), Lists::default(), Vec::<Term>::new());
     for cell in 0..incidence.cell_count() {
         terms.clear();

@@ -6,6 +6,7 @@ use hashbrown::{HashMap, HashSet};
 
 use crate::error::Result;
 use crate::index::Selection;
+use crate::memory;
 use crate::mesh::{Cells, Domain};
 use crate::method::ResultSpace;
 use crate::options::Options;
@@ -93,7 +94,10 @@ impl BoundaryFaces {
         let (mut faces, mut slot_count) = (Vec::new(), 0);
         for &cell in &face_cells {
             let block = blocks.partition_point(|&block| block < domain.block_of(cell as usize));
-            faces.push(Face { cell, block, slot: slot_count, weight: area_per_corner(cells, cell as usize) });
+            memory::push(
+                &mut faces,
+                Face { cell, block, slot: slot_count, weight: area_per_corner(cells, cell as usize) },
+            );
             slot_count += 1 + cells.nodes(cell as usize).len();
         }
 
@@ -112,11 +116,11 @@ impl BoundaryFaces {
         for backing in &backings {
             let foreign = foreign_slots.get(&(backing.face_rank, backing.face)).copied();
             let face_slot = foreign.unwrap_or_else(|| faces[backing.face as usize].slot);
-            cells_behind.push(Behind { cell: backing.cell, slot: face_slot });
+            memory::push(&mut cells_behind, Behind { cell: backing.cell, slot: face_slot });
             let behind = backing.points.iter().zip(face_slot + 1..).filter_map(|(&point, node_slot)| {
                 Some(PointBehind { point: merged.representative[point? as usize], face_slot, node_slot })
             });
-            points_behind.extend(behind.filter(|&behind| seen.insert(behind)));
+            memory::extend(&mut points_behind, behind.filter(|&behind| memory::with_room(&mut seen).insert(behind)));
         }
         let halo = Halo::new(context, &copies, |slot| slot)?;
         Ok(Some(Self { faces, block_count: blocks.len(), slot_count, halo, cells_behind, points_behind }))
@@ -126,12 +130,13 @@ impl BoundaryFaces {
     pub fn fixing<'a>(&'a self, input: SourceField<'a>, context: &Context) -> Result<FixedValues<'a>> {
         let tuple = |cell: u32| input.domain.source.source(cell as usize);
         let is_valid = |cell: u32| (0..input.width).all(|component| input.get(tuple(cell), component).is_finite());
-        let (mut slots, mut differs) = (vec![0.0; self.slot_count], vec![0.0; self.block_count]);
+        let (mut slots, mut differs) = (memory::zeros::<f64>(self.slot_count), vec![0.0; self.block_count]);
+        let mut verdicts = memory::filled(NO_CELL, self.slot_count);
         for component in 0..input.width {
             self.faces.iter().for_each(|face| slots[face.slot] = input.get(tuple(face.cell), component));
             context.check()?;
             self.halo.refresh(context, &mut slots)?;
-            let mut verdicts = vec![NO_CELL; self.slot_count];
+            verdicts.fill(NO_CELL);
             for &Behind { cell, slot } in self.cells_behind.iter().filter(|behind| is_valid(behind.cell)) {
                 let own = input.get(tuple(cell), component);
                 let verdict = if (slots[slot] - own).abs() <= SAME_VALUE * own.abs() { REPEATS } else { DIFFERS };
@@ -186,17 +191,17 @@ impl FixedValues<'_> {
     /// Collective: sets the distributed values of the `body` from those of the `faces`.
     pub fn apply(&self, faces: OnLevel<&[f64]>, body: OnLevel<&mut [f64]>, context: &Context) -> Result<Change> {
         let (boundary, dofs) = (self.boundary, body.space.nodes);
-        let mut slots = vec![f64::NAN; boundary.slot_count];
+        let mut slots = memory::filled(f64::NAN, boundary.slot_count);
         for face in boundary.faces.iter().filter(|face| self.weights[face.slot] > 0.0) {
             for (slot, &point) in slots[face.slot + 1..].iter_mut().zip(self.cells.nodes(face.cell as usize)) {
                 *slot = faces.x.get(faces.space.nodes.of_point[point as usize] as usize).copied().unwrap_or(f64::NAN);
             }
         }
+        // For each node: the sum of the faces' weights, and that of their weighted values.
+        let mut sums = memory::filled([0.0; 2], dofs.count);
         context.check()?;
         boundary.halo.refresh(context, &mut slots)?;
 
-        // For each node: the sum of the faces' weights, and that of their weighted values.
-        let mut sums = vec![[0.0; 2]; dofs.count];
         for behind in boundary.points_behind.iter().filter(|behind| !slots[behind.node_slot].is_nan()) {
             if let Some([total, sum]) = sums.get_mut(dofs.of_point[behind.point as usize] as usize) {
                 *total += self.weights[behind.face_slot];

@@ -6,6 +6,7 @@ use hashbrown::HashMap;
 
 use crate::index::{Selection, cell_order, sorted_by};
 use crate::lists::NONE;
+use crate::memory;
 use crate::mesh::Cells;
 use crate::parallel::Threads;
 use crate::topology::Merged;
@@ -88,7 +89,7 @@ pub fn make_blocks(selection: Selection, merged: &Merged, threads: &Threads) -> 
         let kinds = threads.collect(order.len(), |index| cells.kind_of[order[index] as usize].into());
         order = sorted_by(&order, &kinds, cells.kinds.len(), threads);
     }
-    let mut of_point = vec![NONE; cells.points.len()];
+    let mut of_point = memory::filled(NONE, cells.points.len());
     let representative = |point: &u32| merged.representative[*point as usize] as usize;
     let mut plans = Vec::new();
     let (mut index, mut count) = (0, 0);
@@ -114,13 +115,14 @@ pub fn make_blocks(selection: Selection, merged: &Merged, threads: &Threads) -> 
         let members = interleaved(members);
         let kind = usize::from(cells.kind_of[members[0] as usize]);
         let size = cells.kinds[kind].element.map_or(0, |element| element.len());
-        let (mut global, mut starts) = (Vec::with_capacity(members.len() * size), Vec::new());
+        let (mut global, mut starts) = (memory::with_capacity(members.len() * size), Vec::new());
         for &cell in &members {
             starts.extend((size == 0).then_some(global.len() as u32));
             global.extend(cells.nodes(cell as usize).iter().map(|point| of_point[representative(point)]));
         }
         starts.push(global.len() as u32);
-        let mut nodes: Vec<u16> = global.iter().map(|node| node.wrapping_sub(owned.start as u32) as u16).collect();
+        let mut nodes: Vec<u16> =
+            memory::collect(global.iter().map(|node| node.wrapping_sub(owned.start as u32) as u16));
         let (mut borrowed, mut locals) = (Vec::new(), HashMap::with_capacity(owned.len() / 2));
         for (local, &node) in nodes.iter_mut().zip(&global).filter(|(_, node)| (**node as usize) < owned.start) {
             *local = *locals.entry(node).or_insert_with(|| {

@@ -7,6 +7,7 @@ use super::smoothness::{misfit_roughness, smoothness, unresolved_roughness};
 use crate::error::Result;
 use crate::interval::Interval;
 use crate::linalg::vector;
+use crate::memory;
 use crate::method::hard_bounds::{hard_bounds, kept_from_zero};
 use crate::method::limiting::{Bounds, Limiting, greatest_at_nodes};
 use crate::method::patch::AllStencils;
@@ -73,7 +74,7 @@ impl Projected {
         };
 
         let limits = self.limiting.on(problem, &problem.solver(context)?.mass.inverse_diagonal, context);
-        let mut roughest = vec![0.0; space.dofs.count];
+        let mut roughest = memory::zeros::<f64>(space.dofs.count);
         limits.apply(components, solutions, &mut scratch.workspace.doubles, |k, bounds, x| {
             let of_cell = |index: usize, slot: usize| {
                 let block = &space.dofs.blocks[index];
@@ -116,13 +117,14 @@ fn project_with_slopes(
     context: &Context,
 ) -> Result<(SolveInfo, Evidence)> {
     let (input, space, weights) = (problem.request.input, problem.space(), problem.node_weights(context)?);
-    let mut guess = vec![0.0; x.len()];
+    let mut guess = memory::zeros::<f64>(x.len());
     slopes.apply(input, &[], component, &mut guess, context)?;
     context.check()?;
     space.dofs.distribute(context, &mut guess)?;
 
     // An input cell can be several elements, which then share one defect.
-    let (mut defects, mut measures) = (vec![0.0; input.domain.input_cells], vec![0.0; input.domain.input_cells]);
+    let (mut defects, mut measures) =
+        (memory::zeros::<f64>(input.domain.input_cells), memory::zeros::<f64>(input.domain.input_cells));
     for (block, weights) in space.dofs.blocks.iter().zip(weights) {
         for (slot, &cell) in block.cells.iter().enumerate() {
             let source = input.domain.source.source(cell as usize);
@@ -145,7 +147,7 @@ fn project_with_slopes(
 
     let [low, high] = scratch.workspace.doubles.take(x.len());
     let around = Bounds::new(&space.dofs, of_defects.cell_ranges(context)?, 0, low, high, context)?;
-    let evidence = Evidence::Defects((0..x.len()).map(|node| around.at(node)).collect());
+    let evidence = Evidence::Defects(memory::collect((0..x.len()).map(|node| around.at(node))));
 
     let load = problem.load(component..component + 1, &mut scratch.gathered, context)?.remove(0);
     let summary = Summary { integral: load.integral(space, weights, context)?, range: load.range }.checked()?;

@@ -40,7 +40,7 @@ pub fn open_faces(index: MeshIndex, selection: Selection, merged: &Merged, conte
         let mut faces = Vec::new();
         border.for_each_open_side(cells, chunk, &merged.representative, |cell, side, points| {
             if !cuts.has(merged, points) {
-                faces.extend(describe(selection, merged, key(rank, cell), side, points));
+                memory::extend(&mut faces, describe(selection, merged, key(rank, cell), side, points));
             }
         });
         faces
@@ -69,7 +69,8 @@ pub fn with_neighbours(mut faces: Vec<Face>, context: &Context) -> Result<Vec<Fa
 
 /// Keeps the faces that exactly one selected cell has, and marks those that a left-out cell covers.
 fn drop_shared(faces: &mut Vec<Face>) {
-    let mut by_signature = HashMap::<u64, Users>::with_capacity(faces.len());
+    let mut by_signature = HashMap::<u64, Users>::new();
+    memory::reserve(&mut by_signature, faces.len());
     for face in faces.iter() {
         let users = by_signature.entry(face.signature).or_default();
         if face.selected { users.selected += 1 } else { users.left_out_normals.push(face.normal) }

@@ -30,6 +30,7 @@ impl Boundary {
     /// Collective: those of the `open` faces that are not among the `tied` ones of any rank.
     pub fn new(open: &[Face], tied: &[&Face], merged: &Merged, context: &Context) -> Result<Self> {
         let tied = context.post(tied.iter().map(|face| (home(face.cell), face.signature)))?;
+        memory::expect(2 * size_of_val(&tied[..]));
         let tied: HashSet<u64> = tied.into_iter().map(|signature| signature.value).collect();
         let is_periodic =
             |face: &Face| merged.periodicity.as_ref().is_some_and(|found| found.has_side_with(merged, &face.nodes));

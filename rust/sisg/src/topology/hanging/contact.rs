@@ -3,11 +3,11 @@
 use std::ops::Range;
 
 use hashbrown::HashMap;
-use petgraph::unionfind::UnionFind;
 
 use super::foot::{Foot, foot};
 use super::{Authority, Master, Tie};
 use crate::element::Element;
+use crate::memory;
 use crate::point::{Point, distance, dot, norm, sub};
 use crate::topology::Key;
 use crate::topology::faces::{Face, REACH};
@@ -133,7 +133,7 @@ pub fn judge<'a>(
         if lies_on_face || (refines && contact.largest_gap <= reach) {
             let ties = contact.extra_nodes.into_iter().map(|node| tie(coarse, node));
             if is_covered {
-                verdict.ties.extend(ties);
+                memory::extend(&mut verdict.ties, ties);
                 verdict.tied.extend([coarse, face]);
             } else if ties.len() > 0 {
                 verdict.partial.push(PartialContact { coarse, face, ties: ties.collect() });
@@ -182,7 +182,7 @@ fn tile(coarse: &Face, faces: Vec<&Face>) -> bool {
     if !TILED_MEASURE.contains(&covered) {
         return false;
     }
-    let mut sheets = UnionFind::<usize>::new(faces.len());
+    let mut sheets = memory::disjoint_sets::<usize>(faces.len());
     let mut first_user = HashMap::new();
     for (index, face) in faces.iter().enumerate() {
         for &key in &face.keys {

@@ -5,6 +5,7 @@ use rstar::{AABB, RTree, SelectionFunction};
 
 use super::contact::{ON_FACE, Verdict, judge};
 use crate::interval::Interval;
+use crate::memory;
 use crate::parallel::Context;
 use crate::point::{Bounds, Point, cross, dot, norm, sub, unit};
 use crate::topology::faces::Face;
@@ -39,7 +40,7 @@ pub fn judge_all<'a>(faces: &'a [Face], dimension: usize, allows_cracks: bool, c
         let fine = faces.iter().filter(|face| {
             direction.is_none_or(|d| along(face.normal, d) < FACING_BACK) && reach.contains(face.centre)
         });
-        let tree = RTree::bulk_load(fine.map(|face| GeomWithData::new(face.centre, face)).collect());
+        let tree = memory::tree(fine.map(|face| GeomWithData::new(face.centre, face)));
         verdicts.extend(context.threads.map(coarse.chunks(FACES_PER_ITEM).filter(|_| tree.size() > 0), |chunk| {
             let mut verdict = Verdict::default();
             for coarse in chunk {
@@ -50,10 +51,10 @@ pub fn judge_all<'a>(faces: &'a [Face], dimension: usize, allows_cracks: bool, c
     }
     let mut all = Verdict::default();
     for verdict in verdicts {
-        all.ties.extend(verdict.ties);
-        all.tied.extend(verdict.tied);
-        all.partial.extend(verdict.partial);
-        all.near_misses.extend(verdict.near_misses);
+        memory::extend(&mut all.ties, verdict.ties);
+        memory::extend(&mut all.tied, verdict.tied);
+        memory::extend(&mut all.partial, verdict.partial);
+        memory::extend(&mut all.near_misses, verdict.near_misses);
     }
     all
 }

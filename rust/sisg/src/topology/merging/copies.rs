@@ -3,7 +3,6 @@
 use std::hash::BuildHasher;
 
 use hashbrown::{DefaultHashBuilder, HashTable};
-use rstar::RTree;
 use rstar::primitives::GeomWithData;
 
 use crate::index::MeshIndex;
@@ -53,7 +52,7 @@ impl Sieve {
 
     fn new(hashes: &[u64]) -> Self {
         let length = hashes.len().div_ceil(Self::HASHES_PER_WORD).next_power_of_two();
-        let mut sieve = Self { words: vec![SieveWord::default(); length] };
+        let mut sieve = Self { words: memory::filled(SieveWord::default(), length) };
         for &hash in hashes {
             let index = sieve.word_index(hash);
             let word = &mut sieve.words[index];
@@ -93,6 +92,8 @@ pub fn merge_equal(cells: &Cells, threads: &Threads) -> Vec<u32> {
         hasher.hash_one((x, y, z, tag.part.wrapping_add(tag.global_id)))
     });
     let sieve = Sieve::new(&hashes);
+    // A table has up to twice the slots that are asked for, of five bytes each.
+    memory::expect(24 * sieve.repeated_bits());
     let mut seen = HashTable::<u32>::with_capacity(2 * sieve.repeated_bits());
     let first = |(point, &hash): (usize, &u64)| {
         let same = |&other: &u32| {
@@ -103,7 +104,7 @@ pub fn merge_equal(cells: &Cells, threads: &Threads) -> Vec<u32> {
         }
         *seen.entry(hash, same, |&other| hashes[other as usize]).or_insert(point as u32).get()
     };
-    hashes.iter().enumerate().map(first).collect()
+    memory::collect(hashes.iter().enumerate().map(first))
 }
 
 /// The representatives that may have a copy nearby, with their radii: those on the border, and those
@@ -164,13 +165,16 @@ pub fn radii_of_share(
                     others.map(|&other| sub(cells.points[other as usize], at)).map(|offset| dot(offset, offset));
                 // The nodes of a collapsed edge are copies of each other, not neighbours.
                 let noise = (COLLAPSED_UNITS * f64::EPSILON * magnitude(at)).powi(2);
-                found.push((first, squares.filter(|&square| square > noise).fold(f64::INFINITY, f64::min)));
+                memory::push(
+                    &mut found,
+                    (first, squares.filter(|&square| square > noise).fold(f64::INFINITY, f64::min)),
+                );
             }
         }
         found
     });
     // The squared distance from each point to the next node. It stays NaN where none is wanted.
-    let mut nearest = vec![f64::NAN; representative.len()];
+    let mut nearest = memory::filled(f64::NAN, representative.len());
     found.iter().flatten().for_each(|&(point, square)| nearest[point as usize] = square.min(nearest[point as usize]));
     let radius = |(point, square): (usize, &f64)| {
         let spacing = square.sqrt();
@@ -179,7 +183,7 @@ pub fn radii_of_share(
             if spacing.is_finite() { rounding.max(share * spacing).min(LARGEST_RADIUS * spacing) } else { rounding };
         LoosePoint { point: point as u32, radius }
     };
-    nearest.iter().enumerate().filter(|(_, square)| !square.is_nan()).map(radius).collect()
+    memory::collect(nearest.iter().enumerate().filter(|(_, square)| !square.is_nan()).map(radius))
 }
 
 /// Merges the loose points that are within each other's radius. Returns whether there were any.
@@ -190,7 +194,7 @@ pub fn merge_near(cells: &Cells, loose: &[LoosePoint], representative: &mut [u32
     loose.sort_by_key(tag);
     let mut any = false;
     for group in loose.chunk_by(|a, b| tag(a) == tag(b)).filter(|group| group.len() > 1) {
-        let tree = RTree::bulk_load(group.iter().map(|&entry| GeomWithData::new(position(entry), entry)).collect());
+        let tree = memory::tree(group.iter().map(|&entry| GeomWithData::new(position(entry), entry)));
         let copies = |own: LoosePoint| {
             let near = tree.locate_in_envelope(Bounds::around(position(own), own.radius).envelope());
             near.map(|entry| entry.data).filter(move |&other| {

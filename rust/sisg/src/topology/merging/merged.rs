@@ -15,6 +15,7 @@ use super::{Image, Periodicity, share};
 use crate::error::Result;
 use crate::hash::mix_pair;
 use crate::index::{IndexParts, MeshIndex, Selection};
+use crate::memory;
 use crate::mesh::Cells;
 use crate::options::{Options, Space};
 use crate::parallel::{Context, FromRank};
@@ -81,7 +82,7 @@ impl<'a> Merging<'a> {
     fn within_rank(selection: Selection<'a>, merges: bool, context: &Context) -> Self {
         let (cells, threads) = (selection.cells, &context.threads);
         let representative =
-            if merges { merge_equal(cells, threads) } else { (0..cells.points.len() as u32).collect() };
+            if merges { merge_equal(cells, threads) } else { memory::collect(0..cells.points.len() as u32) };
         let mut merging = Self { selection, representative, index_parts: IndexParts::default(), loose: None };
         if merges {
             let loose = merging.find_loose(context);
@@ -178,7 +179,8 @@ impl Merged {
         let in_body = |(point, &sheet): (usize, &u64)| {
             if sheet == FIRST_SHEET || in_lower_block.get(point) == Some(&true) { 0 } else { sheet }
         };
-        let cut = self.split(cells, Vec::new(), cells.sheets.iter().enumerate().map(in_body).collect(), context)?;
+        let cut =
+            self.split(cells, Vec::new(), memory::collect(cells.sheets.iter().enumerate().map(in_body)), context)?;
         let is_copy = |point: &u32| cut.key(*point) != key(context.rank, *point as usize);
         let merged_points = context.count((0..cells.points.len() as u32).filter(is_copy).count())?;
         Ok(Self { merged_points, ..cut })
@@ -187,10 +189,10 @@ impl Merged {
     /// Collective: the same, but with no two points joined whose `groups` or `sheets` differ.
     pub fn split(&self, cells: &Cells, groups: Vec<Option<u64>>, sheets: Vec<u64>, context: &Context) -> Result<Self> {
         let group = |point: usize| (groups.get(point).copied().flatten(), sheets.get(point).copied().unwrap_or(0));
-        let (mut firsts, mut representative) = (HashMap::new(), self.representative.clone());
+        let (mut firsts, mut representative) = (HashMap::new(), memory::copy(&self.representative));
         for (point, first) in representative.iter_mut().enumerate() {
             if group(point) != group(*first as usize) {
-                *first = *firsts.entry((*first, group(point))).or_insert(point as u32);
+                *first = *memory::with_room(&mut firsts).entry((*first, group(point))).or_insert(point as u32);
             }
         }
         let points = (0..representative.len() as u32).filter(|&point| representative[point as usize] == point);
@@ -277,7 +279,7 @@ impl Merged {
         context: &Context,
     ) -> Result<bool> {
         // The first finite value at each representative.
-        let mut seen = vec![f64::NAN; self.representative.len()];
+        let mut seen = memory::filled(f64::NAN, self.representative.len());
         let mut differs = false;
         let mut compare = |seen: &mut f64, value: f64| {
             differs |= (*seen - value).abs() > threshold;
