@@ -264,6 +264,7 @@ pub fn update<const W: usize, T: Send>(
             #[inline(always)]
             || {
                 // A copy of its own lets the compiler keep what it captures in registers.
+                #[allow(clippy::redundant_locals)]
                 let change = change;
                 for (index, entry) in indices.zip(values) {
                     change(index, entry);
