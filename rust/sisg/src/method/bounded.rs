@@ -2,11 +2,11 @@
 
 use std::ops::Range;
 
+use super::algorithm::{Algorithm, Needs, Preparation, Scratch};
 use super::limiting::Limiting;
 use super::operators::Foundation;
 use super::problem::Problem;
 use super::projection::Projection;
-use super::recovery::{Needs, Preparation, Recovery, Scratch};
 use crate::error::Result;
 use crate::options::Method;
 use crate::parallel::Context;
@@ -17,7 +17,7 @@ pub struct Bounded {
     limiting: Limiting,
 }
 
-impl Recovery for Bounded {
+impl Algorithm for Bounded {
     fn needs(&self) -> Needs {
         // Bounds would put kinks into what is differentiated next.
         Needs { foundation: Foundation::MassMatrix, before_derivatives: Some(Method::Projection), shares_passes: true }

@@ -2,9 +2,9 @@
 
 use std::ops::Range;
 
+use super::algorithm::{Algorithm, Needs, Scratch};
 use super::problem::Problem;
 use super::projection::Projection;
-use super::recovery::{Needs, Recovery, Scratch};
 use crate::error::Result;
 use crate::parallel::Context;
 use crate::solve::{DampedSolver, SolveInfo};
@@ -16,7 +16,7 @@ pub struct DampedProjection {
     solver: Option<DampedSolver>,
 }
 
-impl Recovery for DampedProjection {
+impl Algorithm for DampedProjection {
     fn needs(&self) -> Needs {
         Projection.needs()
     }

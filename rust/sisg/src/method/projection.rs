@@ -2,9 +2,9 @@
 
 use std::ops::Range;
 
+use super::algorithm::{Algorithm, Needs, Scratch};
 use super::operators::Foundation;
 use super::problem::Problem;
-use super::recovery::{Needs, Recovery, Scratch};
 use crate::error::Result;
 use crate::options::Method;
 use crate::parallel::Context;
@@ -12,7 +12,7 @@ use crate::solve::SolveInfo;
 
 pub struct Projection;
 
-impl Recovery for Projection {
+impl Algorithm for Projection {
     fn needs(&self) -> Needs {
         Needs { foundation: Foundation::MassMatrix, before_derivatives: Some(Method::Projection), shares_passes: true }
     }

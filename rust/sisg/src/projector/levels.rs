@@ -8,7 +8,7 @@ use crate::error::Result;
 use crate::index::Selection;
 use crate::lists::NONE;
 use crate::memory;
-use crate::method::{IndexedCells, Operators, Recovery, Setting, implementation};
+use crate::method::{Algorithm, IndexedCells, Operators, Setting, implementation};
 use crate::options::{Method, Options};
 use crate::parallel::Context;
 use crate::topology::Topology;
@@ -21,10 +21,10 @@ pub struct Level {
 
 /// The methods that have run on a level, with what each has built.
 #[derive(Default)]
-pub struct Methods(Vec<(Method, Box<dyn Recovery>)>);
+pub struct Methods(Vec<(Method, Box<dyn Algorithm>)>);
 
 impl Methods {
-    pub fn get(&mut self, method: Method) -> &mut dyn Recovery {
+    pub fn get(&mut self, method: Method) -> &mut dyn Algorithm {
         let index = self.0.iter().position(|(known, _)| *known == method).unwrap_or_else(|| {
             self.0.push((method, implementation(method)));
             self.0.len() - 1

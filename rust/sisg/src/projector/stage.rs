@@ -13,7 +13,7 @@ use super::summary::{Figures, summarise};
 use crate::error::Result;
 use crate::interval::Interval;
 use crate::mesh::ControlValueMap;
-use crate::method::{Foundation, Preparation, Problem, Recovery, Request, ResultSpace, Scratch};
+use crate::method::{Algorithm, Foundation, Preparation, Problem, Request, ResultSpace, Scratch};
 use crate::options::{Method, Operation, Options};
 use crate::parallel::{Context, Threads};
 use crate::solve::SolveInfo;
@@ -60,7 +60,7 @@ pub struct Buffers {
 
 /// A method at work on one level.
 struct Job<'a> {
-    method: &'a mut dyn Recovery,
+    method: &'a mut dyn Algorithm,
     problem: Problem<'a>,
     preparation: Preparation,
 }

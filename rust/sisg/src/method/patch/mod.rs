@@ -17,9 +17,9 @@ mod workload;
 
 use std::ops::Range;
 
+use super::algorithm::{Algorithm, Needs, Preparation, Scratch};
 use super::operators::Foundation;
 use super::problem::{Problem, Request};
-use super::recovery::{Needs, Preparation, Recovery, Scratch};
 use crate::error::Result;
 use crate::parallel::Context;
 use crate::solve::SolveInfo;
@@ -30,12 +30,12 @@ pub use stencils::AllStencils;
 const KEPT_STENCILS: usize = 2;
 
 #[derive(Default)]
-pub struct PatchRecovery {
+pub struct PatchMethod {
     /// Those of the present field come last.
     kept: Vec<AllStencils>,
 }
 
-impl Recovery for PatchRecovery {
+impl Algorithm for PatchMethod {
     fn needs(&self) -> Needs {
         Needs { foundation: Foundation::Blocks, before_derivatives: None, shares_passes: false }
     }

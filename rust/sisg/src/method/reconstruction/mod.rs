@@ -13,9 +13,9 @@ mod tests;
 
 use std::ops::Range;
 
+use super::algorithm::{Algorithm, Needs, Preparation, Scratch};
 use super::operators::Foundation;
 use super::problem::Problem;
-use super::recovery::{Needs, Preparation, Recovery, Scratch};
 use crate::error::Result;
 use crate::options::Method;
 use crate::parallel::Context;
@@ -31,7 +31,7 @@ pub struct Reconstruction {
     is_lumped: bool,
 }
 
-impl Recovery for Reconstruction {
+impl Algorithm for Reconstruction {
     fn needs(&self) -> Needs {
         Needs { foundation: Foundation::Index, before_derivatives: Some(Method::Reconstruction), shares_passes: true }
     }

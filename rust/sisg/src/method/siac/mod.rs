@@ -15,10 +15,10 @@ use std::ops::Range;
 
 use hashbrown::HashMap;
 
+use super::algorithm::{Algorithm, Needs, Preparation, Scratch};
 use super::operators::Foundation;
-use super::patch::PatchRecovery;
+use super::patch::PatchMethod;
 use super::problem::{Problem, Request};
-use super::recovery::{Needs, Preparation, Recovery, Scratch};
 use crate::cell_loop::FunctionSpace;
 use crate::error::Result;
 use crate::memory;
@@ -37,7 +37,7 @@ use rows::Rows;
 pub struct Siac {
     filter: Option<Filter>,
     /// Boundary faces and other cells below the highest dimension form no lattice, so they are fitted.
-    on_lower_cells: PatchRecovery,
+    on_lower_cells: PatchMethod,
 }
 
 /// What is kept for a mesh.
@@ -66,7 +66,7 @@ fn is_lower(problem: &Problem) -> bool {
     problem.space().dimension < problem.request.merged.dimension
 }
 
-impl Recovery for Siac {
+impl Algorithm for Siac {
     fn needs(&self) -> Needs {
         Needs { foundation: Foundation::Blocks, before_derivatives: None, shares_passes: false }
     }

@@ -11,7 +11,7 @@ use crate::parallel::Context;
 use crate::solve::SolveInfo;
 
 /// A method on the cells of one dimension. It lives as long as the mesh, and may keep what it builds.
-pub trait Recovery: Send {
+pub trait Algorithm: Send {
     fn needs(&self) -> Needs;
 
     /// Collective: comes once before the components of each field.
@@ -49,7 +49,7 @@ pub struct Preparation {
     pub lowered_nodes: u64,
     /// The nodes whose cells are too thin for their curvature to give the method a slope across them.
     pub bent_nodes: u64,
-    /// Whether [`Recovery::smooth`] must get all components at once.
+    /// Whether [`Algorithm::smooth`] must get all components at once.
     pub needs_all_components: bool,
     /// Whether the solutions are those of the lumped space, and not of the blocks. The input's integrals that come
     /// with them are then each rank's share.
