@@ -182,6 +182,7 @@ def test_a_write_that_runs_out_of_room_keeps_the_earlier_file(folder, suffix):
     limited = ["sh", "-c", 'ulimit -f 16; exec "$@"', "sh", sys.executable, "-B", "-m", "sisg"]
     run = subprocess.run([*limited, "smooth", "in.vtu", f"out{suffix}"], capture_output=True)
     assert run.stderr.decode().startswith(f"sisg: cannot write out{suffix}")
+    assert b"ulimit -f" in run.stderr
     assert run.returncode == 1
     assert files_in(folder) == before
 

@@ -1,5 +1,6 @@
 """The formats that `sisg smooth` reads and writes, whole and damaged."""
 
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -145,7 +146,13 @@ def test_text_as_editors_save_it(suffix, encoding, newline):
     [
         ("vtu", "0.0 6", "2.5-101 6", "line 8 has '2.5-101'"),
         ("vtu", "6.0", "6,5", "line 8 has '6,5'"),
-        ("vtu", "6.0", "0.6D+01", "line 8 has '0.6D+01'"),
+        ("vtu", "0.0 6.0", "0 1 2 6 7 8", "line 8 has 6 numbers in 'é', where 2 fit; give it Num"),
+        ("vtu", "3 0 0<", "3 0 0 4<", "line 3 has 10 numbers"),
+        ("vtk", "é double", "wall pressure double 1", "line 13 has 'SCALARS wall pressure"),
+        ("vtk", "é double", "p double precision", "line 13 has 'SCALARS p double precision'"),
+        ("vtk", "CELL_DATA 2", "CELL_DATA two", "in.vtk"),
+        ("vtk", "0.0 6.0", "0.0 6.0 7.0", "in.vtk"),
+        ("vtk", "SCALARS é double", "scalars p double precision", "in.vtk"),
         ("vtu", "0.0 6", "**** 6", "did not fit"),
         ("vtu", "é", "\udce9", "line 8 is not UTF-8"),
         ("vtk", "é", "\udce9", "not UTF-8"),
@@ -158,7 +165,31 @@ def test_text_as_editors_save_it(suffix, encoding, newline):
 def test_a_slip_in_the_text_is_named(suffix, right, wrong, words):
     path = Path(f"in.{suffix}")
     path.write_bytes(TEXTS[suffix].replace(right, wrong).encode(errors="surrogateescape"))
-    assert words in sisg_command("smooth", path, "out.vtu", status=1).err
+    before = path.read_bytes()
+    assert words in sisg_command("smooth", path, path, status=1).err
+    assert path.read_bytes() == before
+
+
+@pytest.mark.parametrize("suffix", TEXTS)
+@pytest.mark.parametrize("six", ["0.6D+01", "0.06d2", "60.d-1"])
+def test_fortrans_exponents_are_read(suffix, six):
+    path = Path(f"in.{suffix}")
+    path.write_text(TEXTS[suffix].replace("6.0", six), encoding="utf-8")
+    sisg_command("smooth", path, "out.vtu")
+    assert_values(pyvista.read("out.vtu").point_data["é"], SMOOTHED_P)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems have no such names")
+@pytest.mark.parametrize("name", ["caf\udce9", "a\\b"])
+@pytest.mark.parametrize("suffix", [".vtu", ".vtk", ".vtm", ".pvtu", ".pvd", ".vtkhdf"])
+def test_a_path_in_latin_1_or_with_a_backslash(name, suffix):
+    Path(name).mkdir()
+    source = Path(write_lines("in.vtu")).rename(Path(name, f"{name}.vtu"))
+    sisg_command("smooth", source, Path(name, f"{name}2{suffix}"))
+    Path(name).rename("plain")
+    result = pyvista.read(Path("plain", f"{name}2{suffix}").rename(f"plain/out{suffix}"))
+    grid = result[0] if isinstance(result, pyvista.MultiBlock) else result
+    assert_values(grid.point_data["p"], SMOOTHED_P)
 
 
 def test_a_binary_legacy_file_needs_no_last_newline_but_all_its_bytes():

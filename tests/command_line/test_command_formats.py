@@ -10,6 +10,8 @@ import h5py
 import numpy as np
 import pytest
 import pyvista
+from vtkmodules.vtkFiltersSources import vtkHyperTreeGridSource
+from vtkmodules.vtkIOXML import vtkXMLHyperTreeGridWriter
 
 import solver_files as samples
 from checkout import ROOT
@@ -35,9 +37,11 @@ def folder(tmp_path, monkeypatch):
 
 
 def refusal(path, *flags):
-    (line,) = sisg_command("smooth", path, "out.pvd", *flags, status=1).err.splitlines()
+    """Of the whole input, or of some of its steps."""
+    *_, line = sisg_command("smooth", path, "out.pvd", *flags, status=1).err.splitlines()
     assert line.startswith(f"sisg: cannot read {path}")
-    assert not Path("out.pvd").exists()
+    assert Path("out.pvd").exists() == ("has the other steps" in line)
+    Path("out.pvd").unlink(missing_ok=True)
     return line
 
 
@@ -105,6 +109,22 @@ def test_missing_data_in_netcdf4_are_left_out(folder, mark):
     printed = sisg_command("smooth", samples.netcdf4(folder, mark), "out.vtu")
     assert "tos: range [290, 290] -> [290, 290]" in printed.out
     assert "25 cells without finite values" in printed.out
+
+
+def test_a_hyper_tree_grid_with_a_mask_is_written():
+    source, writer = vtkHyperTreeGridSource(), vtkXMLHyperTreeGridWriter()
+    source.SetDimensions(3, 2, 1)
+    source.SetMaxDepth(2)
+    source.SetDescriptor("R.|....")
+    source.UseMaskOn()
+    source.SetMask("11|1011")
+    writer.SetInputConnection(source.GetOutputPort())
+    writer.SetFileName("in.htg")
+    writer.Write()
+    sisg_command("smooth", "in.htg", "out.vtu")
+    grid = pyvista.read("out.vtu")
+    assert grid.n_cells == 4
+    assert grid.integrate_data().point_data["Depth"][0] == pytest.approx(0.75)
 
 
 def test_a_hyper_tree_grid_is_read():
@@ -340,6 +360,15 @@ def test_the_output_may_not_replace_a_file_of_the_input(folder):
     path = samples.xdmf(folder)
     said = sisg_command("smooth", path, "out.pvd", "--report", folder / "duct.h5", status=2).err
     assert "would overwrite" in said
+
+
+@pytest.mark.parametrize("file", ["1.5/p", "constant/polyMesh/points", "processor0/0.5/p"])
+def test_the_report_may_not_replace_a_file_of_a_case(folder, file):
+    samples.openfoam_decomposed(samples.openfoam(folder))
+    said = sisg_command("smooth", folder, "out.pvd", "--report", folder / file, status=2).err
+    assert "would overwrite" in said
+    for _ in range(2):
+        sisg_command("smooth", folder, "out.pvd", "--report", folder / "report.json")
 
 
 def test_the_manual_lists_each_format():

@@ -80,11 +80,20 @@ def test_names_of_blocks_survive(output):
 
 @pytest.mark.parametrize(
     ("name", "output"),
-    [("alpha.water", "o.vtkhdf"), ("m/s", "o.hdf"), ("x" * 256, "o.vtk"), ("é" * 43, "o.vtk")],
+    [("x" * 256, "o.vtk"), ("é" * 43, "o.vtk")],
 )
 def test_a_name_that_a_format_cannot_hold_is_refused(name, output):
     write_named(name)
     assert f"'{name}' would lose its name" in refusal("in.vtu", output)
+
+
+@pytest.mark.parametrize(("name", "written"), [("alpha.water", "alpha_water"), ("m/s", "m_s")])
+def test_vtkhdf_gets_the_name_that_it_allows_unless_that_is_taken(name, written):
+    write_named(name)
+    assert f"'{name}' is written as '{written}'" in sisg_command("smooth", "in.vtu", "o.hdf").err
+    assert_values(pyvista.read("o.hdf").point_data[written], SMOOTHED_P)
+    write_lines("in.vtu", **{name: [0.0, 6.0], written: [1.0, 1.0]})
+    assert f"'{written}' is taken" in refusal("in.vtu", "o.hdf")
 
 
 def test_a_block_whose_name_vtkhdf_cannot_hold_is_refused():

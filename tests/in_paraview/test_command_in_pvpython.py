@@ -19,9 +19,11 @@ from .user import User
 SCRIPT = """
 import contextlib, io, json
 from sisg.cli import main
+from sisg.files import isolation
 
 results = {}
 for name, arguments in json.load(open("commands.json")).items():
+    isolation.START_METHOD = "spawn" if name == "cgns" else "fork"  # the first as on Windows
     with contextlib.redirect_stderr(io.StringIO()) as said:
         results[name] = main(arguments), said.getvalue()
 json.dump(results, open("results.json", "w"))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import argparse
 import importlib.util
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, cast
@@ -16,6 +16,7 @@ from ..options import Options
 from ..remarks import Cure
 from ..smoother import Smoother
 from ..spelling import plain
+from .operations import SeveralOperations
 from .parser import one_of
 
 if TYPE_CHECKING:
@@ -108,8 +109,11 @@ def options_in(arguments: argparse.Namespace) -> SmootherKeywords:
     return cast("SmootherKeywords", {name: getattr(arguments, name) for name in names})
 
 
-def smoother_for(arguments: argparse.Namespace) -> Smoother:
+def smoother_for(arguments: argparse.Namespace, further: Sequence[str] = ()) -> Smoother:
+    """It does the `further` operations too."""
     try:
+        if further:
+            return SeveralOperations(options_in(arguments), further)
         return Smoother(**options_in(arguments))
     except SisgError as error:
         raise UsageError(error) from None

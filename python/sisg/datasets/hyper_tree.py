@@ -27,6 +27,9 @@ def leaves_of(tree_grid: vtkHyperTreeGrid) -> vtkUnstructuredGrid:
     convert.SetInputData(tree_grid)
     convert.Update()
     grid = convert.GetOutput()
+    # The filter's own array counts masked leaves too, and is then longer than a file may hold.
+    if (ids := grid.GetCellData().GetArray("OriginalIds")) and tree_grid.HasMask():
+        ids.SetNumberOfTuples(grid.GetNumberOfCells())
     if not grid.GetNumberOfCells() or grid.GetPoints().GetDataType() == VTK_DOUBLE:
         return grid
     coordinates = [getattr(tree_grid, f"Get{axis}Coordinates")() for axis in "XYZ"]

@@ -19,6 +19,8 @@ _MESSAGE = re.compile(r"^(ERROR|Warning|Generic Warning): In .*\n(?:\w+ \(\w+\):
 _HDF5_FAILURE = re.compile(rb"^HDF5-DIAG.*?errno = \d+, error message = '(.*?)'", re.M | re.S)
 # The XDMF library only prints, and its reader goes on with what it has.
 _XDMF_FAILURE = re.compile(rb"^XDMF Error in .*? line \d+ \((.*?)\)?$", re.M)
+# Newer readers only log a word that is no number, and then stop as if the file had ended.
+_LOGGED_FAILURE = re.compile(rb"\bERR\| (.*?)(?:\x1b\[0m)?$", re.M)
 _MAX_LENGTH = 300
 
 
@@ -47,6 +49,8 @@ def raising_complaints(
     messages = _MESSAGE.findall(text)
     if failure := _XDMF_FAILURE.search(said):
         messages.insert(0, ("ERROR", failure[1].decode(errors="replace")))
+    if failure := _LOGGED_FAILURE.search(said):
+        messages.append(("ERROR", failure[1].decode(errors="replace")))
     for kind, message in messages:
         if kind == "ERROR" or warnings_too:
             raise FileError(f"{what} (VTK says: {_printable(message)})")

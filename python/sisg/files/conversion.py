@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
-from vtkmodules.vtkCommonCore import vtkVersion
+from vtkmodules.vtkCommonCore import vtkStringArray, vtkVersion
 from vtkmodules.vtkCommonDataModel import (
     vtkDataObject,
     vtkDataSet,
@@ -18,8 +20,8 @@ from vtkmodules.vtkFiltersCore import (
 )
 
 from ..datasets.arrays import GHOSTS, copy_names, data_of, from_numpy, set_units, units_of, view
-from ..datasets.composite import Tree
-from ..datasets.geometry import as_unstructured
+from ..datasets.composite import Leaf, Tree
+from ..datasets.geometry import as_unstructured, describe, dimension
 from ..datasets.inventory import Inventory
 from ..errors import FileError
 from ..options import Options
@@ -33,6 +35,8 @@ SUFFIX_OF = {
     "vtkRectilinearGrid": ".vtr",
     "vtkStructuredGrid": ".vts",
 }
+#: The cell array that tells joined blocks apart, and the field array with their names.
+BLOCK_ID, BLOCK_NAMES = "block_id", "block_names"
 _NOT_VISIBLE = (
     vtkDataSetAttributes.DUPLICATECELL
     | vtkDataSetAttributes.REFINEDCELL
@@ -60,6 +64,8 @@ def fitted(dataset: vtkDataObject, suffix: str) -> vtkDataObject:
         filled = [leaf for leaf in leaves if leaf.dataset.GetNumberOfPoints()]
         if len({frozenset(Inventory([leaf]).entries) for leaf in filled}) > 1:
             raise FileError("the blocks have different arrays, so they need a .vtm file")
+        if len(filled) > 1 and not is_amr:
+            filled = _numbered(filled)
         datasets = [leaf.dataset for leaf in filled]
     else:
         datasets = [dataset]
@@ -67,12 +73,60 @@ def fitted(dataset: vtkDataObject, suffix: str) -> vtkDataObject:
         result = datasets[0]
     elif suffix in (".vtu", ".pvtu", ".vtk"):
         result = joined([visible_cells(grid) for grid in datasets] if is_amr else datasets)
+        if len(datasets) > 1 and not is_amr:
+            result.GetFieldData().AddArray(_names_of(filled))
     else:
         raise FileError(f"the result is a {dataset.GetClassName()}, so it needs a {natural} file")
     if result is not dataset:
         for index in range(dataset.GetFieldData().GetNumberOfArrays()):
             result.GetFieldData().AddArray(dataset.GetFieldData().GetAbstractArray(index))
     return result
+
+
+def volume_of(dataset: vtkDataObject) -> vtkDataObject:
+    """The blocks that have cells of the highest dimension, or the one such block by itself."""
+    if not dataset.IsA("vtkDataObjectTree") or dataset.IsA("vtkOverlappingAMR"):
+        return dataset
+    leaves = Tree(dataset, Options({})).leaves
+    dimensions = [
+        dimension(describe(leaf, None, False), leaf.dataset.GetNumberOfCells()) for leaf in leaves
+    ]
+    kept = [leaf for leaf, own in zip(leaves, dimensions) if own == max(dimensions)]
+    if len(kept) == 1:
+        volume = _copy_of(kept[0].dataset)
+    else:
+        volume = vtkMultiBlockDataSet()
+        for index, leaf in enumerate(kept):
+            volume.SetBlock(index, leaf.dataset)
+            volume.GetMetaData(index).Set(volume.NAME(), leaf.name.replace("/", " "))
+    for array in arrays_of(dataset, "field"):
+        volume.GetFieldData().AddArray(array)
+    return volume
+
+
+def _copy_of(dataset: vtkDataSet) -> vtkDataSet:
+    copy = dataset.NewInstance()
+    copy.ShallowCopy(dataset)
+    return copy
+
+
+def _numbered(leaves: list[Leaf]) -> list[Leaf]:
+    """Copies whose cells have their block's number, unless an array has that name already."""
+    copies = [replace(leaf, dataset=_copy_of(leaf.dataset)) for leaf in leaves]
+    for number, leaf in enumerate(copies):
+        if not leaf.dataset.GetCellData().HasArray(BLOCK_ID):
+            ids = from_numpy(np.full(leaf.dataset.GetNumberOfCells(), number, np.int32))
+            ids.SetName(BLOCK_ID)
+            leaf.dataset.GetCellData().AddArray(ids)
+    return copies
+
+
+def _names_of(leaves: list[Leaf]) -> vtkStringArray:
+    names = vtkStringArray()
+    names.SetName(BLOCK_NAMES)
+    for leaf in leaves:
+        names.InsertNextValue(leaf.name)
+    return names
 
 
 def joined(datasets: list[vtkDataSet]) -> vtkUnstructuredGrid:
@@ -139,8 +193,7 @@ def _levels_as_blocks(amr: vtkDataObject) -> vtkMultiBlockDataSet:
     """Outside AMR, filters pass over a covered cell only if it is flagged as hidden."""
     levels: dict[int | None, vtkMultiBlockDataSet] = {}
     for leaf in Tree(amr, Options({})).leaves:
-        grid = leaf.dataset.NewInstance()
-        grid.ShallowCopy(leaf.dataset)
+        grid = _copy_of(leaf.dataset)
         if (given := grid.GetCellData().GetArray(GHOSTS)) is not None:
             flags = view(given).copy()
             is_covered = flags & vtkDataSetAttributes.REFINEDCELL > 0

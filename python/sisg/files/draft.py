@@ -40,17 +40,19 @@ def draft_of(target: Path, in_use: Collection[Path] = ()) -> Iterator[Path]:
 
 def _free_name(target: Path) -> str:
     # Some of VTK's writers put the name into XML unescaped.
-    first = "".join("_" if c in ".&<>\"'" else c for c in target.name)
+    first = "".join(c if c.isprintable() and c not in ".&<>\"'\\" else "_" for c in target.name)
     names = itertools.chain([first], (f"{first}_{number}" for number in itertools.count(2)))
     return next(name for name in names if not os.path.lexists(target.with_name(name)))
 
 
 def _publish(draft: Path, target: Path, in_use: Collection[Path]) -> None:
-    parts, obsolete = draft.with_suffix(""), _own_parts(target)
+    parts, obsolete = draft.with_suffix(""), own_parts(target)
     new_parts = target.with_name(parts.name)
     if target.exists():
         shutil.copymode(target, draft)
     has_parts = parts.is_dir()
+    if has_parts and os.path.lexists(new_parts):
+        raise FileError(f"cannot write {target}: another run has written it meanwhile")
     try:
         if has_parts:
             (parts / MARK).write_bytes(_manifest(parts, target))
@@ -64,7 +66,7 @@ def _publish(draft: Path, target: Path, in_use: Collection[Path]) -> None:
         shutil.rmtree(folder, ignore_errors=True)
 
 
-def _own_parts(index: Path) -> set[Path]:
+def own_parts(index: Path) -> set[Path]:
     """The folders that an earlier run wrote for this very index, and that hold nothing else."""
     folders = {part.parent for part in listed_in(index)}
     return {

@@ -6,27 +6,26 @@ The datasets come back through uncompressed XML files in a temporary folder.
 from __future__ import annotations
 
 import faulthandler
-import multiprocessing
 import os
 import signal
 import sys
 import tempfile
-import weakref
 from collections.abc import Sequence
 from contextlib import suppress
-from multiprocessing.connection import Connection
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from vtkmodules.vtkCommonDataModel import vtkDataObject
 
 from ..errors import FileError, SisgError, errors_about
+from .child import Channel, Child
 from .contents import arrays_in, meshes_of
 from .formats import Format, format_of
 from .sources.base import Source, Wishes, damaged
 from .writers import write_quickly
 
-#: Only a fork works in pvpython, which cannot start itself. Elsewhere a fork is unsafe or absent.
+#: On other systems than Linux a fork is unsafe or absent.
 START_METHOD = "fork" if sys.platform == "linux" else "spawn"
 #: A reader that has used this much processor time on one step is in an endless loop.
 PATIENCE_SECONDS, SECONDS_PER_BYTE = 30.0, 1e-5
@@ -37,20 +36,18 @@ class IsolatedSource:
 
     def __init__(self, kind: Format, path: Path, wishes: Wishes) -> None:
         self.warnings: list[str] = []
+        self.notes: list[str] = []
         self._path, self._damaged = path, damaged(path, kind.name)
-        context: Any = multiprocessing.get_context(START_METHOD)
-        self._pipe, other_end = context.Pipe()
-        self._process = context.Process(
-            target=_serve, args=(other_end, self._pipe, kind, path, wishes), daemon=True
-        )
-        self._process.start()
-        other_end.close()
-        self._end = weakref.finalize(self, _end, self._process, os.getpid())
+        self._start = partial(Child, partial(_serve, kind, path, wishes), START_METHOD)
+        self._child = self._start()
 
     def open(self) -> Sequence[float | None]:
         return self._ask(None)
 
     def read(self, step: int) -> vtkDataObject:
+        if self._child.has_ended:  # at an earlier step, which need not spoil this one
+            self._child = self._start()
+            self.open()
         with tempfile.TemporaryDirectory(prefix="sisg-") as folder:
             file = self._ask((step, Path(folder)))
             source = format_of(file).source_for(file)
@@ -59,43 +56,33 @@ class IsolatedSource:
 
     def _ask(self, request: tuple[int, Path] | None) -> Any:
         try:
-            self._pipe.send(request)
-            answer, self.warnings[:] = self._pipe.recv()
+            self._child.channel.send(request)
+            answer, self.warnings[:], self.notes[:] = self._child.channel.receive()
         except (EOFError, OSError):
-            self._process.join()
-            raise self._cause_of_death() from None
+            raise self._cause_of_death(self._child.wait()) from None
         except BaseException:
-            self._end()
+            self._child.end()
             raise
         if isinstance(answer, Exception):
             raise answer
         return answer
 
-    def _cause_of_death(self) -> FileError:
-        if os.name == "posix" and self._process.exitcode == -signal.SIGKILL:
+    def _cause_of_death(self, status: int | None) -> FileError:
+        if os.name == "posix" and status == -signal.SIGKILL:
             return FileError(
                 f"cannot read {self._path}: the reader was killed, as for want of memory"
             )
-        is_stuck = os.name == "posix" and self._process.exitcode == -signal.SIGPROF
+        is_stuck = os.name == "posix" and status == -signal.SIGPROF
         return FileError(f"{self._damaged} (VTK's reader {'hung' if is_stuck else 'crashed'})")
 
 
-def _end(process: multiprocessing.Process, owner: int) -> None:
-    if os.getpid() == owner:  # a later fork has a copy of the finalizer
-        process.kill()
-        process.join()
-
-
-def _serve(
-    pipe: Connection, parents_end: Connection, kind: Format, path: Path, wishes: Wishes
-) -> None:
+def _serve(kind: Format, path: Path, wishes: Wishes, channel: Channel) -> None:
     """Opens the file at the first request, and reads a step at each further one."""
-    parents_end.close()  # or this process would not notice the end of its parent
     _keep_quiet()
     source, seconds = None, PATIENCE_SECONDS
     while True:
         try:
-            request = pipe.recv()
+            request = channel.receive()
         except EOFError:
             return
         answer: object
@@ -111,7 +98,8 @@ def _serve(
             answer = error
         except Exception as error:  # such as a C++ exception, or a name that is not UTF-8
             answer = FileError(f"{damaged(path, kind.name)} ({type(error).__name__}: {error})")
-        pipe.send((answer, list(dict.fromkeys(source.warnings if source else ()))))
+        warnings, notes = (source.warnings, source.notes) if source else ([], [])
+        channel.send((answer, list(dict.fromkeys(warnings)), notes))
 
 
 def _keep_quiet() -> None:

@@ -40,17 +40,29 @@ def check(dataset: vtkDataObject, suffix: str) -> None:
             raise FileError(f"the array {name!r} has a name that is not UTF-8")
         if fault := _fault_of(labels, suffix):
             raise FileError(f"the array {name!r} would lose its name: {suffix} cannot hold {fault}")
+    changed = changed_by(dataset, suffix)
+    taken = [array.GetName() for array in arrays_in(dataset) if array.GetName() not in changed]
+    for name, new in changed.items():
+        if new in taken:
+            raise FileError(
+                f"the array {name!r} would lose its name: {suffix} cannot hold '/' or '.', and "
+                f"{new!r} is taken; write .vtu or .vtm"
+            )
+        taken.append(new)
+
+
+def changed_by(dataset: vtkDataObject, suffix: str) -> dict[str, str]:
+    """The name that each array gets whose own name the format does not allow."""
+    given = (array.GetName() or "" for array in arrays_in(dataset)) if suffix in _HDF else ()
+    return {name: re.sub("[/.]", "_", name) for name in given if re.search("[/.]", name)}
 
 
 def _fault_of(labels: list[str], suffix: str) -> str | None:
     """`labels` are the name of an array, and then those of its components."""
-    if suffix in _HDF:
-        if re.search("[/.]", labels[0]):
-            return "'/' or '.' in a name; write .vtu or .vtm"
-    elif suffix == ".vtk":
+    if suffix == ".vtk":
         if any(len(in_legacy(label)) > _LONGEST_IN_LEGACY for label in labels):
             return "so long a name; write .vtu"
-    elif any(map(_NOT_IN_XML.search, labels)):
+    elif suffix not in _HDF and any(map(_NOT_IN_XML.search, labels)):
         return "a control character; write .vtk"
     return None
 

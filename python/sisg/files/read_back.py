@@ -13,6 +13,7 @@ from ..remarks import some_of
 from ..reporting import ARRAY_NAME as REPORT_ARRAY
 from .contents import KINDS, arrays_of, component_names, meshes_of, same_mesh, same_values
 from .reading import steps_of
+from .writers import explaining_failure
 
 
 def check(path: Path, expected: vtkDataObject, in_place: bool) -> list[str]:
@@ -20,6 +21,18 @@ def check(path: Path, expected: vtkDataObject, in_place: bool) -> list[str]:
 
     A draft that replaces its own input must keep the field data too, which has no other copy.
     """
+    with explaining_failure(expected, path):
+        dropped = _dropped_in(path, expected)
+    if in_place and (fields := dropped.get("field data")):
+        raise FileError(f"the field data {some_of(fields)} would be lost; write to another file")
+    return [
+        f"{path.suffix} does not keep the {what} {some_of(list(dict.fromkeys(arrays)))}"
+        for what, arrays in dropped.items()
+    ]
+
+
+def _dropped_in(path: Path, expected: vtkDataObject) -> dict[str, list[str]]:
+    """The arrays that lack each kind of thing."""
     try:
         actual = steps_of(path)[0].read()
     except FileError as error:
@@ -36,18 +49,11 @@ def check(path: Path, expected: vtkDataObject, in_place: bool) -> list[str]:
     for item, copy in [(expected, actual)] * expected.IsA("vtkCompositeDataSet") + pairs:
         for what, name in _dropped_from(item, copy):
             dropped.setdefault(what, []).append(f"'{name}'")
-    if in_place and (fields := dropped.get("field data")):
-        raise FileError(f"the field data {some_of(fields)} would be lost; write to another file")
-    return [
-        f"{path.suffix} does not keep the {what} {some_of(list(dict.fromkeys(arrays)))}"
-        for what, arrays in dropped.items()
-    ]
+    return dropped
 
 
 def _lost(fault: str) -> FileError:
-    return FileError(
-        f"what VTK wrote {fault}; the disk is full, or the format cannot hold this dataset"
-    )
+    return FileError(f"what VTK wrote {fault}")
 
 
 def _dropped_from(item: vtkDataObject, copy: vtkDataObject) -> Iterator[tuple[str, str]]:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Callable, NamedTuple
@@ -15,7 +16,7 @@ from ..errors import FileError, errors_about
 from . import misreads, parts, text, xml_steps
 from .formats import COLLECTION, LEGACY, XML_KINDS, Format, format_of
 from .isolation import IsolatedSource
-from .sources.base import NO_WISHES, Wishes, damaged
+from .sources.base import NO_WISHES, Source, Wishes, damaged
 
 
 class Step(NamedTuple):
@@ -26,6 +27,8 @@ class Step(NamedTuple):
     warnings: Sequence[str] = ()
     #: The files that a .pvd file lists for this step.
     files: tuple[Path, ...] = ()
+    #: What the file holds and is not read. Reading may add to them.
+    notes: Sequence[str] = ()
 
 
 def steps_of(path: Path, wishes: Wishes = NO_WISHES) -> list[Step]:
@@ -37,9 +40,26 @@ def steps_of(path: Path, wishes: Wishes = NO_WISHES) -> list[Step]:
 
 def files_of(path: Path) -> set[Path]:
     """Those that reading `path` opens, as far as they are known before, with links followed."""
-    kind = format_of(path)
-    own = kind.source(None, path, kind.name, NO_WISHES).files()
-    return {path.resolve(), *parts.files_behind(path), *(file.resolve() for file in own)}
+    found = {path.resolve(), *parts.files_behind(path)}
+    for source in _sources_behind(path):
+        with suppress(FileError, OSError):  # reading will tell
+            found.update(file.resolve() for file in source.files())
+    return found
+
+
+def is_in_folders_of(path: Path, file: Path) -> bool:
+    """Whether `file` exists in a folder that is all input, as a time of an OpenFOAM case is."""
+    folders = {each.resolve() for source in _sources_behind(path) for each in source.folders()}
+    places = (file.resolve(), file.parent.resolve() / file.name)  # it may be a link
+    return file.exists() and any(folders.intersection(place.parents) for place in places)
+
+
+def _sources_behind(path: Path) -> Iterator[Source]:
+    """Those of `path` and of the files that it lists, without readers."""
+    for file in (path, *parts.files_behind(path)):
+        with suppress(FileError):
+            kind = format_of(file)
+            yield kind.source(None, file, kind.name, NO_WISHES)
 
 
 def _steps_of_dataset(path: Path, wishes: Wishes) -> list[Step]:
@@ -55,7 +75,7 @@ def _steps_of_dataset(path: Path, wishes: Wishes) -> list[Step]:
         IsolatedSource(kind, path, wishes) if kind.is_fragile else kind.source_for(path, wishes)
     )
     return [
-        Step(time, partial(source.read, step), source.warnings)
+        Step(time, partial(source.read, step), source.warnings, notes=source.notes)
         for step, time in enumerate(source.open())
     ]
 
@@ -92,7 +112,7 @@ def _check_text(plain: Path, path: Path, kind: Format) -> None:
 
 
 def _read_single_file(path: Path, kind: Format, step: int | None = None) -> vtkDataObject:
-    with text.without_byte_order_mark(path) as plain:
+    with text.without_byte_order_mark(path) as utf8, misreads.with_e_exponents(utf8) as plain:
         _check_text(plain, path, kind)
         try:
             with xml_steps.one_step_of(plain, step) as current:
@@ -120,13 +140,7 @@ def _steps_of_collection(path: Path, wishes: Wishes) -> list[Step]:
         raise FileError(f"{damaged(path, COLLECTION.name)} ({error})") from None
     if not by_time:
         raise FileError(f"cannot read {path}: it lists no datasets")
-    for files in by_time.values():
-        for _, part in files:
-            format_of(part)  # a missing file should not wait for the steps before it
-    return [
-        Step(time, partial(_read_parts, files, time, wishes), files=tuple(f for _, f in files))
-        for time, files in sorted(by_time.items())
-    ]
+    return [_step_of_parts(files, time, wishes) for time, files in sorted(by_time.items())]
 
 
 def _step_at(path: Path, time: float, wishes: Wishes) -> Step:
@@ -140,8 +154,21 @@ def _step_at(path: Path, time: float, wishes: Wishes) -> Step:
     return matching[0]
 
 
-def _read_parts(files: list[tuple[str, Path]], time: float, wishes: Wishes) -> vtkDataObject:
-    datasets = [_step_at(path, time, wishes).read() for _, path in files]
+def _step_of_parts(files: list[tuple[str, Path]], time: float, wishes: Wishes) -> Step:
+    warnings: list[str] = []
+    notes: list[str] = []
+
+    def read() -> vtkDataObject:
+        steps = [_step_at(path, time, wishes) for _, path in files]
+        datasets = [step.read() for step in steps]
+        warnings[:] = [warning for step in steps for warning in step.warnings]
+        notes[:] = [note for step in steps for note in step.notes]
+        return _as_one(files, datasets)
+
+    return Step(time, read, warnings, tuple(path for _, path in files), notes)
+
+
+def _as_one(files: list[tuple[str, Path]], datasets: list[vtkDataObject]) -> vtkDataObject:
     if len(datasets) == 1:
         return datasets[0]
     blocks = vtkMultiBlockDataSet()

@@ -26,7 +26,6 @@ _UNNAMED_ARRAY = re.compile(
 )
 _SLIPS = {
     r"(?<!\S)[-+]?\d+,\d+(?!\S)": "write numbers with a decimal point, and spaces between them",
-    r"(?<!\S)[-+]?\d*\.\d*[dD][-+]\d+": "write the exponent with E",
     r"(?<!\S)\*{3,}": "a number did not fit the format that it was written with",
     "\xa0": "replace this no-break space with a plain one",
 }

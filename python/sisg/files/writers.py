@@ -2,6 +2,11 @@
 
 from __future__ import annotations
 
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from functools import partial
 from importlib import import_module
 from pathlib import Path
@@ -62,10 +67,38 @@ def _run_writer(dataset: vtkDataObject, path: Path, is_raw: bool = False) -> Non
         writer.SetCompressorTypeToNone()
         writer.SetHeaderTypeToUInt64()
         writer.EncodeAppendedDataOff()
-    writer.SetFileName(str(path))
+    writer.SetFileName(os.fsencode(path))
     writer.SetInputDataObject(dataset)
-    failure = "the disk is full, or the format cannot hold this dataset"
-    with raising_complaints(failure):
+    with explaining_failure(dataset, path), raising_complaints("VTK's writer failed"):
         written = writer.Write()
-    if not written or writer.GetErrorCode():
-        raise FileError(failure)
+    with explaining_failure(dataset, path):
+        if not written or writer.GetErrorCode():
+            raise FileError("VTK's writer failed")
+
+
+@contextmanager
+def explaining_failure(dataset: vtkDataObject, path: Path) -> Iterator[None]:
+    """VTK takes any failed write for a full disk, or does not notice it, so look for the cause."""
+    try:
+        yield
+    except FileError as error:
+        size = 1024 * dataset.GetActualMemorySize()
+        if shutil.disk_usage(path.parent).free < size:
+            raise FileError("the disk is full") from None
+        with suppress(ImportError):
+            import resource
+
+            if 0 <= resource.getrlimit(resource.RLIMIT_FSIZE)[0] < size:
+                raise FileError("it is larger than `ulimit -f` allows") from None
+        raise FileError(f"{error}; try another format, and check any quota") from None
+
+
+@contextmanager
+def without_backslash(path: Path) -> Iterator[Path]:
+    """Another way to the same file. VTK takes a backslash for a separator on every system."""
+    if os.sep == "\\" or "\\" not in str(path.absolute()):
+        yield path
+        return
+    with tempfile.TemporaryDirectory(prefix="sisg-") as folder:
+        (link := Path(folder, "folder")).symlink_to(path.parent.absolute())
+        yield link / path.name

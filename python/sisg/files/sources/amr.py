@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import os
 import re
 from collections.abc import Iterable
 from functools import cached_property
@@ -46,7 +47,7 @@ class Amrex(Amr):
         return [self.folder / "Header", *self.folder.glob("Level_*/*")]
 
     def name_file(self) -> None:
-        self.reader.SetFileName(str(self.folder.absolute()))
+        self.reader.SetFileName(os.fsencode(self.folder.absolute()))
 
     def check(self) -> None:
         """The reader takes whatever is in memory for data that are missing."""

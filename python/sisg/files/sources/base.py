@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -39,16 +40,22 @@ class Source:
         self.damaged = damaged(path, kind)
         #: For the user. Reading a step may add some.
         self.warnings: list[str] = []
+        #: What the file holds and is not read, and what is assumed about it.
+        self.notes: list[str] = []
 
     def files(self) -> Iterable[Path]:
         """Those that the reader will open, as far as they are known before."""
         return [self.path]
 
+    def folders(self) -> Iterable[Path]:
+        """Those in which every file belongs to the input."""
+        return []
+
     def check(self) -> None:
         """Raises for damage that the reader would overlook or crash on."""
 
     def name_file(self) -> None:
-        self.reader.SetFileName(str(self.file))
+        self.reader.SetFileName(os.fsencode(self.file))  # a name need not be UTF-8
 
     def choose(self) -> None:
         """Turns on all that the file holds. The reader has listed it by now."""
@@ -87,6 +94,15 @@ class Source:
     def fault(self, cause: str) -> FileError:
         return FileError(f"cannot read {self.path}: {cause}")
 
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+
+    def leave_out(self, what: str, names: Iterable[str], reason: str) -> None:
+        """Notes the `names`, if there are any."""
+        if quoted := [f"'{name}'" for name in dict.fromkeys(names)]:
+            self.note(f"not read: the {what} {', '.join(quoted)}; {reason}")
+
     def require_file(self, file: Path) -> None:
         if not file.is_file():
             raise self.fault(f"{file} is missing")
@@ -118,4 +134,7 @@ class Source:
 
 
 def damaged(path: Path, kind: str) -> str:
-    return f"cannot read {path}: it is truncated, damaged, or not in the {kind} format"
+    message = f"cannot read {path}: it is truncated, damaged, or not in the {kind} format"
+    if os.sep != "\\" and "\\" in str(path.absolute()):
+        message += ", or VTK's reader took the backslash in its path for a separator"
+    return message

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import glob
 import mmap
+import os
 import re
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
@@ -134,7 +135,7 @@ class EnSight(Source):
             yield
 
     def name_file(self) -> None:
-        self.reader.SetCaseFileName(str(self.file.absolute()))
+        self.reader.SetCaseFileName(os.fsencode(self.file.absolute()))
         self.reader.ReadAllVariablesOn()
 
     def complete(self, dataset: vtkDataObject, step: int) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import mmap
+import os
 import re
 from collections.abc import Iterable
 from pathlib import Path
@@ -35,7 +36,7 @@ class Fluent(Source):
 
     def name_file(self) -> None:
         case, _ = self.files()
-        self.reader.SetFileName(str(case))
+        self.reader.SetFileName(os.fsencode(case))
 
     def choose(self) -> None:
         self.turn_on("Cell")

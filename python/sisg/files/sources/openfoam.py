@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import gzip
+import os
 import re
 import zlib
 from collections.abc import Iterable, Sequence
@@ -74,6 +75,10 @@ class OpenFoam(Source):
     def files(self) -> Iterable[Path]:
         return (file for part in self.parts for mesh in _meshes_in(part) for file in mesh.iterdir())
 
+    def folders(self) -> Iterable[Path]:
+        named = (self.case / "constant", self.case / "system", *self.case.glob("processor*"))
+        return [*named, *_times_in(self.case).values()]
+
     def check(self) -> None:
         for part in self.parts:
             if not _meshes_in(part):
@@ -91,7 +96,7 @@ class OpenFoam(Source):
     def name_file(self) -> None:
         reader = self.reader
         # The reader takes the folder from this name, and does not open the file.
-        reader.SetFileName(str(self.case.absolute() / "case.foam"))
+        reader.SetFileName(os.fsencode(self.case.absolute() / "case.foam"))
         is_whole = self.parts == [self.case]
         reader.SetCaseType(1 if is_whole else 0)
         reader.CreateCellToPointOff()
