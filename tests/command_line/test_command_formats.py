@@ -49,7 +49,7 @@ def blocks_by_step(path):
     reader = pyvista.get_reader(path)
     for step in range(reader.number_time_points):
         reader.set_active_time_point(step)
-        yield list(reader.read().recursive_iterator(skip_empty=True))
+        yield list(reader.read().recursive_iterator(skip_empty=True, skip_none=True))
 
 
 def assert_duct_is_smoothed(path, name, times):
@@ -215,9 +215,6 @@ def test_a_decomposed_case_needs_all_of_its_parts(folder, lost, words):
 def test_a_case_that_cannot_be_read_says_what_to_run(folder):
     (folder / "case.foam").touch()
     assert "run blockMesh" in refusal(folder)
-    samples.openfoam(folder, times=(0,))
-    (folder / "processors2" / "1").mkdir(parents=True)
-    assert "run reconstructPar" in refusal(folder)
 
 
 #: The files to damage. Cut at a line's end, these would still be whole by the rules of the format.

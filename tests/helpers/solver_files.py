@@ -101,24 +101,35 @@ def openfoam_decomposed(folder, **options):
     return folder / "duct.foam"
 
 
+def _describe_node(group, name, label, kind):
+    for key, text, size in ("name", name, 33), ("label", label, 33), ("type", kind, 3):
+        group.attrs[key] = np.array(text, f"S{size}")
+    group.attrs["flags"] = np.int32([1])
+
+
+def cgns_node(parent, name, label, data=None):
+    group = parent.create_group(name, track_order=True)
+    if isinstance(data, str):
+        data = np.frombuffer(data.encode(), np.int8)
+    kinds = {"int8": "C1", "int32": "I4", "float32": "R4", "float64": "R8"}
+    _describe_node(group, name, label, "MT" if data is None else kinds[data.dtype.name])
+    if data is not None:
+        group[" data"] = data
+    return group
+
+
+def cgns_solution(zone, name, location="CellCenter", **arrays):
+    solution = cgns_node(zone, name, "FlowSolution_t")
+    cgns_node(solution, "GridLocation", "GridLocation_t", location)
+    for array, value in arrays.items():
+        shape = (1, 1, 1) if location == "CellCenter" else (2, 2, 2)
+        cgns_node(solution, array, "DataArray_t", np.full(shape, float(value)))
+
+
 def cgns(folder):
-    def node(parent, name, label, data=None):
-        group = parent.create_group(name, track_order=True)
-        if isinstance(data, str):
-            data = np.frombuffer(data.encode(), np.int8)
-        kinds = {"int8": "C1", "int32": "I4", "float32": "R4", "float64": "R8"}
-        describe(group, name, label, "MT" if data is None else kinds[data.dtype.name])
-        if data is not None:
-            group[" data"] = data
-        return group
-
-    def describe(group, name, label, kind):
-        for key, text, size in ("name", name, 33), ("label", label, 33), ("type", kind, 3):
-            group.attrs[key] = np.array(text, f"S{size}")
-        group.attrs["flags"] = np.int32([1])
-
+    node = cgns_node
     with h5py.File(folder / "duct.cgns", "w", track_order=True) as file:
-        describe(file, "HDF5 MotherNode", "Root Node of HDF5 File", "MT")
+        _describe_node(file, "HDF5 MotherNode", "Root Node of HDF5 File", "MT")
         file[" format"] = np.frombuffer(b"IEEE_LITTLE_32\0", np.int8)
         node(file, "CGNSLibraryVersion", "CGNSLibraryVersion_t", np.float32([3.4]))
         for cell in range(2):  # a base for each, since the reader starts with only the first
@@ -129,13 +140,45 @@ def cgns(folder):
             axes = np.meshgrid([0.0, 1], [0.0, 1], np.float64(X[cell : cell + 2]), indexing="ij")
             for name, values in zip("ZYX", axes):
                 node(grid, f"Coordinate{name}", "DataArray_t", values)
-            solution = node(zone, "FlowSolution", "FlowSolution_t")
-            node(solution, "GridLocation", "GridLocation_t", "CellCenter")
-            node(solution, "p", "DataArray_t", np.full((1, 1, 1), P[cell]))
+            cgns_solution(zone, "FlowSolution", p=P[cell])
     return folder / "duct.cgns"
 
 
-def ensight(folder, binary=False):
+def cgns_unstructured(folder, kind="BCWall", data="NeumannData"):
+    """The duct in one zone at T = 300, with an inlet of that `kind`, whose `data` have T = 0."""
+    node, path = cgns_node, cgns(folder)
+    with h5py.File(path, "a") as file:
+        del file["Base1"], file["Base0/Zone"]
+        zone = node(file["Base0"], "Zone", "Zone_t", np.int32([[12], [2], [0]]))
+        node(zone, "ZoneType", "ZoneType_t", "Unstructured")
+        grid = node(zone, "GridCoordinates", "GridCoordinates_t")
+        for name, values in zip("XYZ", POINTS.T):
+            node(grid, f"Coordinate{name}", "DataArray_t", values.copy())
+        for name, code, span, cells in (
+            ("Hexes", 17, [1, 2], HEXES),
+            ("Quad", 7, [3, 3], HEXES[0, :4]),
+        ):
+            section = node(zone, name, "Elements_t", np.int32([code, 0]))
+            node(section, "ElementRange", "IndexRange_t", np.int32(span))
+            node(section, "ElementConnectivity", "DataArray_t", np.int32(cells.ravel() + 1))
+        solution = node(zone, "FlowSolution", "FlowSolution_t")
+        node(solution, "GridLocation", "GridLocation_t", "CellCenter")
+        node(solution, "T", "DataArray_t", np.full(2, 300.0))
+        inlet = node(node(zone, "ZoneBC", "ZoneBC_t"), "inlet", "BC_t", kind)
+        node(inlet, "GridLocation", "GridLocation_t", "FaceCenter")
+        node(inlet, "PointRange", "IndexRange_t", np.int32([[3], [3]]))
+        if kind == "FamilySpecified":
+            node(inlet, "FamilyName", "FamilyName_t", "walls")
+            node(node(file["Base0"], "walls", "Family_t"), "FamilyBC", "FamilyBC_t", "BCWall")
+        given = node(inlet, "Set", "BCDataSet_t", "BCWall")
+        node(given, "GridLocation", "GridLocation_t", "FaceCenter")
+        node(node(given, data, "BCData_t"), "T", "DataArray_t", np.zeros(1))
+    return path
+
+
+def ensight(folder, binary=False, ghost=False):
+    """A `ghost` repeats the first cell, with another value."""
+
     def write(name, *items):
         with (folder / name).open("wb") as file:
             for item in items:
@@ -150,9 +193,11 @@ def ensight(folder, binary=False):
     part = "part", np.array([1])
     head = ["C Binary"] * binary + ["duct", "two cells", "node id off", "element id off"]
     nodes = "coordinates", np.array([len(POINTS)]), POINTS.T.ravel()
-    write("duct.geo", *head, *part, "fluid", *nodes, "hexa8", np.array([2]), HEXES + 1)
+    ghosts = ("g_hexa8", np.array([1]), HEXES[:1] + 1) * ghost
+    write("duct.geo", *head, *part, "fluid", *nodes, *ghosts, "hexa8", np.array([2]), HEXES + 1)
+    ghosts = ("g_hexa8", np.array([99.0])) * ghost
     for step in range(2):
-        write(f"duct.p{step:02}", "pressure", *part, "hexa8", P * (step + 1))
+        write(f"duct.p{step:02}", "pressure", *part, *ghosts, "hexa8", P * (step + 1))
     (folder / "duct.case").write_text(
         "FORMAT\ntype: ensight gold\n\nGEOMETRY\nmodel: duct.geo\n\n"
         "VARIABLE\nscalar per element: 1 p duct.p**\n\n"

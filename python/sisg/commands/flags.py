@@ -47,7 +47,8 @@ def add_input_and_options(parser: argparse.ArgumentParser, without: Collection[s
         type=Path,
         metavar="IN",
         help="a file of VTK (.vtu, .vtk, .pvd and others), OpenFOAM (or its case folder), CGNS, "
-        "EnSight, Fluent, XDMF, Exodus, netCDF (CF), LS-DYNA, AMReX, Enzo, FLASH or Velodyne",
+        "EnSight, Fluent, Tecplot, XDMF, Exodus, netCDF (CF), LS-DYNA, "
+        "AMReX, Enzo, FLASH or Velodyne",
     )
     parser.add_argument(
         "--step", type=int, metavar="N", help="take one time step: 0 is the first, -1 the last"

@@ -13,7 +13,19 @@ from vtkmodules.vtkCommonCore import vtkVersion
 from ..errors import FileError
 from ..remarks import some_of
 from ..spelling import nearest
-from .sources import amr, cgns, climate, dyna, ensight, exodus, fluent, native, openfoam, xdmf
+from .sources import (
+    amr,
+    cgns,
+    climate,
+    dyna,
+    ensight,
+    exodus,
+    fluent,
+    native,
+    openfoam,
+    tecplot,
+    xdmf,
+)
 from .sources.base import NO_WISHES, Source, Wishes
 
 
@@ -28,6 +40,8 @@ class Format(NamedTuple):
     is_fragile: bool = False
     #: Tells a folder in this format.
     has_folder: Callable[[Path], bool] | None = None
+    #: Tells a file in this format from one of a later format with the same name.
+    has_content: Callable[[Path], bool] | None = None
 
     def source_for(self, path: Path, wishes: Wishes = NO_WISHES) -> Source:
         for reader in self.readers.split():
@@ -71,7 +85,13 @@ FORMATS = (
     LEGACY,
     Format(".vthb", "*.vthb *.vth", "IOXML.vtkXMLUniformGridAMRReader", native.XmlAmr),
     Format("VTKHDF", "*.vtkhdf *.hdf", "IOHDF.vtkHDFReader", native.Hdf),
-    Format("Exodus", "*.e *.exo *.ex2 *.exii *.g", "IOExodus.vtkExodusIIReader", exodus.Exodus),
+    Format(
+        "Exodus",
+        "*.e *.exo *.ex2 *.exii *.g",
+        "IOExodus.vtkExodusIIReader",
+        exodus.Exodus,
+        is_fragile=True,
+    ),
     Format("netCDF", "*.nc *.nc4", "IONetCDF.vtkNetCDFCFReader", climate.Climate),
     Format(
         "OpenFOAM",
@@ -88,6 +108,14 @@ FORMATS = (
         "IOEnSight.vtkGenericEnSightReader",
         ensight.EnSight,
         is_fragile=True,
+    ),
+    Format(
+        "Tecplot",
+        "*.tec *.tp *.dat",
+        "IOGeometry.vtkTecplotReader",
+        tecplot.Tecplot,
+        is_fragile=True,
+        has_content=tecplot.is_tecplot,
     ),
     Format("Fluent", "*.cas *.dat", "IOGeometry.vtkFLUENTReader", fluent.Fluent, is_fragile=True),
     Format(
@@ -131,7 +159,7 @@ def format_of(path: Path) -> Format:
         if path.is_dir():
             return _format_of_folder(path)
         with path.open("rb") as file:
-            found = _format_named(path.name)
+            found = _format_of_file(path)
             if found is None:
                 raise FileError(f"cannot read {path}: {_advice_on(path)}")
             # A .foam file only marks its folder.
@@ -142,18 +170,26 @@ def format_of(path: Path) -> Format:
         raise FileError(f"cannot read {path}: {error.strerror}{_hint_for(path)}") from None
 
 
-def _format_named(name: str) -> Format | None:
-    for known in FORMATS:
-        if any(fnmatchcase(name.lower(), pattern) for pattern in known.names.split()):
-            return known
-    return None
+def _formats_named(name: str) -> list[Format]:
+    return [
+        known
+        for known in FORMATS
+        if any(fnmatchcase(name.lower(), pattern) for pattern in known.names.split())
+    ]
+
+
+def _format_of_file(path: Path) -> Format | None:
+    """If the content fits none, the last with that name will say what is wrong."""
+    named = _formats_named(path.name)
+    fitting = (known for known in named if known.has_content is None or known.has_content(path))
+    return next(fitting, named[-1] if named else None)
 
 
 def _format_of_folder(folder: Path) -> Format:
     for known in FORMATS:
         if known.has_folder is not None and known.has_folder(folder):
             return known
-    files = [str(file) for file in sorted(folder.iterdir()) if _format_named(file.name)]
+    files = [str(file) for file in sorted(folder.iterdir()) if _formats_named(file.name)]
     advice = f"; name a file in it, such as {some_of(files)}" if files else ""
     raise FileError(
         f"cannot read {folder}: the folder is no OpenFOAM case or AMReX plotfile{advice}"
@@ -161,10 +197,10 @@ def _format_of_folder(folder: Path) -> Format:
 
 
 def _advice_on(path: Path) -> str:
-    if path.suffix.lower() == ".gz" and _format_named(path.stem):
+    if path.suffix.lower() == ".gz" and _formats_named(path.stem):
         return "it is compressed; run gunzip on it first"
     for first in (path.name.rstrip("0123456789"), f"{path.stem}.xdmf", f"{path.stem}.hierarchy"):
-        if _format_named(first) and path.with_name(first).is_file():
+        if _formats_named(first) and path.with_name(first).is_file():
             return f"it is a part of {path.with_name(first)}; name that file"
     names = " ".join(
         known.names.split()[0].lstrip("*") for known in FORMATS if not known.has_folder

@@ -7,9 +7,11 @@ from __future__ import annotations
 
 import faulthandler
 import os
+import shutil
 import signal
 import sys
 import tempfile
+import weakref
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
@@ -38,7 +40,10 @@ class IsolatedSource:
         self.warnings: list[str] = []
         self.notes: list[str] = []
         self._path, self._damaged = path, damaged(path, kind.name)
-        self._start = partial(Child, partial(_serve, kind, path, wishes), START_METHOD)
+        # The child is killed in the end, so its temporary files are deleted from here.
+        scratch = tempfile.mkdtemp(prefix="sisg-")
+        weakref.finalize(self, _delete, scratch, os.getpid())
+        self._start = partial(Child, partial(_serve, kind, path, wishes, scratch), START_METHOD)
         self._child = self._start()
 
     def open(self) -> Sequence[float | None]:
@@ -76,9 +81,15 @@ class IsolatedSource:
         return FileError(f"{self._damaged} (VTK's reader {'hung' if is_stuck else 'crashed'})")
 
 
-def _serve(kind: Format, path: Path, wishes: Wishes, channel: Channel) -> None:
+def _delete(folder: str, owner: int) -> None:
+    if os.getpid() == owner:  # a later fork has a copy of the finalizer
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def _serve(kind: Format, path: Path, wishes: Wishes, scratch: str, channel: Channel) -> None:
     """Opens the file at the first request, and reads a step at each further one."""
     _keep_quiet()
+    tempfile.tempdir = scratch
     source, seconds = None, PATIENCE_SECONDS
     while True:
         try:

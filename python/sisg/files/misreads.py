@@ -13,6 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .text import mapped
+
 _TAG = re.compile(rb"""<(\w+)((?:[^<>"']|"[^"]*"|'[^']*')*)>|<!--.*?-->""", re.S)
 _ATTRIBUTE = re.compile(rb"""(\w+)\s*=\s*(?:"([^"]*)"|'([^']*)')""")
 _CELL_COUNTS = [b"NumberOf" + kind for kind in (b"Cells", b"Verts", b"Lines", b"Strips", b"Polys")]
@@ -51,16 +53,10 @@ class _AsciiArray(NamedTuple):
     components: int
 
 
-@contextmanager
-def _mapped(path: Path) -> Iterator[mmap.mmap]:
-    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as text:
-        yield text
-
-
 def first_in(path: Path) -> str | None:
     if not path.stat().st_size:
         return None  # mmap refuses it
-    with _mapped(path) as text:
+    with mapped(path) as text:
         if not _is_legacy(path):
             found = _wrong_array(text)
         else:
@@ -76,7 +72,7 @@ def with_e_exponents(path: Path) -> Iterator[Path]:
     """The file itself or, if it has Fortran's 1.5d3, of which VTK reads 1.5, a copy with 1.5E3."""
     places = []
     if path.stat().st_size:
-        with _mapped(path) as text:
+        with mapped(path) as text:
             if _is_legacy(path):
                 spans = _legacy_numbers(text) if _is_ascii(text) else []
             else:

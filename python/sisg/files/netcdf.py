@@ -5,12 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 
-#: The numbers in each attribute of a variable.
-Attributes = dict[str, list[float]]
+#: The numbers or the text in each attribute of a variable.
+Attributes = dict[str, Any]
 
 _CLASSIC = (b"CDF\x01", b"CDF\x02", b"CDF\x05")
 _CODES = ("i1", "S1", ">i2", ">i4", ">f4", ">f8", "u1", ">u2", ">u4", ">i8", ">u8")
@@ -74,10 +74,12 @@ class _Header:
             yield self._bytes(self._number()).decode(errors="replace")
 
     def _attributes(self) -> Attributes:
-        found = {}
+        found: Attributes = {}
         for name in self._names():
             kind = _TYPES[self._number(4)]
             values = np.frombuffer(self._bytes(kind.itemsize * self._number()), kind)
             if kind.kind != "S":
                 found[name] = values.astype(float).tolist()
+            else:
+                found[name] = values.tobytes().rstrip(b"\0").decode(errors="replace")
         return found

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import mmap
 import re
 import tempfile
 from collections.abc import Iterator
@@ -49,6 +50,13 @@ def without_byte_order_mark(path: Path) -> Iterator[Path]:
         copy = Path(folder, path.name)
         copy.write_bytes(text.encode())
         yield copy
+
+
+@contextmanager
+def mapped(path: Path) -> Iterator[mmap.mmap]:
+    """The bytes of a file that is not empty, without reading them all."""
+    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
+        yield content
 
 
 def foreign_form(path: Path) -> str | None:

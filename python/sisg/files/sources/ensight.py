@@ -7,7 +7,7 @@ import mmap
 import os
 import re
 import tempfile
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cached_property
 from itertools import takewhile
@@ -22,6 +22,7 @@ from ...datasets.arrays import data_of, view
 from ...datasets.composite import Leaf
 from .. import text
 from ..contents import meshes_of
+from ..mirror import mirror
 from .base import Source
 
 _ENTRY = re.compile(r"^[ \t]*([a-z][a-z ]*):(.*(?:\n[ \t]*[-+.\d].*)*)", re.M)
@@ -31,6 +32,13 @@ _WORD = re.compile(r'"([^"]*)"|(\S+)')
 _BROKEN_NUMBER = re.compile(rb"\n *(-?\d*(?:,\d+(?:[eE][-+]\d+)?|\.\d+[dD]?[-+]\d+))[ \r]*(?=\n)")
 #: Those that end a line with no file's name.
 _HARMLESS_SPACES = re.compile(rb"(?m)^([^:\n]*?|time.*?)[ \t]+$")
+_ELEMENT = rb"(?:point|(?:bar|tria|quad|tetra|pyramid|penta|hexa)\d+|nsided|nfaced)"
+#: From the title of a variable's section for ghost elements to the next title.
+_GHOST_VALUES = re.compile(
+    rb"g_%b[\s\0].*?(?=(?:(?:g_)?%b|part|END TIME STEP)(?:[\s\0]{2}|\n| undef| partial)|\Z)"
+    % (_ELEMENT, _ELEMENT),
+    re.S,
+)
 #: Bytes in a binary file.
 _TITLE, _NUMBER = 80, 4
 
@@ -105,33 +113,52 @@ class EnSight(Source):
         for each in self.series:
             if "*" in each.pattern and not self.time_sets:
                 raise self.fault(f"it has no time set for {each.pattern}, and may be truncated")
-            for file in self._files_of(each):
+            for file in self._files_of(each)[:1]:  # the solver may still be writing the last
                 self.require_plain_file(file)
 
     def open(self) -> Sequence[float | None]:
-        with self._tidy_copy():
+        with self._tidy_copy({}):
             return super().open()
 
     def update(self, step: int) -> None:
-        with self._tidy_copy():
+        changes = {}
+        for each in self.series:
+            if (file := self._file_at(each, self.times[step] or 0.0)) is not None:
+                self.require_plain_file(file)
+                self._require_step(each, file, self.times[step] or 0.0)
+                if each.kind == "cell" and (content := _without_ghosts(file)) is not None:
+                    changes[Path(os.path.relpath(file, self.path.parent))] = content
+                    self.note("not read: the ghost elements, which repeat those of other parts")
+        with self._tidy_copy(changes):
             self.name_file()
             super().update(step)
 
+    def _require_step(self, series: _Series, file: Path, time: float) -> None:
+        """Of a file with all steps. For one that it lacks, the reader gives an earlier one."""
+        if not series.time_set or "*" in series.pattern:
+            return
+        with text.mapped(file) as content:
+            if _has_steps(content):
+                whole = len(re.findall(b"END TIME STEP", content))
+                if whole <= self._number_at(series, time):
+                    raise self.fault(f"{file} is truncated after {whole} of its steps")
+
     @contextmanager
-    def _tidy_copy(self) -> Iterator[None]:
-        """The reader trips on a mark, and takes spaces after a file's name for a part of it."""
+    def _tidy_copy(self, changes: Mapping[Path, bytes]) -> Iterator[None]:
+        """The reader trips on a mark, and takes spaces after a file's name for a part of it.
+
+        `changes` has other contents for files beside the case file.
+        """
+        self.file = self.path
         given = self.path.read_bytes().replace(b"\r\n", b"\n")
         tidy = self.tidy_text.encode("utf-8", "surrogateescape")
-        if _HARMLESS_SPACES.sub(rb"\1", given) == tidy:
+        if _HARMLESS_SPACES.sub(rb"\1", given) == tidy and not changes:
             yield
             return
         with tempfile.TemporaryDirectory(prefix="sisg-") as folder:
             self.file = Path(folder, self.path.name)
-            self.file.write_bytes(tidy)
             # The reader looks for all files beside the case file.
-            for other in self.path.absolute().parent.iterdir():
-                if other.name != self.path.name:
-                    Path(folder, other.name).symlink_to(other)
+            mirror(self.path.parent, Path(folder), {**changes, Path(self.path.name): tidy})
             yield
 
     def name_file(self) -> None:
@@ -186,9 +213,13 @@ class EnSight(Source):
         files = self._files_of(series)
         if len(files) <= 1:
             return next(iter(files), None)
+        return files[self._number_at(series, time)]
+
+    def _number_at(self, series: _Series, time: float) -> int:
+        """That of the series' last step up to `time`."""
         # Some readers hold the times in single precision.
         times = np.array(self._time_set(series).get("time values", ()), float).astype(np.float32)
-        return files[max(int(np.sum(times <= np.float32(time))) - 1, 0)]
+        return max(int(np.sum(times <= np.float32(time))) - 1, 0)
 
 
 def _count_of_cell_types(mesh: vtkDataSet) -> int:
@@ -225,14 +256,24 @@ def _count_of_lines(file: Path) -> int:
 
 
 def _broken_number_in(file: Path) -> str | None:
-    with file.open("rb") as stream, mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ) as data:
+    with text.mapped(file) as data:
         found = _BROKEN_NUMBER.search(data)
         return found[1].decode() if found else None
 
 
+def _without_ghosts(file: Path) -> bytes | None:
+    """None if a variable has no values for ghost elements, which the reader would stop at."""
+    with text.mapped(file) as data:
+        return _GHOST_VALUES.sub(b"", data) if _GHOST_VALUES.search(data) else None
+
+
+def _has_steps(data: mmap.mmap) -> bool:
+    return data.find(b"BEGIN TIME STEP", 0, 3 * _TITLE) >= 0
+
+
 def _closes_its_last_step(file: Path) -> bool:
     """True too for a file with one step, which has no such marks."""
-    with file.open("rb") as stream, mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ) as data:
-        if data.find(b"BEGIN TIME STEP", 0, 3 * _TITLE) < 0:
+    with text.mapped(file) as data:
+        if not _has_steps(data):
             return True
         return data.rfind(b"END TIME STEP", 0) > data.rfind(b"BEGIN TIME STEP", 0)

@@ -6,16 +6,20 @@ import codecs
 import gzip
 import os
 import re
+import tempfile
 import zlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 
 from vtkmodules.vtkCommonDataModel import vtkDataObject
 
-from ...errors import FileError
+from ...errors import FileError, errors_about
 from ...remarks import some_of
 from ..contents import meshes_of
+from ..mirror import mirror
+from . import collated
 from .base import Source
 
 _TIME = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
@@ -24,6 +28,10 @@ _CLASS = re.compile(rb"\bFoamFile\s*\{[^{}]*?\bclass\s+([^\s;]+)\s*;[^{}]*\}")
 _FIELD = re.compile(r"(vol|point)(Scalar|Vector|(Symm|Spherical)?Tensor)Field(::Internal)?")
 #: Backups, the old time levels of a restart, and hidden files.
 _PASSED_OVER = re.compile(r"\..*|.*(~|\.(bak|BAK|old|orig|save)|_0)")
+_OBJECT = re.compile(rb'\bobject\s+"?([^\s;"]+)')
+_DECIMAL_COMMA = re.compile(rb"uniform(?<!\wuniform)[ \t(][-+.\deE \t(]*\d,\d+")
+#: A condition that the solver computes, with the rest of its entry.
+_COMPUTED_VALUE = re.compile(rb"type\s+(\w+FixedValue)\s*;(?:[^{}]+|\{(?:[^{}]|\{[^{}]*\})*\})*")
 _COMMENT = re.compile(rb"/\*.*?\*/|//[^\n]*", re.S)
 _MESH_FILES = ("points", "faces", "owner", "neighbour", "boundary")
 #: The reader only warns of a field that ends before its last patch.
@@ -32,17 +40,19 @@ _GLANCE = 1 << 14
 
 
 def is_case(folder: Path) -> bool:
-    marks = ("*.foam", "constant/polyMesh", "system/controlDict", "processor0")
+    marks = ("*.foam", "constant/polyMesh", "system/controlDict", "processor0", "processors[0-9]*")
     return any(any(folder.glob(mark)) for mark in marks)
 
 
 class OpenFoam(Source):
+    reads_clouds = True
+
     @property
     def case(self) -> Path:
         return self.path if self.path.is_dir() else self.path.parent
 
     @cached_property
-    def parts(self) -> list[Path]:
+    def stored_parts(self) -> list[Path]:
         """The case's own folder or its processors', whichever has the later and more results."""
         numbers = (re.fullmatch(r"processor(\d+)", item.name) for item in self.case.iterdir())
         last = max((int(number[1]) for number in numbers if number), default=-1)
@@ -52,18 +62,16 @@ class OpenFoam(Source):
         def times_of(parts: list[Path]) -> set[float]:
             return {time for part in parts for time in _times_in(part)}
 
-        collated = [item for item in self.case.glob("processors[0-9]*") if item.is_dir()]
+        packed = collated.folders_in(self.case)
         best = max(
-            [*choices, collated],
+            [*choices, packed],
             key=lambda parts: (max(times_of(parts), default=0), len(times_of(parts))),
         )
-        if best is collated:
+        if not best:
             raise self.fault(
-                "VTK does not read the collated format; run reconstructPar first"
-                if collated
-                else "the case has no constant/polyMesh; run blockMesh or another mesher first"
+                "the case has no constant/polyMesh; run blockMesh or another mesher first"
             )
-        others = times_of([self.case, *processors, *collated]) - times_of(best) - {0}
+        others = times_of([self.case, *processors, *packed]) - times_of(best) - {0}
         if others:
             taken, left = ("reconstructed", "decomposed")[:: 1 if best == [self.case] else -1]
             self.warnings.append(
@@ -72,8 +80,63 @@ class OpenFoam(Source):
             )
         return best
 
+    @property
+    def is_collated(self) -> bool:
+        return self.stored_parts[0] in collated.folders_in(self.case)
+
+    @cached_property
+    def shown_case(self) -> Path:
+        """What the reader gets: the case itself, or a stand-in in the temporary folder."""
+        copies = self._copies
+        names = sorted(file.name for file in copies)
+        self.leave_out("file", names, "its header gives it the name of another field")
+        if not (copies or self.is_collated):
+            return self.case.absolute()
+        case = Path(tempfile.mkdtemp(prefix="sisg-"))  # which ends with the reader's process
+        hidden = self.case.glob("processor*") if self.is_collated else copies
+        mirror(self.case, case, {file.relative_to(self.case): None for file in hidden})
+        if self.is_collated:
+            # The fields are unpacked step by step.
+            self._unpack(case, "*/**/polyMesh/*")
+            for processor in case.glob("processor*"):
+                for time in _times_in(self.stored_parts[0]).values():
+                    (processor / time.name).mkdir(exist_ok=True)
+        return case
+
+    @cached_property
+    def parts(self) -> list[Path]:
+        """The folders of the case or of its processors, in the plain format."""
+        if not self.is_collated:
+            return self.stored_parts
+        count = max(len(list(self.shown_case.glob("processor*"))), 1)
+        return [self.shown_case / f"processor{number}" for number in range(count)]
+
+    def _unpack(self, case: Path, pattern: str) -> None:
+        with errors_about(f"cannot read {self.path}"):
+            for folder in self.stored_parts:
+                files = (f for f in folder.glob(pattern) if not _PASSED_OVER.fullmatch(f.name))
+                collated.unpack(folder, files, case)
+
+    @cached_property
+    def _copies(self) -> set[Path]:
+        return {file for part in self.stored_parts for file in self._copies_in(part)}
+
+    def _copies_in(self, part: Path) -> Iterator[Path]:
+        """Such as p.orig beside p. The reader goes by the header, and takes either."""
+        for time in _times_in(part).values():
+            for folder in (time, *filter(Path.is_dir, time.iterdir())):
+                names = {item.name.removesuffix(".gz"): item for item in folder.iterdir()}
+                for name, file in names.items():
+                    originals = {name[:end] for end in range(len(name))} & names.keys()
+                    if originals and file.is_file() and not name.endswith("_0"):
+                        with suppress(FileError):  # its step will tell
+                            found = _OBJECT.search(self._start_of(file))
+                            if found and os.fsdecode(found[1]) in originals:
+                                yield file
+
     def files(self) -> Iterable[Path]:
-        return (file for part in self.parts for mesh in _meshes_in(part) for file in mesh.iterdir())
+        meshes = (mesh for part in self.stored_parts for mesh in _meshes_in(part))
+        return (file for mesh in meshes for file in mesh.iterdir())
 
     def folders(self) -> Iterable[Path]:
         named = (self.case / "constant", self.case / "system", *self.case.glob("processor*"))
@@ -96,7 +159,7 @@ class OpenFoam(Source):
     def name_file(self) -> None:
         reader = self.reader
         # The reader takes the folder from this name, and does not open the file.
-        reader.SetFileName(os.fsencode(self.case.absolute() / "case.foam"))
+        reader.SetFileName(os.fsencode(self.shown_case / "case.foam"))
         is_whole = self.parts == [self.case]
         reader.SetCaseType(1 if is_whole else 0)
         reader.CreateCellToPointOff()
@@ -108,7 +171,10 @@ class OpenFoam(Source):
         self.turn_on("Cell", "Point", "Lagrangian")
         for name in self.listed("Patch"):
             # A group holds the faces of its patches once more.
-            self.reader.SetPatchArrayStatus(name, not re.search(r"(^|/)group/", name))
+            is_group, is_cloud = (f"/{kind}/" in f"/{name}" for kind in ("group", "lagrangian"))
+            self.reader.SetPatchArrayStatus(
+                name, not is_group and (self.reads_clouds or not is_cloud)
+            )
 
     def open(self) -> Sequence[float | None]:
         times = list(super().open())
@@ -122,6 +188,29 @@ class OpenFoam(Source):
                 self.warnings.append(f"time 0 is left out, as it cannot be read: {cause}")
                 self.times = times[1:]
         return self.times
+
+    def read(self, step: int) -> vtkDataObject:
+        if self.is_collated:
+            for part in self.parts:
+                for file in part.glob("*/**/*"):
+                    if file.is_file() and "polyMesh" not in file.relative_to(part).parts:
+                        file.unlink()
+            if folder := _times_in(self.stored_parts[0]).get(self.times[step] or 0.0):
+                self._unpack(self.shown_case, f"{folder.name}/**/*")
+        try:
+            return super().read(step)
+        except FileError as error:
+            if not (self.reads_clouds and "/lagrangian/" in str(error)):
+                raise
+        self.note(
+            "not read: the clouds of particles; their files are damaged, or in the barycentric "
+            "form of openfoam.org, which VTK does not know"
+        )
+        self.reads_clouds, self.reader = False, self.reader.NewInstance()
+        times = self.times
+        super().open()
+        self.times = times
+        return super().read(step)
 
     def update(self, step: int) -> None:
         # The reader lists the fields and clouds of the time that it read last.
@@ -162,7 +251,7 @@ class OpenFoam(Source):
     def _fields_in(self, folder: Path) -> set[str]:
         """Such as "p", or "solid/T" in a case with several regions."""
         regions = (mesh.parent.name for mesh in folder.parent.glob("constant/*/polyMesh"))
-        found = set()
+        found, on_faces = set(), []
         for file in (file for region in ("", *regions) for file in (folder / region).glob("*")):
             name = file.relative_to(folder).as_posix().removesuffix(".gz")
             if not file.is_file() or _PASSED_OVER.fullmatch(Path(name).name):
@@ -172,13 +261,36 @@ class OpenFoam(Source):
             if start.startswith(codecs.BOM_UTF8):
                 raise self.fault(f"{file} has a byte-order mark; save it without")
             if header := _CLASS.search(start):
+                if file in self._copies:
+                    continue
                 if _FIELD.fullmatch(header[1].decode(errors="replace")):
                     found.add(name)
+                    self._check_values(file, start)
+                elif header[1].startswith(b"surface"):
+                    on_faces.append(name)
             elif b"FoamFile" in start or b"FoamFile".startswith(start) or start[:1] in b"/\0":
                 raise self.fault(f"{file} is truncated or damaged in its header")
             else:
                 self.warnings.append(f"{file} is left out, as it has no FoamFile header")
+        self.leave_out("field", sorted(on_faces), "VTK has no place for values on faces")
         return found
+
+    def _check_values(self, file: Path, start: bytes) -> None:
+        """Looks for what the reader takes for another value, in the parts that people type."""
+        content = self._start_of(file, size=-1)
+        patches = content[max(content.rfind(b"boundaryField"), 0) :]
+        if comma := _DECIMAL_COMMA.search(
+            _COMMENT.sub(b"", start) + b";" + _COMMENT.sub(b"", patches)
+        ):
+            words = comma[0].decode(errors="replace")
+            raise self.fault(f"{file} has {words!r}; write numbers with a decimal point")
+        for patch in _COMPUTED_VALUE.finditer(patches):
+            before = patches[patches.rfind(b"{", 0, patch.start()) : patch.start()]
+            if not re.search(rb"[;{}]\s*value\s", before + patch[0]):
+                self.note(
+                    f"a patch of '{file.name}' is of the type {patch[1].decode()} and has no "
+                    "'value', so it gets the values of its cells"
+                )
 
     def _start_of(self, file: Path, size: int = _GLANCE) -> bytes:
         try:

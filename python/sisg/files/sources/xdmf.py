@@ -12,6 +12,7 @@ from xml.etree import ElementTree
 from vtkmodules.vtkCommonDataModel import vtkDataObject
 
 from ...datasets.arrays import data_of
+from ..assembly import label_tensors
 from ..contents import arrays_of, meshes_of, same_mesh, same_values
 from .base import Source
 
@@ -71,6 +72,12 @@ class Xdmf(Source):
             self.reader = self.reader.NewInstance()
             self.name_file()
         super().update(step)
+
+    def complete(self, dataset: vtkDataObject, step: int) -> None:
+        """The reader of XDMF 3 keeps a symmetric tensor in the file's order, with no names."""
+        if self.root.find(".//Attribute[@AttributeType='Tensor6']") is not None:
+            for mesh, kind in itertools.product(meshes_of(dataset), ("cell", "point")):
+                label_tensors(data_of(mesh, kind), ("XX", "XY", "XZ", "YY", "YZ", "ZZ"))
 
     def read(self, step: int) -> vtkDataObject:
         """FEniCS repeats the mesh for each function. Such blocks become one."""
