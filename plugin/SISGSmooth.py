@@ -95,7 +95,7 @@ DECLARED = {
     ),
     "method": Declared(
         default="Projection",
-        values=["Projection", "Bounded", "Patch", "Reconstruction", "SIAC"],
+        values=["Projection", "Bounded", "Patch", "Reconstruction", "SIAC", "Recovery"],
         text="How the continuous field is found. Projection: The closest continuous field in L2."
         " It keeps the integral, and overshoots beside a jump. Bounded: The projection, "
         "brought into the range of the nearby input, for shocks and densities. It keeps the"
@@ -105,7 +105,11 @@ DECLARED = {
         "of the data and the range of a fraction, does not ring at a jump, and is exact for"
         " linear fields. SIAC: A convolution with B-splines, for DG data of degree k up to "
         "4 on a Cartesian mesh. It raises the order of a smooth wave from k + 1 to 2k + 1, "
-        "and rings at a jump. The result has degree 2k by default.",
+        "and rings at a jump. The result has degree 2k by default. Recovery: A polynomial "
+        "fitted around each vertex, blended with its neighbours': the choice for stresses "
+        "and other derivatives, for an error estimate, and for smooth DG data on any mesh. "
+        "It does not keep the integral. If no two cells share a point, the result's degree "
+        "is one above theirs by default.",
     ),
     "space": Declared(
         default="Lagrange",

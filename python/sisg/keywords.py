@@ -26,7 +26,7 @@ class LibraryKeywords(TypedDict, total=False):
     """What to make continuous: the field itself, under its own name, or a derivative of
     it, under a name such as `p_gradient`. On surfaces and curves the derivative is
     tangential."""
-    method: Literal["projection", "bounded", "patch", "reconstruction", "siac"] | None
+    method: Literal["projection", "bounded", "patch", "reconstruction", "siac", "recovery"] | None
     """How the continuous field is found."""
     space: Literal["lagrange", "hermite", "argyris", "discontinuous"] | None
     """The functions to project onto."""

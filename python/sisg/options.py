@@ -68,6 +68,11 @@ class Options:
         return self.library.get("method") == "siac"
 
     @property
+    def is_recovery(self) -> bool:
+        """It raises the degree of unstructured cells that share no point."""
+        return self.library.get("method") == "recovery"
+
+    @property
     def splits_points(self) -> bool:
         return self.regions is not None or "feature_angle" in self.library
 

@@ -57,6 +57,7 @@ class ArrayReport(TypedDict):
     points_without_value: int
     lowered_nodes: int
     error_indicator: float | None
+    error_percentage: float | None
 
 
 class FieldReport(ArrayReport):

@@ -144,6 +144,22 @@ CASES = {
         {"smoothing_length": 0.2, "axisymmetric": "y", "periodic": "y", "regions": "material"},
     ),
     "folds": (with_noise(roof()), {"feature_angle": 30, "periodic": "xy", "degree": 2}),
+    "recovery of a gradient": (
+        with_noise(block(22, 6, jitter=0.2), "point"),
+        {"method": "recovery", "operation": "gradient", "error_indicator": True},
+    ),
+    "recovery of dg data": (
+        with_noise(block(5, 6, separate=True), "point"),
+        {"method": "recovery", "periodic": "y"},
+    ),
+    "recovery hanging": (
+        with_noise(adaptive(28, near_origin, 2, n=4), "point"),
+        {"method": "recovery", "operation": "gradient"},
+    ),
+    "recovery with holes": (
+        with_holes(with_noise(block(9, 9, jitter=0.2))),
+        {"method": "recovery"},
+    ),
     "siac": (
         with_noise(cartesian.boxes((11, 12), 3, spacing=cartesian.lobatto(3)), "point"),
         {"method": "siac", "periodic": "y"},

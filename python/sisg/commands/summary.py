@@ -35,6 +35,8 @@ def array_lines(steps: list[Findings]) -> Iterator[str]:
             line += f", boundary values changed the {last}integral by {change}"
         if reports[-1]["error_indicator"] is not None:
             line += f", {last}error indicator {reports[-1]['error_indicator']:.3g}"
+        if reports[-1]["error_percentage"] is not None:
+            line += f" ({reports[-1]['error_percentage']:.3g}% of the norm)"
         yield line
 
 

@@ -24,6 +24,8 @@ from . import averaging
 
 INPUT, AVERAGING = "input", "averaging"
 METHODS = next(tuple(option.values) for option in declaration.LIBRARY if option.name == "method")
+#: The methods that gain nothing on cell values, and cost more there than the others.
+_FOR_POLYNOMIALS = ("siac", "recovery")
 #: The options that change what an integral means, and so hold for that of averaging too.
 _OF_THE_MEASURE = ("axisymmetric",)
 
@@ -105,6 +107,9 @@ class Contest:
         comparison = self._empty_comparison(name)
         for index, contender in enumerate((AVERAGING, *METHODS)):
             progress(index / (len(METHODS) + 1), f"{name}: {contender}")
+            if contender in _FOR_POLYNOMIALS and comparison.source[0] == "cell":
+                comparison.left_out[contender] = "it is for data that varies inside each cell"
+                continue
             try:
                 trial = self._try_averaging if contender == AVERAGING else self._try_method
                 comparison.trials[contender] = trial(contender, comparison)

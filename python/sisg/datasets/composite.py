@@ -62,6 +62,11 @@ class Tree:
             place.GetCurrentDataObject().IsA("vtkCellGrid") for place in _places(root)
         )
 
+    @property
+    def is_linear(self) -> bool:
+        """Whether it is of a class that can hold only linear cells."""
+        return not any(map(self._root.IsA, ("vtkUnstructuredGridBase", "vtkCompositeDataSet")))
+
     def rebuilt(self, results: list[model.vtkDataSet]) -> model.vtkDataObject:
         """The input's structure and names, with `results` in place of the leaves."""
         root = self._root

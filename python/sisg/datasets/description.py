@@ -45,7 +45,7 @@ class Description:
         ]
         #: The library's options.
         self.settings = {"threads": threads, **tree.options.library}
-        if premises.is_siac_on_cell_data:
+        if premises.is_siac_on_cell_data or (tree.options.is_recovery and tree.is_linear):
             self.settings.setdefault("degree", 1)
         count = self.settings["threads"]
         self.fingerprint = _native.fingerprint(self.pieces, count if isinstance(count, int) else 0)

@@ -46,7 +46,8 @@ class Results:
         for leaf, mesh, replaced in zip(tree.leaves, meshes, interpolated):
             source, kind = leaf.dataset, output_class(leaf.dataset, tree.options)
             if mesh:
-                self.leaves.append(remesh.build(source, mesh, kind == "vtkPolyData", replaced))
+                is_polydata = kind == "vtkPolyData" and not len(mesh["degrees"])
+                self.leaves.append(remesh.build(source, mesh, is_polydata, replaced))
                 continue
             source = source if kind == source.GetClassName() else geometry.as_unstructured(source)
             self.leaves.append(source.NewInstance())

@@ -48,7 +48,7 @@ class Scopes:
         # New cells, folds, a periodic box and a doubtful mesh are decided for the mesh as a whole.
         self._may_narrow = (
             inventory.leaf_count >= FEWEST_BLOCKS
-            and not tree.options.changes_cells
+            and not (tree.options.changes_cells or tree.options.is_recovery)
             and not {"periodic", "feature_angle"} & tree.options.library.keys()
             and not mesh["warnings"]
         )

@@ -498,7 +498,7 @@ void sisg_projector_destroy(struct SisgProjector *projector);
 /**
  * Replaces the options. *fits is false, and nothing changes, if they need a new projector: that
  * is, if space, degree, boundary_values, separate_blocks, merge_points, axisymmetric, periodic or
- * feature_angle differ, or the method changes to or from siac. Not collective.
+ * feature_angle differ, or the method changes to or from siac or recovery. Not collective.
  */
 int32_t sisg_projector_configure(struct SisgProjector *projector, const char *options, bool *fits);
 

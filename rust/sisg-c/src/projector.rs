@@ -85,7 +85,7 @@ pub unsafe extern "C" fn sisg_projector_destroy(projector: *mut SisgProjector) {
 
 /// Replaces the options. *fits is false, and nothing changes, if they need a new projector: that
 /// is, if space, degree, boundary_values, separate_blocks, merge_points, axisymmetric, periodic or
-/// feature_angle differ, or the method changes to or from siac. Not collective.
+/// feature_angle differ, or the method changes to or from siac or recovery. Not collective.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn sisg_projector_configure(
     projector: *mut SisgProjector,

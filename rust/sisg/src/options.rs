@@ -61,6 +61,10 @@ pub enum Method {
     /// A convolution with B-splines, for DG data of degree k up to 4 on a Cartesian mesh. It raises the order of a
     /// smooth wave from k + 1 to 2k + 1, and rings at a jump. The result has degree 2k by default.
     Siac,
+    /// A polynomial fitted around each vertex, blended with its neighbours': the choice for stresses and other
+    /// derivatives, for an error estimate, and for smooth DG data on any mesh. It does not keep the integral. If no two
+    /// cells share a point, the result's degree is one above theirs by default.
+    Recovery,
 }
 
 impl Method {
@@ -69,7 +73,7 @@ impl Method {
         match self {
             Self::Projection => true,
             Self::Bounded => !space.is_smooth(),
-            Self::Patch | Self::Reconstruction | Self::Siac => space == Space::Lagrange,
+            Self::Patch | Self::Reconstruction | Self::Siac | Self::Recovery => space == Space::Lagrange,
         }
     }
 }
@@ -289,10 +293,12 @@ impl Options {
         if self.boundary_values && self.space != Space::Lagrange {
             fail!(Options, "boundary_values sets shared nodal values, so it does not fit the {:?} space", self.space);
         }
-        if self.boundary_values && self.method == Method::Patch && self.operation != Operation::Value {
+        let fits_polynomials = matches!(self.method, Method::Patch | Method::Recovery);
+        if self.boundary_values && fits_polynomials && self.operation != Operation::Value {
+            let method = format!("{:?}", self.method).to_lowercase();
             fail!(
                 Options,
-                "the patch method takes derivatives from the cells alone, so boundary_values cannot act on them"
+                "the {method} method takes derivatives from the cells alone, so boundary_values cannot act on them"
             );
         }
         self.validate_geometry()?;
@@ -374,9 +380,9 @@ impl Options {
     pub(crate) fn same_space(&self, other: &Self) -> bool {
         let key = |o: &Self| (o.space, o.degree, o.boundary_values, o.separate_blocks, o.merge_points);
         let geometry = |o: &Self| (o.axisymmetric, o.periodic, o.feature_angle);
-        // SIAC has a default degree of its own, and moves Gauss-Lobatto nodes.
-        let is_siac = |o: &Self| o.method == Method::Siac;
-        key(self) == key(other) && geometry(self) == geometry(other) && is_siac(self) == is_siac(other)
+        // SIAC and the recovery have default degrees of their own, and SIAC moves Gauss-Lobatto nodes.
+        let shapes_mesh = |o: &Self| Some(o.method).filter(|method| matches!(method, Method::Siac | Method::Recovery));
+        key(self) == key(other) && geometry(self) == geometry(other) && shapes_mesh(self) == shapes_mesh(other)
     }
 
     /// The degree of the cells that carry the result, if it is not the mesh's own.

@@ -163,6 +163,26 @@ impl TestMesh {
         self
     }
 
+    /// The same cells as Lagrange cells of `degree`.
+    pub fn of_degree(&self, degree: u8) -> Self {
+        let options = Options { degree: Some(degree), ..Options::default() };
+        let domain = with_context(|context| Domain::new(&[self.borrowed()], &options, context));
+        let cells = domain.target();
+        let in_vtk_order = |cell: usize| {
+            let (element, mut points) = (cells.kind(cell).element.unwrap(), vec![0; cells.nodes(cell).len()]);
+            element.vtk_order.iter().zip(cells.nodes(cell)).for_each(|(&place, &point)| points[place] = point as usize);
+            points
+        };
+        if !domain.is_elevated() {
+            return self.clone();
+        }
+        Self::of_type(
+            cells.kind(0).cell_type,
+            cells.points.clone(),
+            &(0..cells.len()).map(in_vtk_order).collect::<Vec<_>>(),
+        )
+    }
+
     pub fn moved(mut self, map: impl Fn(Point) -> Point) -> Self {
         self.points.iter_mut().for_each(|point| *point = map(*point));
         self

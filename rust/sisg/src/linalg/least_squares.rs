@@ -2,6 +2,7 @@
 //!
 //! It inverts the normal equations by elimination. The caller's columns are well scaled, so the digits are not missed.
 
+use crate::memory;
 use crate::pack::Pack;
 use crate::simd::vectorised;
 
@@ -26,6 +27,9 @@ pub struct LeastSquares {
     design: Vec<Rows>,
     /// The inverse of Σ aaᵀ over the rows a of `design`. Its rows are padded to whole packs.
     inverse: Vec<Rows>,
+    /// That sum itself, if it is kept.
+    normal: Vec<Rows>,
+    pub keeps_normal_equations: bool,
     /// The diagonal of that sum.
     squares: Vec<f64>,
     /// By column: a datum's weight is the product of its row with this.
@@ -59,17 +63,23 @@ impl LeastSquares {
         self.weighting.resize(width, Rows::ZERO);
         let design = &self.design[..self.rows.div_ceil(ROWS_AT_ONCE) * n];
         let (matrix, squares, scratch) = (&mut self.inverse[..], &mut self.squares[..], &mut self.weighting[..]);
+        let normal = self.keeps_normal_equations.then_some(&mut self.normal);
         // With the size of a quadratic in the plane or in space known, the loops unroll.
         let weak = vectorised(
             #[inline(always)]
             || match n {
-                6 => invert_normal_matrix(6, design, matrix, squares, &mut [Rows::ZERO; 2], least_pivot),
-                10 => invert_normal_matrix(10, design, matrix, squares, &mut [Rows::ZERO; 3], least_pivot),
-                _ => invert_normal_matrix(n, design, matrix, squares, scratch, least_pivot),
+                6 => invert_normal_matrix(6, design, matrix, normal, squares, &mut [Rows::ZERO; 2], least_pivot),
+                10 => invert_normal_matrix(10, design, matrix, normal, squares, &mut [Rows::ZERO; 3], least_pivot),
+                _ => invert_normal_matrix(n, design, matrix, normal, squares, scratch, least_pivot),
             },
         );
         // A dependence can hide behind several fair pivots, but not from the inverse.
         weak.or_else(|| (0..n).rev().find(|&k| entry(&matrix[k * width..], k) * squares[k] * LEAST_PIVOT > 1.0))
+    }
+
+    /// An entry of the normal equations, if they are [kept](Self::keeps_normal_equations).
+    pub fn normal_entry(&self, row: usize, column: usize) -> f64 {
+        entry(&self.normal[row * self.weighting.len()..], column)
     }
 
     /// Asks for the sum of the fit's first coefficients times `factors`.
@@ -108,6 +118,40 @@ impl LeastSquares {
     }
 }
 
+/// Appends the Cholesky factor of the matrix with these entries: its rows up to the diagonal, which is inverted.
+/// A row whose diagonal entry is zero stands for an unknown that is left at zero.
+pub fn add_cholesky_factor(factors: &mut Vec<f64>, size: usize, entry: impl Fn(usize, usize) -> f64) {
+    let first = factors.len();
+    memory::resize(factors, first + size * (size + 1) / 2, 0.0);
+    for i in 0..size {
+        let (earlier, row) = factors[first..].split_at_mut(i * (i + 1) / 2);
+        (0..i).for_each(|j| row[j] = entry(i, j));
+        substitute_forward(earlier, &mut row[..i]);
+        let pivot = entry(i, i) - row[..i].iter().map(|x| x * x).sum::<f64>();
+        row[i] = if pivot > 0.0 { pivot.sqrt().recip() } else { 0.0 };
+    }
+}
+
+/// Replaces the right-hand side `x` by the solution, given a `factor` from [`add_cholesky_factor`].
+#[inline(always)]
+pub fn solve_by_cholesky(factor: &[f64], x: &mut [f64]) {
+    substitute_forward(factor, x);
+    for i in (0..x.len()).rev() {
+        let row = &factor[i * (i + 1) / 2..][..=i];
+        x[i] *= row[i];
+        let own = x[i];
+        x[..i].iter_mut().zip(row).for_each(|(x, entry)| *x -= entry * own);
+    }
+}
+
+#[inline(always)]
+fn substitute_forward(factor: &[f64], x: &mut [f64]) {
+    for i in 0..x.len() {
+        let row = &factor[i * (i + 1) / 2..][..=i];
+        x[i] = (x[i] - row.iter().zip(&x[..i]).map(|(entry, x)| entry * x).sum::<f64>()) * row[i];
+    }
+}
+
 #[inline(always)]
 fn entry(row: &[Rows], column: usize) -> f64 {
     row[column / ROWS_AT_ONCE].0[column % ROWS_AT_ONCE]
@@ -129,11 +173,13 @@ fn multiply(design: &[Rows], factors: &[f64], products: &mut [Rows]) -> Rows {
 }
 
 /// Sets `matrix` to the inverse of Σ aaᵀ over the rows a of a design with `n` columns, and `squares` to its diagonal.
+/// The sum itself is copied to `normal`.
 #[inline(always)]
 fn invert_normal_matrix(
     n: usize,
     design: &[Rows],
     matrix: &mut [Rows],
+    normal: Option<&mut Vec<Rows>>,
     squares: &mut [f64],
     scratch: &mut [Rows],
     least_pivot: f64,
@@ -165,6 +211,9 @@ fn invert_normal_matrix(
     }
     for k in 0..n {
         squares[k] = entries[k * stride + k];
+    }
+    if let Some(normal) = normal {
+        matrix.clone_into(normal);
     }
     eliminate(n, matrix, squares, scratch, least_pivot)
 }

@@ -18,7 +18,7 @@ mod workspace;
 
 pub use cg::{ConjugateGradients, Ending};
 pub use chebyshev::{Chebyshev, LastResidual};
-pub use least_squares::{LEAST_PIVOT, LeastSquares, ROWS_AT_ONCE, Rows};
+pub use least_squares::{LEAST_PIVOT, LeastSquares, ROWS_AT_ONCE, Rows, add_cholesky_factor, solve_by_cholesky};
 pub use sliced_ell::{Entry, PANEL_ROWS, Panel, SlicedEll};
 pub use workspace::{Pool, Workspace};
 

@@ -1,8 +1,9 @@
-//! What the SIAC method asks of the cells' types, before a mesh is built for its result.
+//! What SIAC and the recovery ask of the cells, before a mesh is built for their result.
 
 use super::{Cells, Kind};
-use crate::element::Shape;
+use crate::element::{MAX_DEGREE, Shape};
 use crate::error::{Error, ErrorKind, Result, fail};
+use crate::memory;
 use crate::parallel::Context;
 
 /// At this degree the kernel at a boundary already enlarges noise a thousand times, and each further one seven times more.
@@ -41,6 +42,33 @@ fn visible_kinds(cells: &Cells) -> impl Iterator<Item = (&Kind, usize)> {
 pub fn dimension<'a>(pieces: impl Iterator<Item = &'a Cells>, context: &Context) -> Result<usize> {
     let own = pieces.flat_map(visible_kinds).map(|(kind, _)| kind.dimension).max();
     Ok(context.max(own.unwrap_or(0) as f64)? as usize)
+}
+
+/// Collective: the degree of the recovery's result, unless it is the mesh's own. DG data would lose the whole gain on
+/// its own nodes. Set-up sees no arrays, so it takes cells that share no point for a sign of such data.
+pub fn degree_of_recovery<'a>(
+    pieces: impl Iterator<Item = &'a Cells> + Clone,
+    context: &Context,
+) -> Result<Option<u8>> {
+    let dimension = dimension(pieces.clone(), context)?;
+    let (mut count, mut highest, mut keeps_nodes) = (0, 0, false);
+    for cells in pieces {
+        keeps_nodes |=
+            cells.kinds.iter().any(|kind| kind.element.is_none_or(|element| element.shape == Shape::Pyramid));
+        let mut is_used = memory::zeros::<bool>(cells.points.len());
+        for cell in (0..cells.len()).filter(|&cell| cells.kind(cell).dimension == dimension && !cells.is_hidden(cell)) {
+            keeps_nodes |= cells.nodes(cell).iter().any(|&point| is_used[point as usize]);
+            if keeps_nodes {
+                break;
+            }
+            cells.nodes(cell).iter().for_each(|&point| is_used[point as usize] = true);
+            count += 1;
+            highest = highest.max(cells.kind(cell).element.map_or(0, |element| element.degree));
+        }
+    }
+    let (keeps_nodes, count, highest) =
+        (context.any(keeps_nodes)?, context.count(count)?, context.max(highest as f64)?);
+    Ok((!keeps_nodes && count > 1 && dimension > 0).then(|| (highest as u8 + 1).min(MAX_DEGREE)))
 }
 
 /// The highest degree of the visible cells of `dimension`, which must be lines, quads or hexahedra.

@@ -116,6 +116,9 @@ impl Domain {
             }
             options.degree.get_or_insert((2.0 * context.max(degree as f64)?).max(1.0) as u8);
         }
+        if options.method == Method::Recovery && options.degree.is_none() {
+            options.degree = boxes::degree_of_recovery(ingested.iter().map(|piece| &piece.cells), context)?;
+        }
         let (options, has_moved) = (&options, ingested.iter().any(|piece| !piece.straightened.is_empty()));
         let mut kinds = ingested.iter().flat_map(|piece| &piece.cells.kinds);
         let elevates = context.any(has_moved || kinds.any(|kind| elevate::is_needed(kind, options)))?;

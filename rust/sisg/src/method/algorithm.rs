@@ -43,7 +43,7 @@ pub struct Needs {
 }
 
 /// What preparing for a field found, on all ranks.
-#[derive(Default)]
+#[derive(Clone, Copy, Default)]
 pub struct Preparation {
     /// The nodes with too little data around them for the method's full degree.
     pub lowered_nodes: u64,

@@ -3,13 +3,16 @@
 mod algorithm;
 mod bounded;
 mod damped;
+mod fitting;
 mod hard_bounds;
 mod limiting;
+mod nodal;
 mod operators;
 mod patch;
 mod problem;
 mod projection;
 mod reconstruction;
+mod recovery;
 mod siac;
 #[cfg(test)]
 mod tests;
@@ -28,6 +31,7 @@ pub fn implementation(method: Method) -> Box<dyn Algorithm> {
         Method::Bounded => Box::<bounded::Bounded>::default(),
         Method::Patch => Box::<patch::PatchMethod>::default(),
         Method::Reconstruction => Box::<reconstruction::Reconstruction>::default(),
+        Method::Recovery => Box::<recovery::Recovery>::default(),
         Method::Siac => Box::<siac::Siac>::default(),
     }
 }

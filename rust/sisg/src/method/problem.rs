@@ -31,6 +31,8 @@ pub struct Request<'a> {
     pub smoothing_length: Option<f64>,
     /// All derivatives of the operation, for a method that takes them itself. Empty for others.
     pub derivatives: &'a [Derivative],
+    /// Whether `input` is point data that differs between the copies of a point. It is found only for the recovery's derivatives.
+    pub jumps: bool,
     /// Whether the result approximates `input`, and not a further derivative of it.
     pub is_comparable: bool,
     /// It is not so if the input is known to have none, or is several arrays side by side.

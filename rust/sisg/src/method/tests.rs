@@ -5,7 +5,8 @@ use crate::interval::Interval;
 use crate::testing::{TestMesh, assert_close, noise};
 use crate::{Field, Location, Method, Options};
 
-const METHODS: [Method; 4] = [Method::Projection, Method::Bounded, Method::Patch, Method::Reconstruction];
+const METHODS: [Method; 5] =
+    [Method::Projection, Method::Bounded, Method::Patch, Method::Reconstruction, Method::Recovery];
 
 fn with(method: Method) -> Options {
     Options { method, tolerance: 1e-13, ..Options::default() }

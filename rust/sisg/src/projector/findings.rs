@@ -162,6 +162,10 @@ pub fn remark_on_field(report: &mut FieldReport, options: &Options) {
             format!("the patches of {} nodes had too little data for the full degree", report.lowered_nodes),
         );
     }
+    if report.error_indicator.is_some() && options.operation != Operation::Value && options.method != Method::Recovery {
+        let text = "this indicator ranks the cells, but on high-order cells it may show only a part of the error; the method \"recovery\" estimates its size";
+        report.note("error_indicator", text.into());
+    }
     if report.bent_nodes > 0 {
         let text = format!(
             "at {} nodes the cells curve by more than their thickness, so a patch cannot tell their layers apart; use the method \"reconstruction\" or \"projection\"",

@@ -15,7 +15,7 @@ use crate::interval::Interval;
 use crate::memory;
 use crate::mesh::{Domain, Mesh, Reals};
 use crate::method::{Foundation, Operators, Request, implementation};
-use crate::options::Options;
+use crate::options::{Method, Options};
 use crate::parallel::Context;
 use crate::source::{Derivative, GaussData, Representation, SourceField};
 use crate::topology::Topology;
@@ -211,7 +211,9 @@ impl GeneralProjector {
                     "with the {method} method, error_indicator needs the value, or a first derivative of point data"
                 );
             }
-            let request = Request { derivatives: &derivatives, is_comparable: later.is_empty(), ..request };
+            let may_jump = options.method == Method::Recovery && input.derivative().is_some();
+            let jumps = may_jump && self.jumps(field, context)?;
+            let request = Request { derivatives: &derivatives, jumps, is_comparable: later.is_empty(), ..request };
             return self.state.run_one(&Stage { request, ..whole }, output, fixed.as_ref(), context);
         };
 
@@ -282,7 +284,13 @@ impl State {
         let components = 0..if stage.gives_q_criterion() { 1 } else { stage.width() };
         let mut target = Target { components, output, fixed, report: FieldReport::default() };
         self.run(stage, std::slice::from_mut(&mut target), context)?;
-        Ok(FieldReport { error_indicator: self.indicator.as_ref().map(|indicator| indicator.total), ..target.report })
+        let indicator = self.indicator.as_ref();
+        let error_percentage = indicator.and_then(|indicator| indicator.percentage);
+        Ok(FieldReport {
+            error_indicator: indicator.map(|indicator| indicator.total),
+            error_percentage,
+            ..target.report
+        })
     }
 
     /// Collective: runs a stage on the cells where its input has values.

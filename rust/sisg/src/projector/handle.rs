@@ -42,7 +42,7 @@ impl Projector {
 
     /// Changes the options. Returns `false`, and changes nothing, if they need a new projector:
     /// that is, if `space`, `degree`, `boundary_values`, `separate_blocks`, `merge_points`, `axisymmetric`,
-    /// `periodic` or `feature_angle` differ, or the method changes to or from SIAC.
+    /// `periodic` or `feature_angle` differ, or the method changes to or from SIAC or the recovery.
     /// Not collective.
     pub fn configure(&mut self, options: &Options) -> Result<bool> {
         options.validate()?;

@@ -67,10 +67,12 @@ pub struct FieldReport {
     pub invalid_cells: u64,
     /// Points that no valid cell reaches. They hold NaN.
     pub points_without_value: u64,
-    /// Nodes at which the patch method had to lower its degree, or SIAC had too few cells for its kernel.
+    /// Nodes at which the patch method or the recovery had to lower its degree, or SIAC had too few cells for its kernel.
     pub lowered_nodes: u64,
     /// The L2 norm of result minus input, if the error indicator was asked for.
     pub error_indicator: Option<f64>,
+    /// That as a percentage of the result's L2 norm, unless the result is zero.
+    pub error_percentage: Option<f64>,
     /// Remarks on the result.
     pub notes: Vec<String>,
     /// For each note, a word for its subject that stays the same when its numbers change.

@@ -95,6 +95,7 @@ impl<'a> Stage<'a> {
             tolerance: options.tolerance,
             smoothing_length: options.damping_length(),
             derivatives: &[],
+            jumps: false,
             is_comparable: true,
             may_have_constant_sum: true,
             whole_ranges: None,

@@ -15,4 +15,4 @@ pub use evaluator::Evaluator;
 pub use field::{Representation, SourceField};
 pub use gauss::GaussData;
 pub use ranges::{CellRanges, largest_differences, ranges_at_nodes};
-pub use sampling::{WeightedPoint, for_each_cloud};
+pub use sampling::{Quantity, WeightedPoint, for_each_cloud, for_each_sampled};

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Representation, SourceField};
+use super::{Evaluator, Representation, SourceField};
 use crate::cell_loop::{Basis, FunctionSpace, Geometry, for_each_batch, lane_element};
 use crate::element::Rule;
 use crate::point::Point;
@@ -38,30 +38,65 @@ pub fn for_each_cloud(
             Rule::new(element.shape, degree + (bending + distortion.added_degree()).min(MOST_FOR_GEOMETRY))
         }
     };
-    let (mut geometry, mut basis) =
-        (Geometry::new(cells, block.kind, distortion, &rule), Basis::new(cells, block.kind, &rule));
-    let (mut coordinates, mut weights): ([Vec<Lanes>; 3], _) = Default::default();
-    let (mut cloud, mut slot) = (Vec::new(), 0);
+    let mut cloud = Vec::new();
+    for_each_sampled(input, space, index, &rule, Quantity::Positions, &mut |slot, positions, weights| {
+        cloud.clear();
+        cloud.extend(positions.as_chunks().0.iter().zip(weights).map(|(&at, &weight)| WeightedPoint { at, weight }));
+        visit(slot, &cloud);
+    });
+}
+
+/// What is found at the points of a rule.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Quantity {
+    Positions,
+    /// The components of the input's function.
+    Values,
+}
+
+/// Takes a cell's slot, a quantity as [point][component], and each point's weight in an integral over the cell.
+pub type SampleVisitor<'a> = dyn FnMut(usize, &[f64], &[f64]) + 'a;
+
+/// Calls `visit` for each cell of one block, in order. A polytope has the `rule` in each of its simplices.
+pub fn for_each_sampled(
+    input: SourceField,
+    space: &FunctionSpace,
+    index: usize,
+    rule: &Rule,
+    quantity: Quantity,
+    visit: &mut SampleVisitor,
+) {
+    let (cells, block) = (&input.domain.source, &space.dofs.blocks[index]);
+    let mut geometry = Geometry::new(cells, block.kind, space.distortions[index], rule);
+    let mut basis = Basis::new(cells, block.kind, rule);
+    let mut field = (quantity == Quantity::Values).then(|| Evaluator::new(input, block.kind, rule));
+    let (mut coordinates, mut lane_weights): ([Vec<Lanes>; 3], _) = Default::default();
+    let (mut values, mut weights, mut slot) = (Vec::new(), Vec::new(), 0);
     for_each_batch(block, cells, |batch| {
         geometry.enter(batch);
-        geometry.weights(batch, &rule, &mut weights);
-        basis.enter(batch);
-        coordinates
-            .iter_mut()
-            .enumerate()
-            .for_each(|(k, out)| basis.values(batch, |point| cells.points[point][k], out));
+        geometry.weights(batch, rule, &mut lane_weights);
+        // [component][point]
+        let columns = if let Some(field) = &mut field {
+            field.enter(batch, &geometry);
+            &field.values[..]
+        } else {
+            basis.enter(batch);
+            for (axis, out) in coordinates.iter_mut().enumerate() {
+                basis.values(batch, |point| cells.points[point][axis], out);
+            }
+            &coordinates[..]
+        };
         for lane in 0..batch.count {
             if batch.slot(lane) != slot {
-                visit(std::mem::replace(&mut slot, batch.slot(lane)), &cloud);
-                cloud.clear();
+                visit(std::mem::replace(&mut slot, batch.slot(lane)), &values, &weights);
+                values.clear();
+                weights.clear();
             }
-            cloud.extend(
-                (0..rule.len()).map(|q| WeightedPoint {
-                    at: [0, 1, 2].map(|k| coordinates[k][q][lane]),
-                    weight: weights[q][lane],
-                }),
-            );
+            for (q, weight) in lane_weights.iter().enumerate() {
+                values.extend(columns.iter().map(|column| column[q][lane]));
+                weights.push(weight[lane]);
+            }
         }
     });
-    visit(slot, &cloud);
+    visit(slot, &values, &weights);
 }

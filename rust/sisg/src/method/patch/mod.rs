@@ -1,29 +1,19 @@
 //! Savitzky and Golay's filter on meshes: at each node, a polynomial fitted by least squares to the
 //! data of the cells around it. The fit is linear in the data, so it is kept as a stencil of weights.
 
-mod fit;
-mod frame;
-mod key;
-mod moments;
-mod monomials;
-mod neighbourhood;
-mod polynomial;
-mod rings;
 mod run;
-mod sites;
 mod stencils;
-mod terms;
 mod workload;
 
 use std::ops::Range;
 
 use super::algorithm::{Algorithm, Needs, Preparation, Scratch};
+use super::fitting::key::FitKey;
 use super::operators::Foundation;
 use super::problem::{Problem, Request};
 use crate::error::Result;
 use crate::parallel::Context;
 use crate::solve::SolveInfo;
-use key::StencilKey;
 pub use stencils::AllStencils;
 
 /// Stencils are large, but cell data and point data often alternate.
@@ -42,7 +32,7 @@ impl Algorithm for PatchMethod {
 
     fn prepare(&mut self, problem: &Problem, context: &Context) -> Result<Preparation> {
         let Request { input, merged, options, derivatives, .. } = problem.request;
-        let key = StencilKey::new(input, problem.space(), derivatives.len(), options, context)?;
+        let key = FitKey::new(input, problem.space(), derivatives.len(), options, context)?;
         let known = self.kept.iter().position(|stencils| stencils.key == key).map(|index| self.kept.remove(index));
         // Fitting is collective, so all ranks fit anew if one must.
         let must_fit = context.any(known.is_none())?;

@@ -3,11 +3,11 @@
 //! A stencil is a list of tuples with their weights. But the weight of a cell's mean in a quadratic fit is itself
 //! the mean of a quadratic over that cell. Such a stencil keeps only that quadratic and its cells, in a sixth of the memory.
 
-use super::fit::Fitter;
-use super::key::StencilKey;
-use super::moments::{Moments, Quadratic};
 use crate::lists::Lists;
 use crate::memory;
+use crate::method::fitting::fit::Fitter;
+use crate::method::fitting::key::FitKey;
+use crate::method::fitting::moments::{Moments, Quadratic};
 use crate::point::Point;
 use crate::simd::vectorised;
 
@@ -67,7 +67,7 @@ impl<'a> RunFitter<'a> {
     }
 
     /// `nodes` has the point and the position of each node that needs a stencil.
-    pub fn fit(&mut self, key: &StencilKey, nodes: impl Iterator<Item = Option<(u32, Point)>>) -> Run {
+    pub fn fit(&mut self, key: &FitKey, nodes: impl Iterator<Item = Option<(u32, Point)>>) -> Run {
         let mut run = Run {
             tuples: Lists::default(),
             weights: vec![Vec::new(); key.functionals().len()],

@@ -1,19 +1,17 @@
 //! The weights of every node's fit, and their use on a field.
 
-use std::sync::{Mutex, PoisonError};
-
-use super::fit::Fitter;
-use super::key::{Data, StencilKey};
-use super::moments::Moments;
-use super::neighbourhood::Neighbourhood;
 use super::run::{Operands, Run, RunFitter, Wanted};
-use super::terms::{Term, terms};
 use super::workload::plan_runs;
 use crate::cell_loop::FunctionSpace;
 use crate::error::Result;
 use crate::lists::NONE;
 use crate::memory;
-use crate::mesh::{Reals, Revolution};
+use crate::mesh::Reals;
+use crate::method::fitting::fit::{Fitter, Idle};
+use crate::method::fitting::key::{Data, FitKey};
+use crate::method::fitting::moments::Moments;
+use crate::method::fitting::neighbourhood::Neighbourhood;
+use crate::method::fitting::terms::{Term, inverse_radius, terms};
 use crate::parallel::{Context, Halo};
 use crate::source::{Derivative, SourceField};
 use crate::topology::Merged;
@@ -22,7 +20,7 @@ use crate::topology::Merged;
 const RUNS_PER_CHECK: usize = 4;
 
 pub struct AllStencils {
-    pub key: StencilKey,
+    pub key: FitKey,
     /// The nodes in a run, which is one work item.
     run_length: usize,
     runs: Vec<Run>,
@@ -48,13 +46,13 @@ pub struct AllStencils {
 impl AllStencils {
     /// Collective: the stencils for the value of a linear fit to cell data.
     pub fn linear(input: SourceField, space: &FunctionSpace, merged: &Merged, context: &Context) -> Result<Self> {
-        let key = StencilKey { data: Data::Cells, order: 0, degree: 1, rings: None, is_revolved: false };
+        let key = FitKey { data: Data::Cells, order: 0, degree: 1, rings: None, least_cells: 0, is_revolved: false };
         Self::new(key, input, space, merged, context)
     }
 
     /// Collective.
     pub fn new(
-        key: StencilKey,
+        key: FitKey,
         input: SourceField,
         space: &FunctionSpace,
         merged: &Merged,
@@ -73,17 +71,11 @@ impl AllStencils {
             memory::collect(point_of.iter().zip(&dofs.is_unknown).filter(|(_, is)| **is).map(|(&point, _)| point));
         let new_fitter = || Fitter::new(&around, &key, space.dimension);
         let run_length = plan_runs(&mut new_fitter(), &key, &unknowns, space.dimension, context)?;
-        // A fitter has vectors over all cells, so each thread's is handed on from run to run.
-        let idle_fitters = Mutex::new(Vec::new());
-        let idle = || idle_fitters.lock().unwrap_or_else(PoisonError::into_inner);
+        let fitters = Idle::default();
         let fit_run = |run: usize| {
-            let spare = idle().pop();
-            let mut fitter = spare.unwrap_or_else(|| RunFitter::new(new_fitter()));
             let nodes = point_of.iter().zip(&dofs.is_unknown).skip(run * run_length).take(run_length);
-            let run = fitter
-                .fit(&key, nodes.map(|(&point, is_unknown)| is_unknown.then(|| (point, cells.points[point as usize]))));
-            idle().push(fitter);
-            run
+            let nodes = nodes.map(|(&point, is_unknown)| is_unknown.then(|| (point, cells.points[point as usize])));
+            fitters.lend(|| RunFitter::new(new_fitter()), |fitter| fitter.fit(&key, nodes))
         };
         // The size is known only as the work goes on, so memory is checked step by step.
         let (mut runs, total) = (Vec::<Run>::new(), dofs.count.div_ceil(run_length));
@@ -95,19 +87,16 @@ impl AllStencils {
             runs.extend(done);
             context.advance(runs.len() as f64 / total as f64)?;
         }
-        drop(idle_fitters);
+        drop(fitters);
         let (halo, fetched_count) = (Halo::new(context, &around.fetched, |tuple| tuple)?, around.fetched.len());
         let keeps_cells = runs.iter().any(Run::has_quadratics);
         let (moments, tuples) =
             if keeps_cells { (around.sites.moments, around.sites.tuples) } else { Default::default() };
         let lowered = context.count(runs.iter().map(|run| run.lowered).sum())?;
         let bent = context.count(runs.iter().map(|run| run.bent).sum())?;
-        let inverse_radius = |&point: &u32| {
-            let Revolution { radial, on_axis, .. } = cells.revolution?;
-            let radius = cells.points.get(point as usize).map_or(0.0, |at| at[radial]);
-            Some(if radius.abs() > on_axis { radius.recip() } else { 0.0 })
-        };
-        let inverse_radii = memory::collect(point_of.iter().map_while(inverse_radius));
+        let at = |point: u32| cells.points.get(point as usize).copied().unwrap_or_default();
+        let inverse_radii =
+            memory::collect(point_of.iter().map_while(|&point| Some(inverse_radius(cells.revolution?, at(point)))));
         Ok(Self {
             key,
             run_length,

@@ -1,10 +1,10 @@
 //! Estimates the work of fitting all patches, before it starts.
 
-use super::fit::Fitter;
-use super::key::{Data, StencilKey};
-use super::monomials::coefficients;
 use crate::error::{Result, fail};
 use crate::memory;
+use crate::method::fitting::fit::Fitter;
+use crate::method::fitting::key::{Data, FitKey};
+use crate::method::fitting::monomials::coefficients;
 use crate::parallel::Context;
 
 /// The nodes whose patches are measured.
@@ -21,7 +21,7 @@ const LONGEST_RUN: f64 = 1024.0;
 /// Collective: how many nodes to fit in one work item. It fails if the patches at `points` are too much work.
 pub fn plan_runs(
     fitter: &mut Fitter,
-    key: &StencilKey,
+    key: &FitKey,
     points: &[u32],
     dimension: usize,
     context: &Context,

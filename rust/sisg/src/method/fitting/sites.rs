@@ -18,6 +18,8 @@ use crate::topology::{Image, Key, Merged};
 pub struct Datum {
     pub position: Point,
     pub tuple: u32,
+    /// Its weight in the sum of squares. Only [samples](super::key::Data::Samples) have another than one.
+    pub weight: f64,
     /// What its copies share; [`UNIQUE`] if it can have none.
     pub name: Key,
 }
@@ -30,7 +32,8 @@ pub struct Parcel {
     pub direction: Option<Point>,
     /// Corners first.
     pub nodes: Vec<Image>,
-    pub corner_count: usize,
+    /// The positions of the corners.
+    pub corners: Vec<Point>,
     pub data: Vec<Datum>,
     pub cloud: Vec<WeightedPoint>,
 }
@@ -43,7 +46,7 @@ pub struct Sites {
     /// A curve's tangent or a surface's normal. Empty for other cells.
     pub directions: Vec<Point>,
     /// Point or Gauss values. Empty for cell data.
-    data: Lists<Datum>,
+    pub data: Lists<Datum>,
     /// For means of cubics and above: a rule relative to the centroid, with weights that add up to one. Otherwise empty.
     clouds: Lists<WeightedPoint>,
 }
@@ -175,6 +178,7 @@ impl BlockSites<'_> {
                 Representation::Nodal { cells, .. } => self.data.push(cells.nodes(cell).iter().map(|&tuple| Datum {
                     position: cells.points[tuple as usize],
                     tuple,
+                    weight: 1.0,
                     name: name_of(names.image(tuple)),
                 })),
                 Representation::Gauss(data) => {
@@ -182,6 +186,7 @@ impl BlockSites<'_> {
                     self.data.push(tuples.map(|(q, tuple)| Datum {
                         position: if is_gauss { cloud[q].at } else { centroid },
                         tuple: tuple as u32,
+                        weight: 1.0,
                         name: UNIQUE,
                     }));
                 }

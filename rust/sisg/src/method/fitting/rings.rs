@@ -67,7 +67,7 @@ pub struct Patch<'a> {
     pub around: &'a Neighbourhood,
     data: Data,
     dimension: usize,
-    origin: Point,
+    pub origin: Point,
     /// The cells, ring after ring, and where each ring ends.
     cells: Seen,
     ring_ends: Vec<usize>,
@@ -78,7 +78,7 @@ pub struct Patch<'a> {
     /// Those of the first cells. They are gathered only for a frame.
     pub moments: PatchMoments,
     /// Point or Gauss data, with copies of a point next to each other.
-    data_in_cells: Vec<Datum>,
+    pub data_in_cells: Vec<Datum>,
     /// The distinct samples among those, from the node.
     pub offsets: Vec<Point>,
 }
@@ -124,7 +124,11 @@ impl<'a> Patch<'a> {
 
     /// The distinct samples in the rings in use.
     pub fn sample_count(&self) -> usize {
-        if self.data == Data::Cells { self.cells().len() } else { self.offsets.len() }
+        match self.data {
+            Data::Cells => self.cells().len(),
+            Data::Samples => self.data_in_cells.len(),
+            Data::Points | Data::GaussPoints(_) => self.offsets.len(),
+        }
     }
 
     /// Uses so many rings. Returns whether the last added any cell.
@@ -138,6 +142,8 @@ impl<'a> Patch<'a> {
             for &cell in &self.cells.list[..self.ring_ends[rings]] {
                 self.data_in_cells.extend(self.around.sites.data(cell));
             }
+        }
+        if matches!(self.data, Data::Points | Data::GaussPoints(_)) {
             self.data_in_cells.sort_unstable_by_key(|datum| (datum.name, datum.tuple));
             self.offsets.clear();
             let distinct = copies(&self.data_in_cells, self.data);

@@ -1,6 +1,8 @@
 //! One component of an operation's result, as a sum of the functionals of the fits.
 
 use super::monomials::FUNCTIONALS;
+use crate::mesh::Revolution;
+use crate::point::Point;
 use crate::source::{Derivative, HOOP};
 
 /// `factor` times one functional of the fit to one of the input's components, over a power of the radius.
@@ -35,6 +37,11 @@ impl Term {
             power => (self.functional, self.factor * inverse_radius().powi(power)),
         }
     }
+}
+
+/// One over the radial coordinate, or zero on the axis.
+pub fn inverse_radius(Revolution { radial, on_axis, .. }: Revolution, at: Point) -> f64 {
+    if at[radial].abs() > on_axis { at[radial].recip() } else { 0.0 }
 }
 
 /// The terms whose sum is one component of the result. `radial` is the radial coordinate, if there is one.

@@ -1,7 +1,9 @@
 //! Chooses one node's patch and degree, by trying their fits.
 
+use std::sync::{Mutex, PoisonError};
+
 use super::frame::{fills_little, is_thin};
-use super::key::{Data, StencilKey};
+use super::key::{Data, FitKey};
 use super::monomials::coefficients;
 use super::neighbourhood::Neighbourhood;
 use super::polynomial::{PolynomialFit, Samples};
@@ -20,6 +22,10 @@ const WORTH_GROWING: f64 = 0.9137;
 /// A quadratic in the mesh's coordinates may lose this factor of precision. A thin patch that lies askew loses more.
 const MOST_CANCELLATION: f64 = 100.0;
 
+/// A lenient fit of a higher degree may drop a low monomial that the samples do show. So the recovery, whose degree is
+/// far above its data's, first lowers the degree as a whole.
+const HIGHEST_LENIENT: usize = 3;
+
 /// What came of one node's fit.
 pub struct Outcome {
     /// False if there are no samples.
@@ -37,7 +43,7 @@ pub struct Outcome {
 struct Trial {
     rings: usize,
     monomials: usize,
-    /// Σ |weights|. It is infinite if the data do not determine the fit.
+    /// It is infinite if the data do not determine the fit.
     gain: f64,
     /// Whether no monomial of the degree had to be dropped.
     is_complete: bool,
@@ -49,15 +55,36 @@ impl Trial {
     }
 }
 
+/// A fitter has vectors over all cells, so each thread's is handed on from one work item to the next.
+pub struct Idle<T>(Mutex<Vec<T>>);
+
+impl<T> Default for Idle<T> {
+    fn default() -> Self {
+        Self(Mutex::default())
+    }
+}
+
+impl<T> Idle<T> {
+    /// Does some `work` with an idle fitter, or with a `new` one.
+    pub fn lend<R>(&self, new: impl FnOnce() -> T, work: impl FnOnce(&mut T) -> R) -> R {
+        let idle = || self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let spare = idle().pop();
+        let mut fitter = spare.unwrap_or_else(new);
+        let result = work(&mut fitter);
+        idle().push(fitter);
+        result
+    }
+}
+
 pub struct Fitter<'a> {
-    key: &'a StencilKey,
+    key: &'a FitKey,
     dimension: usize,
     pub patch: Patch<'a>,
     pub polynomial: PolynomialFit,
 }
 
 impl<'a> Fitter<'a> {
-    pub fn new(around: &'a Neighbourhood, key: &'a StencilKey, dimension: usize) -> Self {
+    pub fn new(around: &'a Neighbourhood, key: &'a FitKey, dimension: usize) -> Self {
         let polynomial = PolynomialFit::new(key.degree, key.functionals());
         Self { key, dimension, patch: Patch::new(around, key.data, dimension), polynomial }
     }
@@ -68,7 +95,11 @@ impl<'a> Fitter<'a> {
         let is_bent = self.is_bent();
         let full = self.key.degree;
         let is_strict = self.search(full, false);
-        let found = if is_strict { Some(full) } else { (0..=full).rev().find(|&degree| self.search(degree, true)) };
+        let lenient_from = if self.key.data == Data::Samples { full.min(HIGHEST_LENIENT) } else { full };
+        let found = is_strict
+            .then_some(full)
+            .or_else(|| (lenient_from + 1..full).rev().find(|&degree| self.search(degree, false)))
+            .or_else(|| (0..=lenient_from).rev().find(|&degree| self.search(degree, true)));
         let is_quadratic = self.key.data == Data::Cells && found == Some(2);
         Outcome {
             has_weights: found.is_some(),
@@ -113,7 +144,8 @@ impl<'a> Fitter<'a> {
         let mut best: Option<Trial> = None;
         for rings in self.key.rings.unwrap_or(1)..=last {
             let is_last = !self.patch.use_rings(rings) || rings == last;
-            if self.patch.sample_count() as f64 >= least_data * if is_last { 1.0 } else { spare } {
+            let has_cells = is_last || self.patch.cells().len() >= self.key.least_cells;
+            if has_cells && self.patch.sample_count() as f64 >= least_data * if is_last { 1.0 } else { spare } {
                 let trial = self.solve(degree, lenient);
                 if trial.gain <= GOOD_GAIN && trial.is_complete && (!lenient || rings >= degree) {
                     return true;
@@ -140,8 +172,11 @@ impl<'a> Fitter<'a> {
             frame = if has_means { frame.fitted_to(patch.centroids()) } else { frame.fitted_to(patch.data_offsets()) };
         }
         let cloud = &|index: usize| patch.around.sites.cloud(patch.cells()[index]);
-        let samples =
-            if has_means { Samples::Means { moments: &patch.moments, cloud } } else { Samples::Values(&patch.offsets) };
+        let samples = match self.key.data {
+            Data::Cells => Samples::Means { moments: &patch.moments, cloud },
+            Data::Samples => Samples::Weighted(&patch.data_in_cells, patch.origin),
+            Data::Points | Data::GaussPoints(_) => Samples::Values(&patch.offsets),
+        };
         let gain = self.polynomial.fit(samples, frame, degree, lenient);
         let monomials = self.polynomial.powers.len();
         Trial {

@@ -1,4 +1,4 @@
-//! What a set of stencils is made for.
+//! What a set of fits is made for.
 
 use std::ops::Range;
 
@@ -10,6 +10,8 @@ use crate::source::{Representation, SourceField};
 
 /// How many rings a patch may grow beyond what its degree should need.
 const SPARE_RINGS: usize = 2;
+/// Cells that are sampled as densely as their degree asks bear any fit on so many rings.
+const RINGS_FOR_SAMPLES: usize = 3;
 /// Unless the user asks for more, the degree stops here in solids and on other cells. Above it a fit costs too much.
 const HIGHEST_IN_SOLIDS: usize = 4;
 const HIGHEST_OTHERWISE: usize = 6;
@@ -21,22 +23,26 @@ pub enum Data {
     Points,
     /// With a hash of their layout.
     GaussPoints(u64),
+    /// Points in each cell that the caller has chosen, each with a weight.
+    Samples,
 }
 
-/// All that stencils depend on, besides the mesh.
+/// All that fits depend on, besides the mesh.
 #[derive(Clone, Copy, PartialEq)]
-pub struct StencilKey {
+pub struct FitKey {
     pub data: Data,
     /// 0 for the value, 1 for the gradient, 2 for second derivatives.
     pub order: usize,
     pub degree: usize,
     /// The rings to start from, if the user chose them.
     pub rings: Option<usize>,
+    /// A patch grows until it has so many cells, if it can.
+    pub least_cells: usize,
     /// Whether the derivatives have cylindrical terms, which need those of lower orders too.
     pub is_revolved: bool,
 }
 
-impl StencilKey {
+impl FitKey {
     /// Collective.
     pub fn new(
         input: SourceField,
@@ -68,6 +74,7 @@ impl StencilKey {
             order,
             degree,
             rings: options.patch_rings.map(usize::from),
+            least_cells: 0,
             is_revolved: options.axisymmetric.is_some(),
         })
     }
@@ -79,6 +86,7 @@ impl StencilKey {
     }
 
     pub fn most_rings(&self) -> usize {
-        self.rings.unwrap_or(1).max(self.degree) + SPARE_RINGS
+        let needed = if self.data == Data::Samples { self.degree.min(RINGS_FOR_SAMPLES) } else { self.degree };
+        self.rings.unwrap_or(1).max(needed) + SPARE_RINGS
     }
 }

@@ -4,10 +4,12 @@ use std::ops::Range;
 
 use super::frame::{Frame, form};
 use super::moments::{Moments, PatchMoments, Quadratic, along};
-use super::monomials::{PAIRS, add_monomials, coefficients, functional, monomials, two_axes};
-use crate::linalg::{LEAST_PIVOT, LeastSquares, ROWS_AT_ONCE, Rows};
+use super::monomials::{FUNCTIONALS, Ladder, PAIRS, add_monomials, coefficients, functional, monomials, two_axes};
+use super::sites::Datum;
+use crate::linalg::{LEAST_PIVOT, LeastSquares, ROWS_AT_ONCE, Rows, add_cholesky_factor};
 use crate::memory;
-use crate::point::{Point, step};
+use crate::pack::Pack;
+use crate::point::{Point, step, sub};
 use crate::simd::vectorised;
 use crate::source::WeightedPoint;
 
@@ -19,6 +21,8 @@ const LEAST_USEFUL_PIVOT: f64 = 1e-3;
 pub enum Samples<'a> {
     /// Its values at these positions.
     Values(&'a [Point]),
+    /// Its values at these data, each with its weight. Their positions are in space, where the wanted point is the second.
+    Weighted(&'a [Datum], Point),
     /// Its means over cells.
     Means {
         moments: &'a PatchMoments,
@@ -31,6 +35,7 @@ impl Samples<'_> {
     pub fn count(&self) -> usize {
         match self {
             Self::Values(offsets) => offsets.len(),
+            Self::Weighted(data, _) => data.len(),
             Self::Means { moments, .. } => moments.count,
         }
     }
@@ -38,36 +43,39 @@ impl Samples<'_> {
 
 /// The weight of each sample in what is asked of the fit. Its vectors are kept from one fit to the next.
 pub struct PolynomialFit {
-    /// As indices into [`FUNCTIONALS`](super::monomials::FUNCTIONALS).
+    /// As indices into [`FUNCTIONALS`].
     functionals: Range<usize>,
     /// All monomials up to the highest degree, for each number of axes.
-    all_powers: [Vec<[usize; 3]>; 4],
+    ladders: [Ladder; 4],
     /// The monomials in use.
     pub powers: Vec<[usize; 3]>,
     pub frame: Frame,
     problem: LeastSquares,
     row: Vec<f64>,
+    /// For weighted samples: the factor of each row, which is the root of its weight. Otherwise empty.
+    roots: Vec<f64>,
 }
 
 impl PolynomialFit {
     pub fn new(highest_degree: usize, functionals: Range<usize>) -> Self {
         Self {
             functionals,
-            all_powers: [0, 1, 2, 3].map(|axes| monomials(axes, highest_degree)),
+            ladders: [0, 1, 2, 3].map(|axes| Ladder::new(monomials(axes, highest_degree))),
             powers: Vec::new(),
             frame: Frame::default(),
             problem: LeastSquares::default(),
             row: Vec::new(),
+            roots: Vec::new(),
         }
     }
 
     /// Fits in the coordinates of `frame`. A `lenient` fit drops the monomials that the samples do not determine.
-    /// Returns the gain: Σ |weights| of the value. It is infinite if there is no fit.
+    /// Returns the [gain](Self::gain). It is infinite if there is no fit.
     pub fn fit(&mut self, samples: Samples, frame: Frame, degree: usize, lenient: bool) -> f64 {
         let axes = frame.axes().len();
         self.frame = frame;
         self.powers.clear();
-        self.powers.extend_from_slice(&self.all_powers[axes][..coefficients(axes, degree)]);
+        self.powers.extend_from_slice(&self.ladders[axes].powers[..coefficients(axes, degree)]);
         loop {
             self.fill_design(samples, degree);
             match self.problem.invert(if lenient { LEAST_USEFUL_PIVOT } else { LEAST_PIVOT }) {
@@ -79,8 +87,46 @@ impl PolynomialFit {
                 }
             }
         }
-        self.select(0);
-        self.problem.weigh()
+        self.gain(degree)
+    }
+
+    /// The most by which the fit can enlarge the data's variation: Σ |weights| of the value and of the wanted orders of
+    /// derivatives, along the frame's axes. Samples that almost fail to determine a fit may show in a slope alone.
+    fn gain(&mut self, degree: usize) -> f64 {
+        let (order, mut gain) = (FUNCTIONALS[self.functionals.end - 1].len(), 0.0_f64);
+        for column in 0..self.powers.len() {
+            let own_order: usize = self.powers[column].iter().sum();
+            if own_order > order {
+                break;
+            }
+            self.problem.select((0..=column).map(|other| f64::from(other == column)));
+            let sum = match &self.roots[..] {
+                [] => self.problem.weigh(),
+                roots => self.problem.weights().iter().zip(roots).map(|(weight, root)| weight.abs() * root).sum(),
+            };
+            // Even a sound fit has slopes that exceed its values by about its degree.
+            gain = gain.max(sum / (degree as f64).powi(own_order as i32));
+        }
+        gain
+    }
+
+    /// For weighted samples: appends the Cholesky factor of the normal equations, whose right-hand side is
+    /// Σ weight × monomial × value. It has a row for all monomials up to the last in use, and returns their number.
+    pub fn add_factor(&self, factors: &mut Vec<f64>, data: &[Datum]) -> usize {
+        let mut in_use = self.powers.iter().enumerate().peekable();
+        let columns: Vec<Option<usize>> = self.ladders[self.frame.axes().len()]
+            .powers
+            .iter()
+            .map_while(|powers| {
+                in_use.peek().is_some().then(|| in_use.next_if(|(_, own)| *own == powers).map(|(column, _)| column))
+            })
+            .collect();
+        let scale = mean_weight(data);
+        let entry = |i: usize, j: usize| {
+            columns[i].zip(columns[j]).map_or(0.0, |(i, j)| scale * self.problem.normal_entry(i, j))
+        };
+        add_cholesky_factor(factors, columns.len(), entry);
+        columns.len()
     }
 
     /// Calls `visit` with each functional's number among those wanted, and the weight of each sample in it.
@@ -120,24 +166,44 @@ impl PolynomialFit {
     }
 
     fn fill_design(&mut self, samples: Samples, degree: usize) {
+        self.roots.clear();
+        self.problem.keeps_normal_equations = matches!(samples, Samples::Weighted(..));
+        if let Samples::Weighted(data, _) = samples {
+            let scale = mean_weight(data).recip();
+            self.roots.extend(data.iter().map(|datum| (scale * datum.weight).sqrt()));
+        }
         let design = self.problem.start(samples.count(), self.powers.len());
         match (samples, self.frame.axes(), self.powers.len()) {
             (Samples::Means { moments, .. }, &[a, b], 6) if degree == 2 => quadratic_means(design, moments, [a, b]),
             (Samples::Means { moments, .. }, &[a, b, c], 10) if degree == 2 => {
                 quadratic_means(design, moments, [a, b, c])
             }
+            (Samples::Weighted(data, origin), axes, columns) if columns == coefficients(axes.len(), degree) => {
+                let (ladder, frame, roots) = (&self.ladders[axes.len()], &self.frame, &self.roots);
+                vectorised(
+                    #[inline(always)]
+                    || {
+                        let groups = data.chunks(ROWS_AT_ONCE).zip(roots.chunks(ROWS_AT_ONCE));
+                        for (row, (data, roots)) in design.chunks_exact_mut(columns).zip(groups) {
+                            let roots = Pack(std::array::from_fn(|lane| roots.get(lane).copied().unwrap_or(0.0)));
+                            ladder.fill(row, roots, frame.local_lanes(data, origin));
+                        }
+                    },
+                )
+            }
             _ => self.fill_any_design(samples, degree),
         }
     }
 
     fn fill_any_design(&mut self, samples: Samples, degree: usize) {
-        let Self { frame, powers, row, problem, .. } = self;
+        let Self { frame, powers, row, problem, roots, .. } = self;
         for index in 0..samples.count() {
             row.clear();
             row.resize(powers.len(), 0.0);
             let mut add = |offset: Point, weight: f64| add_monomials(row, powers, degree, frame.local(offset), weight);
             match samples {
                 Samples::Values(offsets) => add(offsets[index], 1.0),
+                Samples::Weighted(data, origin) => add(sub(data[index].position, origin), roots[index]),
                 Samples::Means { moments, cloud } if degree > 2 => {
                     let centroid = moments.get(index).centroid;
                     cloud(index).iter().for_each(|point| add(step(centroid, 1.0, point.at), point.weight));
@@ -155,6 +221,10 @@ impl PolynomialFit {
             problem.set_row(index, row);
         }
     }
+}
+
+fn mean_weight(data: &[Datum]) -> f64 {
+    data.iter().map(|datum| datum.weight).sum::<f64>() / data.len() as f64
 }
 
 /// Sets `design` to the means over the cells of all monomials up to degree 2, in the coordinates with these `axes`.

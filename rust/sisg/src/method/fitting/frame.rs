@@ -3,7 +3,9 @@
 use nalgebra_sparse::na::{Matrix3, Vector3};
 
 use super::moments::{PatchMoments, Symmetric, along};
+use super::sites::Datum;
 use crate::linalg::Rows;
+use crate::pack::Pack;
 use crate::point::{Point, cross, dot, scale, step, unit};
 use crate::simd::vectorised;
 
@@ -68,6 +70,21 @@ impl Frame {
     #[inline(always)]
     pub fn local(&self, offset: Point) -> Point {
         self.axes.map(|axis| dot(axis, offset))
+    }
+
+    /// The same for up to four `data`, one in each lane, if the node lies at `origin`. Spare lanes repeat the last.
+    #[inline(always)]
+    pub fn local_lanes(&self, data: &[Datum], origin: Point) -> [Rows; 3] {
+        let last = data.len() - 1;
+        let [a, b, c, d] = [&data[0], &data[last.min(1)], &data[last.min(2)], &data[last]];
+        let offset = |k: usize| Pack([a.position[k], b.position[k], c.position[k], d.position[k]]) - origin[k];
+        let offsets = [offset(0), offset(1), offset(2)];
+        [along(offsets, self.axes[0]), along(offsets, self.axes[1]), along(offsets, self.axes[2])]
+    }
+
+    /// The change of the local coordinates along one of the mesh's axes.
+    pub fn along_axis(&self, axis: usize) -> Point {
+        self.axes.map(|gradient| gradient[axis])
     }
 
     /// About how much larger than a squared local coordinate its terms in the mesh's coordinates are.

@@ -2,14 +2,15 @@
 
 use hashbrown::{HashMap, HashSet};
 
-use super::key::StencilKey;
-use super::sites::{Parcel, Sites, UNIQUE, name_of};
+use super::key::{Data, FitKey};
+use super::sites::{Datum, Parcel, Sites, UNIQUE, name_of};
 use crate::cell_loop::FunctionSpace;
 use crate::error::Result;
 use crate::lists::Lists;
 use crate::memory;
 use crate::mesh::Cells;
 use crate::parallel::{Context, FromRank, RemoteEntry, Threads};
+use crate::point::Point;
 use crate::source::{Representation, SourceField};
 use crate::topology::{Image, Key, Laps, Merged, home};
 
@@ -23,6 +24,15 @@ pub struct Neighbourhood {
     links: Lists<u32>,
     /// The tuples of other ranks, each named by its index there.
     pub fetched: Vec<RemoteEntry>,
+    /// By point beyond this rank's: its position, if it is a corner.
+    far_points: Vec<Point>,
+}
+
+/// What is imported from other ranks and periods.
+#[derive(Clone, Copy)]
+pub struct Reach {
+    pub rings: usize,
+    pub data: Data,
 }
 
 impl Neighbourhood {
@@ -31,7 +41,7 @@ impl Neighbourhood {
         input: SourceField,
         space: &FunctionSpace,
         merged: &Merged,
-        key: &StencilKey,
+        key: &FitKey,
         context: &Context,
     ) -> Result<Self> {
         let target = input.domain.target();
@@ -43,6 +53,20 @@ impl Neighbourhood {
             }
             _ => merged,
         };
+        let sites = || Sites::new(input, space, names, key.degree, &context.threads);
+        let reach = Reach { rings: key.most_rings(), data: key.data };
+        Self::of_sites(target, space, merged, || (sites(), input.values.len() / input.width), reach, context)
+    }
+
+    /// Collective. `describe` gives this rank's sites, and the number of its tuples.
+    pub fn of_sites(
+        target: &Cells,
+        space: &FunctionSpace,
+        merged: &Merged,
+        describe: impl FnOnce() -> (Sites, usize),
+        reach: Reach,
+        context: &Context,
+    ) -> Result<Self> {
         let (threads, blocks) = (&context.threads, &space.dofs.blocks);
         let cells = || blocks.iter().flat_map(|block| &block.cells).map(|&cell| cell as usize);
         let has_other_nodes = context.any(space.dofs.blocks.iter().any(|block| {
@@ -53,10 +77,11 @@ impl Neighbourhood {
         let nodes = nodes_of_cells(target, space, merged, threads);
         // The links are made first, since that takes room for a while.
         let links = links_of(&nodes, target.points.len(), threads);
-        let sites = Sites::new(input, space, names, key.degree, threads);
-        let mut around = Self { sites, nodes, corner_counts, links, fetched: Vec::new() };
+        let (sites, own_tuples) = describe();
+        let mut around = Self { sites, nodes, corner_counts, links, fetched: Vec::new(), far_points: Vec::new() };
         if context.is_parallel() || merged.periodicity.is_some() {
-            around.import(input, merged, key.most_rings(), has_other_nodes, context)?;
+            let parcels = around.order_parcels(target, merged, reach.rings, context)?;
+            around.import(parcels, merged, reach.data, own_tuples, has_other_nodes, context);
         }
         Ok(around)
     }
@@ -76,24 +101,33 @@ impl Neighbourhood {
         self.links.len()
     }
 
-    /// Fetches the cells at the linked points, then those at their corners, and so on for `rings`.
-    fn import(
-        &mut self,
-        input: SourceField,
+    /// The data of each cell. All else is freed.
+    pub fn into_data(self) -> Lists<Datum> {
+        self.sites.data
+    }
+
+    /// Where a corner lies. This rank's points are those of `target`.
+    pub fn position(&self, corner: u32, target: &Cells) -> Point {
+        let own = target.points.get(corner as usize);
+        *own.unwrap_or_else(|| &self.far_points[corner as usize - target.points.len()])
+    }
+
+    /// Collective: the cells at the linked points, then those at their corners, and so on for `rings`.
+    fn order_parcels(
+        &self,
+        target: &Cells,
         merged: &Merged,
         rings: usize,
-        has_other_nodes: bool,
         context: &Context,
-    ) -> Result<()> {
-        let mut points: HashMap<Image, u32> = merged.linked().map(|(point, image)| (image, point)).collect();
+    ) -> Result<Vec<FromRank<Parcel>>> {
         let mut holders = HashMap::<Key, Vec<Holder>>::new();
         for FromRank { rank, value: (point, image) } in
             context.post(merged.linked().map(|own| (home(own.1.origin), own)))?
         {
             holders.entry(image.origin).or_default().push(Holder { rank, point, laps: image.laps });
         }
-        let (mut parcels, mut sent) = (Vec::<(usize, Parcel)>::new(), HashSet::new());
-        let mut asked: HashSet<Image> = points.keys().copied().collect();
+        let (mut parcels, mut sent) = (Vec::new(), HashSet::new());
+        let mut asked: HashSet<Image> = merged.linked().map(|(_, image)| image).collect();
         let mut frontier: Vec<Image> = merged.linked().map(|(_, image)| image).collect();
         for _ in 0..rings {
             // A point's home knows who has it, and passes the request on.
@@ -113,57 +147,77 @@ impl Neighbourhood {
             let mut answers = Vec::new();
             for FromRank { value: (asker, point, shift), .. } in context.post(relayed)? {
                 let fresh = self.cells_at(point).iter().filter(|&&cell| sent.insert((asker, cell, shift)));
-                answers.extend(fresh.map(|&cell| (asker, self.parcel(cell, shift, merged))));
+                answers.extend(fresh.map(|&cell| (asker, self.parcel(cell, shift, target, merged))));
             }
             for FromRank { rank, value: parcel } in context.post(answers)? {
-                let corners = &parcel.nodes[..parcel.corner_count];
+                let corners = &parcel.nodes[..parcel.corners.len()];
                 frontier.extend(corners.iter().filter(|&&image| asked.insert(image)));
-                parcels.push((rank, parcel));
+                parcels.push(FromRank { rank, value: parcel });
             }
         }
+        Ok(parcels)
+    }
 
-        let (mut point_count, mut tuples) = (merged.representative.len() as u32, HashMap::new());
-        let first_fetched = (input.values.len() / input.width) as u32;
-        for &mut (rank, ref mut parcel) in &mut parcels {
+    /// Adds the cells in the `parcels`. Their tuples are numbered after this rank's.
+    fn import(
+        &mut self,
+        mut parcels: Vec<FromRank<Parcel>>,
+        merged: &Merged,
+        data: Data,
+        own_tuples: usize,
+        has_other_nodes: bool,
+        context: &Context,
+    ) {
+        let mut points: HashMap<Image, u32> = merged.linked().map(|(point, image)| (image, point)).collect();
+        let (own_points, mut tuples) = (merged.representative.len(), HashMap::new());
+        for &mut FromRank { rank, value: ref mut parcel } in &mut parcels {
             let mut fetch = |tuple: &mut u32| {
                 *tuple = *tuples.entry((rank, *tuple)).or_insert_with(|| {
-                    let entry = first_fetched + self.fetched.len() as u32;
+                    let entry = (own_tuples + self.fetched.len()) as u32;
                     self.fetched.push(RemoteEntry { entry, home: rank, name: *tuple });
                     entry
                 });
             };
-            match input.representation {
+            match data {
                 _ if rank == context.rank => {}
-                Representation::Cell => fetch(&mut parcel.tuple),
+                Data::Cells => fetch(&mut parcel.tuple),
                 _ => parcel.data.iter_mut().for_each(|datum| fetch(&mut datum.tuple)),
             }
             let mut new_point = || {
-                point_count += 1;
-                point_count - 1
+                memory::push(&mut self.far_points, [f64::NAN; 3]);
+                (own_points + self.far_points.len() - 1) as u32
             };
             self.nodes.push(parcel.nodes.iter().map(|&image| *points.entry(image).or_insert_with(&mut new_point)));
-            self.corner_counts.extend(has_other_nodes.then_some(parcel.corner_count as u32));
+            for (&point, &position) in self.nodes.get(self.nodes.len() - 1).iter().zip(&parcel.corners) {
+                if let Some(far) = (point as usize).checked_sub(own_points) {
+                    self.far_points[far] = position;
+                }
+            }
+            self.corner_counts.extend(has_other_nodes.then_some(parcel.corners.len() as u32));
         }
-        self.sites.extend(parcels.into_iter().map(|(_, parcel)| parcel).collect());
-        self.links = links_of(&self.nodes, point_count as usize, &context.threads);
-        Ok(())
+        self.sites.extend(parcels.into_iter().map(|parcel| parcel.value).collect());
+        self.links = links_of(&self.nodes, own_points + self.far_points.len(), &context.threads);
     }
 
     /// A cell, moved by `shift` periods.
-    fn parcel(&self, cell: u32, shift: Laps, merged: &Merged) -> Parcel {
+    fn parcel(&self, cell: u32, shift: Laps, target: &Cells, merged: &Merged) -> Parcel {
         let (sites, index) = (&self.sites, cell as usize);
         let mut parcel = Parcel {
             moments: sites.moments[index],
             tuple: sites.tuples[index],
             direction: sites.directions.get(index).copied(),
             nodes: self.nodes.get(index).iter().map(|&point| merged.image(point).shifted(shift)).collect(),
-            corner_count: self.corners(cell).len(),
+            corners: self.corners(cell).iter().map(|&point| target.points[point as usize]).collect(),
             data: sites.data(cell).to_vec(),
             cloud: sites.cloud(cell).to_vec(),
         };
         if let Some(periodicity) = &merged.periodicity {
-            let positions =
-                parcel.data.iter_mut().map(|datum| &mut datum.position).chain([&mut parcel.moments.centroid]);
+            let positions = parcel
+                .data
+                .iter_mut()
+                .map(|datum| &mut datum.position)
+                .chain(&mut parcel.corners)
+                .chain([&mut parcel.moments.centroid]);
             positions.for_each(|position| *position = periodicity.extent.shifted(*position, shift));
             let named = parcel.data.iter_mut().filter(|datum| datum.name != UNIQUE);
             named.for_each(|datum| datum.name = name_of(Image { origin: datum.name, laps: shift }));

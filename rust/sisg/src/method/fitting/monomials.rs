@@ -1,5 +1,7 @@
 //! The basis of a patch's polynomial, in the coordinates of its frame.
 
+use std::ops::Mul;
+
 use crate::options::MAX_PATCH_DEGREE;
 use crate::point::Point;
 
@@ -19,6 +21,57 @@ pub fn monomials(dimension: usize, degree: usize) -> Vec<[usize; 3]> {
     let all = (0..=degree)
         .flat_map(|total| (0..=total).flat_map(move |k| (0..=total - k).map(move |j| [total - j - k, j, k])));
     all.filter(|powers| powers[dimension..].iter().all(|&power| power == 0)).collect()
+}
+
+/// The monomials up to some degree, each as an earlier one times a coordinate.
+pub struct Ladder {
+    pub powers: Vec<[usize; 3]>,
+    /// For each monomial but the first.
+    rungs: Vec<Rung>,
+    /// [monomial][axis]: the one with a power less along that axis, or else the first.
+    below: Vec<[usize; 3]>,
+}
+
+#[derive(Clone, Copy)]
+struct Rung {
+    from: usize,
+    axis: usize,
+}
+
+impl Ladder {
+    /// Each of `powers` must follow all its divisors, as it does among the [`monomials`].
+    pub fn new(powers: Vec<[usize; 3]>) -> Self {
+        let rung = |own: &[usize; 3]| {
+            let axis = own.iter().position(|&power| power > 0)?;
+            Some(Rung { from: position_below(&powers, *own, axis)?, axis })
+        };
+        let below = |&own: &[usize; 3]| [0, 1, 2].map(|axis| position_below(&powers, own, axis).unwrap_or(0));
+        Self { rungs: powers.iter().filter_map(rung).collect(), below: powers.iter().map(below).collect(), powers }
+    }
+
+    /// Sets `row` to `factor` times the first monomials at `at`.
+    #[inline(always)]
+    pub fn fill<T: Copy + Mul<Output = T>>(&self, row: &mut [T], factor: T, at: [T; 3]) {
+        row[0] = factor;
+        for (index, rung) in (1..row.len()).zip(&self.rungs) {
+            row[index] = row[rung.from] * at[rung.axis];
+        }
+    }
+
+    /// Sets `row` to the derivative along `direction` of each monomial, given the `lower` derivative of each.
+    /// So a row of values becomes one of slopes, and that one of second derivatives.
+    #[inline(always)]
+    pub fn differentiate(&self, lower: &[f64], direction: Point, row: &mut [f64]) {
+        for ((entry, powers), below) in row.iter_mut().zip(&self.powers).zip(&self.below) {
+            *entry = (0..3).map(|axis| direction[axis] * powers[axis] as f64 * lower[below[axis]]).sum();
+        }
+    }
+}
+
+/// Where the monomial with one power less along `axis` is.
+fn position_below(all: &[[usize; 3]], mut powers: [usize; 3], axis: usize) -> Option<usize> {
+    powers[axis] = powers[axis].checked_sub(1)?;
+    all.iter().position(|&other| other == powers)
 }
 
 /// Adds `weight` times each monomial at `at` to `row`.
