@@ -196,6 +196,27 @@ DECLARED = {
         text="Measure the L2 norm of result minus input on each cell, which is large where the "
         "mesh is too coarse. A dataset gets it as a cell array, such as p_gradient_error.",
     ),
+    "integration_points": Declared(
+        default=None,
+        values=["Rows", "Corners", "Nodes"],
+        text="Take cell arrays to hold values at several points of each cell, point after point,"
+        " and say where those lie. Rows: Gauss points with the first axis fastest, as in "
+        "Abaqus and CalculiX. In simplices, point k is nearest corner k. Corners: Gauss "
+        "point k is nearest corner k. Nodes: The cell's own nodes, or its corners alone.",
+    ),
+    "points_per_cell": Declared(
+        default=None,
+        values=range(1, 1332),
+        text="The number of integration points in each cell. By default it follows from repeated"
+        " component names, from numbered arrays or from the shape of the values, or else "
+        "from the cell's full rule.",
+    ),
+    "invariants": Declared(
+        default=False,
+        values=[],
+        text="For each symmetric tensor result, also give its von Mises, Tresca and principal "
+        "values, such as S_von_mises. The report has the peak of each, and where it is.",
+    ),
     "tolerance": Declared(
         default=1e-06,
         values=[],
@@ -636,6 +657,9 @@ SMOOTH_SETTINGS = [
     switch("boundary_values"),
     switch("separate_blocks"),
     switch("error_indicator"),
+    switch("invariants"),
+    choice("integration_points"),
+    zero_or_count("points_per_cell", advanced=True),
     choice("axisymmetric", advanced=True),
     axes("periodic"),
     optional_number("feature_angle"),

@@ -16,7 +16,7 @@ from .errors import (
     UnphysicalWarning,
     UnsupportedError,
 )
-from .projector import Projector
+from .projector import Projector, invariants
 from .reporting import report
 from .smoother import Smoother, smooth
 
@@ -37,6 +37,7 @@ __all__ = [
     "UnphysicalWarning",
     "UnsupportedError",
     "__version__",
+    "invariants",
     "report",
     "smooth",
 ]

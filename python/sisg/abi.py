@@ -8,7 +8,7 @@ from typing import Any, Callable, Literal, TypedDict
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .errors import ArgumentError
+from .errors import ArgumentError, FieldError
 
 Array = NDArray[Any]
 #: Checks an array and gives it a type that the library takes. The text names it in errors.
@@ -80,6 +80,7 @@ class Field(TypedDict, total=False):
     values: Array
     offsets: Array
     schemes: list[Scheme]
+    is_tensor: int
 
 
 class OutputMesh(TypedDict):
@@ -150,3 +151,35 @@ def field(location: str, values: Array) -> Field:
     """`values` is [tuple] or [tuple][component]..."""
     components = int(np.prod(values.shape[1:], dtype=np.int64))
     return {"location": LOCATIONS[location], "values": values, "components": components}
+
+
+def field_at_points(parts: Sequence[tuple[Array, Array]]) -> Field:
+    """Each part has values of shape [cell][point][component], and its cells' types.
+
+    A type that has fewer points than the others ends in NaN.
+    """
+    counts: dict[int, int] = {}
+    offsets, start = [], 0
+    for values, types in parts:
+        cells, stride, _ = values.shape
+        is_given: Any = ~np.isnan(values).all(axis=2)
+        for cell_type in np.unique(types[is_given[:, 0]]).tolist():
+            count = int(np.flatnonzero(is_given[types == cell_type].any(axis=0))[-1]) + 1
+            if counts.setdefault(cell_type, count) != count:
+                raise FieldError(
+                    f"cell type {cell_type} has {counts[cell_type]} points in one block and "
+                    f"{count} in another; smooth them one at a time"
+                )
+        offsets.append(np.where(is_given[:, 0], start + stride * np.arange(cells), -1))
+        start += cells * stride
+    tuples = [values.reshape(-1, values.shape[2]) for values, _ in parts]
+    return {
+        **field(
+            "field", np.ascontiguousarray(tuples[0] if len(tuples) == 1 else np.concatenate(tuples))
+        ),
+        "offsets": np.concatenate(offsets),
+        # With no scheme at all, the library would choose its own.
+        "schemes": [
+            {"cell_type": key, "count": count} for key, count in (counts or {0: 1}).items()
+        ],
+    }

@@ -70,6 +70,16 @@ class LibraryKeywords(TypedDict, total=False):
     error_indicator: bool | None
     """Measure the L2 norm of result minus input on each cell, which is large where the
     mesh is too coarse. A dataset gets it as a cell array, such as `p_gradient_error`."""
+    integration_points: Literal["rows", "corners", "nodes"] | None
+    """Take cell arrays to hold values at several points of each cell, point after point,
+    and say where those lie."""
+    points_per_cell: int | None
+    """The number of integration points in each cell. By default it follows from repeated
+    component names, from numbered arrays or from the shape of the values, or else
+    from the cell's full rule."""
+    invariants: bool | None
+    """For each symmetric tensor result, also give its von Mises, Tresca and principal
+    values, such as `S_von_mises`. The report has the peak of each, and where it is."""
     tolerance: float | None
     """The largest error allowed at any node, relative to the field's range. A method
     that keeps the integral does so to rounding at any tolerance."""

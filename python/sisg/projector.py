@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import warnings
-from typing import TYPE_CHECKING, TypedDict
+from typing import TYPE_CHECKING, NamedTuple, TypedDict
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -91,6 +91,9 @@ class Projector:
             for name, (values, convert) in optional.items():
                 if values is not None:
                     mesh[name] = convert(values, name)
+        self._has_points = "integration_points" in settings
+        self._points_per_cell = options.get("points_per_cell")
+        self._cell_types = mesh["cell_types"].copy()
         self._native = _native.Projector([mesh], json.dumps(settings), self._ranks, lambda *_: None)
         for message in self.report["mesh"]["warnings"]:
             warnings.warn(message, SisgWarning, stacklevel=2)
@@ -100,6 +103,7 @@ class Projector:
     ) -> Array:
         """The result at the output's points, from values of shape [cell] or [cell][component].
 
+        With `integration_points` the shape is [cell][point] or [cell][point][component].
         Give `point_values` instead for discontinuous point data, or to differentiate point data.
         """
         with shortage_as_error(), self._ranks.together():
@@ -109,13 +113,32 @@ class Projector:
                 location, values = "point", abi.reals(point_values, "point_values")
             else:
                 raise ArgumentError("give either cell_values or point_values")
-            field = abi.field(location, values)
+            if location == "cell" and self._has_points:
+                values = self._by_point(values)
+                by_point = values.reshape(*values.shape[:2], int(np.prod(values.shape[2:])))
+                field, shape = abi.field_at_points([(by_point, self._cell_types)]), values.shape[2:]
+            else:
+                field, shape = abi.field(location, values), values.shape[1:]
             points, components = self._native.output_shape(field["components"])
             output = np.empty((points, components), values.dtype)
         self._native.smooth_all([(field, output)])
         if components == field["components"]:
-            return output.reshape(points, *values.shape[1:])
+            return output.reshape(points, *shape)
         return output.reshape(points) if components == 1 else output
+
+    def _by_point(self, values: Array) -> Array:
+        """The values with an axis for the points of a cell."""
+        count = self._points_per_cell
+        if values.ndim < 2 or len(values) != len(self._cell_types):
+            raise ArgumentError(
+                f"with integration_points, cell_values must have {len(self._cell_types)} rows of "
+                f"points, or of points and components, not the shape {values.shape}"
+            )
+        if count in (None, values.shape[1]):
+            return values
+        if values.ndim > 2 or values.shape[1] % count:
+            raise ArgumentError(f"cell_values of shape {values.shape} do not have {count} points")
+        return values.reshape(len(values), count, values.shape[1] // count)
 
     @property
     def report(self) -> ProjectorReport:
@@ -132,6 +155,26 @@ class Projector:
         """The arrays of the mesh that results live on; None if that is the input's own."""
         mesh = self._native.output_mesh(0)
         return None if mesh is None else {**mesh, "points": mesh["points"].reshape(-1, 3)}
+
+
+class Invariants(NamedTuple):
+    """What `sisg.invariants` gives, with an entry for each tensor."""
+
+    von_mises: Array
+    tresca: Array
+    #: [tensor][3], largest first.
+    principal: Array
+
+
+def invariants(tensors: ArrayLike) -> Invariants:
+    """The von Mises, Tresca and principal values of symmetric tensors.
+
+    `tensors` is [tensor][6], in the order XX YY ZZ XY YZ XZ, or [tensor][9] or [tensor][3][3].
+    """
+    values = abi.reals(tensors, "tensors")
+    output = np.empty((len(np.atleast_1d(values)), 5), values.dtype)
+    _native.invariants(values, abi.field("point", values)["components"], output)
+    return Invariants(output[:, 0], output[:, 1], output[:, 2:])
 
 
 def _in_three_dimensions(points: Array) -> Array:

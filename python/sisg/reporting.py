@@ -31,6 +31,7 @@ class MeshCounts(TypedDict, total=False):
     zero_size_cells: int
     repeated_cells: int
     lower_dimension_cells: int
+    gauss_lobatto_cells: int
 
 
 class MeshReport(MeshCounts):
@@ -38,6 +39,20 @@ class MeshReport(MeshCounts):
 
     warnings: list[str]
     warning_topics: list[str]
+
+
+class Peak(TypedDict):
+    value: float
+    position: list[float]
+
+
+class Peaks(TypedDict):
+    """The extremes of a symmetric tensor's invariants."""
+
+    von_mises: Peak
+    tresca: Peak
+    largest_principal: Peak
+    least_principal: Peak
 
 
 class ArrayReport(TypedDict):
@@ -58,6 +73,7 @@ class ArrayReport(TypedDict):
     lowered_nodes: int
     error_indicator: float | None
     error_percentage: float | None
+    peaks: Peaks | None
 
 
 class FieldReport(ArrayReport):
@@ -86,6 +102,9 @@ class Findings:
     notes: list[Remark] = field(default_factory=list)
     #: For each result, the kind and name of the array that gave it.
     sources: dict[str, tuple[str, str]] = field(default_factory=dict)
+    #: The results of cell arrays with several points in each cell, and those that may be tensors.
+    from_points: set[str] = field(default_factory=set)
+    tensors: set[str] = field(default_factory=set)
 
     def warn(self, text: str, topic: str | None = None) -> None:
         """A text with numbers that may change from step to step needs a topic."""
@@ -96,6 +115,10 @@ class Findings:
 
     def note_on(self, array: str, text: str, topic: str) -> None:
         add_for_array(self.notes, Remark(topic, text, (array,)))
+
+    def note_if_no_peaks(self) -> None:
+        if not any(result["peaks"] for result in self.arrays.values()):
+            self.note("there are no invariants, since no result is a symmetric tensor")
 
     def warn_if_unphysical(self, cure: Cure) -> None:
         """One warning for all results."""
@@ -114,6 +137,9 @@ class Findings:
         for text, topic in zip(mesh.pop("warnings"), mesh.pop("warning_topics")):
             self.warn(text, topic)
         self.mesh = mesh
+        if count := mesh["gauss_lobatto_cells"]:
+            text = f"{count} cells have their nodes at Gauss-Lobatto positions, and were read so"
+            self.notes.append(Remark("gauss_lobatto_cells", text))
 
     def add_result(self, name: str, source: tuple[str, str], report: FieldReport) -> None:
         result: Any = dict(report)

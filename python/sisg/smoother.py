@@ -144,6 +144,7 @@ class Smoother:
         """Collective. Returns the local work that is left, which puts the result together."""
         from .datasets.composite import Tree
         from .datasets.description import Description, Premises, SetUp
+        from .datasets.integration_points import with_labels
         from .datasets.inventory import Inventory
         from .datasets.results import Results
         from .datasets.step import Step
@@ -152,6 +153,8 @@ class Smoother:
         with ranks.locally():
             require_room()
             tree = Tree(dataset, options)
+            for leaf in tree.leaves if "integration_points" in options.library else ():
+                leaf.dataset = with_labels(leaf, options)
             own = Inventory(
                 tree.leaves, ranks.rank if ranks.size > 1 else None, tree.has_cell_grids
             )
@@ -182,6 +185,8 @@ class Smoother:
         findings.add_mesh(self._set_up.report)
         step = Step(tree, mesh, inventory, self._set_up, ranks, self._bar, findings)
         step.smooth(wanted)
+        if options.library.get("invariants"):
+            findings.note_if_no_peaks()
         if wanted and not findings.arrays:
             findings.note(
                 "nothing to smooth: there is no floating-point cell array, and no point array jumps"

@@ -23,6 +23,7 @@ def with_arrays(grid):
         mixture=np.c_[noise, 1 - noise],
         holed=np.where(x + y < 0.3, np.nan, x * y),
         stress=np.outer(x * x - noise * (y > 0.5), np.arange(1, 7)) + np.outer(y, np.arange(6)),
+        series=np.outer(x * x - noise * (y > 0.5), np.arange(1, 8)) + np.outer(y, np.arange(7)),
     )
 
 
@@ -50,7 +51,7 @@ def test_each_array_and_each_component_has_its_own_result(name):
     grid = with_arrays(MESHES[name]())
     together = smooth(grid, method="reconstruction")
     outcomes = sisg.report(together)["arrays"]
-    assert list(outcomes) == ["p", "U", "alpha", "mixture", "holed", "stress"]
+    assert list(outcomes) == ["p", "U", "alpha", "mixture", "holed", "stress", "series"]
     for array, outcome in outcomes.items():
         alone = smooth(grid, method="reconstruction", cell_arrays=array)
         assert_allclose(
@@ -63,9 +64,9 @@ def test_each_array_and_each_component_has_its_own_result(name):
             assert_allclose(
                 outcome[key], sisg.report(alone)["arrays"][array][key], rtol=1e-11, atol=1e-12
             )
-    for component, values in enumerate(get(grid, "stress", "cell").T.copy()):
+    for component, values in enumerate(get(grid, "series", "cell").T.copy()):
         alone = smooth(add(grid, "cell", u=values), method="reconstruction", cell_arrays="u")
-        assert_allclose(get(together, "stress")[:, component], get(alone), rtol=0, atol=1e-10)
+        assert_allclose(get(together, "series")[:, component], get(alone), rtol=0, atol=1e-10)
 
 
 LARGE_MESHES = {

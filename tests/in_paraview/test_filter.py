@@ -210,6 +210,7 @@ def test_every_property_has_help_and_the_rare_ones_are_advanced(played):
         "FeatureAngle",
         "SmoothingLength",
         "FillValue",
+        "PointsPerCell",
         "Tolerance",
         "Threads",
         "MergePoints",

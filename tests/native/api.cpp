@@ -133,6 +133,17 @@ void new_meshes() {
   CHECK(near(by_cell, {0, 0, 1, 1}));
 }
 
+void integration_points_and_invariants() {
+  // A tension that equals x, at the two nodes of each line.
+  std::vector<double> stress(4 * 6);
+  stress[6] = stress[12] = 1;
+  stress[18] = 4;
+  Projector projector(lines(unequal, 2), R"({"integration_points": "nodes", "invariants": true})");
+  const std::vector<double> smooth = projector.smooth({Location::gauss_points, stress, 6});
+  CHECK(near(sisg::invariants({smooth.data(), smooth.size()}), {0, 0, 0, 0, 0, 1, 1, 1, 0, 0, 4, 4, 4, 0, 0}));
+  CHECK(projector.report().find(R"("position":[4.0,0.0,0.0])") != std::string::npos);
+}
+
 void error_indicator() {
   Projector projector(lines(unequal, 2), R"({"error_indicator": true})");
   CHECK(throws(Cause::options, "error_indicator", [&] { projector.error_indicator(); }));
@@ -208,6 +219,7 @@ int main() {
   boundary_values();
   ghosts();
   new_meshes();
+  integration_points_and_invariants();
   error_indicator();
   failures();
   progress();

@@ -17,6 +17,7 @@ program api
   call components()
   call several_fields()
   call gauss_points()
+  call invariants()
   call error_indicator()
   call failures()
   call queries()
@@ -65,6 +66,12 @@ contains
     call check(sisg_projector_smooth(projector, field, out, &
                                      [SisgScheme(cell_type=3, count=2, points=sisg_array(positions))]) == SISG_OK, "Gauss")
     call check(all(abs(out - x) < 1e-5), "Gauss values")
+  end subroutine
+
+  subroutine invariants()
+    real(c_double), target :: shear(6) = [0, 0, 0, 2, 0, 0], values(5)
+    call check(sisg_invariants(sisg_array(shear), 6, sisg_array(values)) == SISG_OK, "invariants")
+    call check(all(abs(values - [sqrt(12d0), 4d0, 2d0, 0d0, -2d0]) < 1e-12), "invariants' values")
   end subroutine
 
   subroutine error_indicator()

@@ -138,6 +138,15 @@ CASES = {
         with_noise(block(5, 5, jitter=0.2), components=3),
         {"axisymmetric": "y", "operation": "q_criterion", "error_indicator": True},
     ),
+    "tensor": (
+        with_noise(block(9, 6, jitter=0.2), components=6),
+        {"method": "reconstruction", "invariants": True},
+    ),
+    "integration points": (
+        with_noise(block(9, 5, jitter=0.2), components=24),
+        {"integration_points": "rows", "method": "bounded", "invariants": True},
+    ),
+    "lobatto": (with_noise(cartesian.boxes((4, 3), 3, spacing=cartesian.lobatto(3)), "point"), {}),
     "length": (with_noise(block(9, 45, jitter=0.2)), {"smoothing_length": 0.1}),
     "all geometry": (
         materials(with_noise(adaptive(9, near_origin, 2, n=4))),
@@ -222,6 +231,11 @@ def matches_serial(name, comm, how):
         assert ours["mesh"][key] == theirs["mesh"][key], (key, ours["mesh"], theirs["mesh"])
     for output, outcome in theirs["arrays"].items():
         size = np.abs(outcome["range_after"]).max()
+        for key, peak in (outcome["peaks"] or {}).items():
+            own = ours["arrays"][output]["peaks"][key]
+            assert_allclose(
+                [own["value"], *own["position"]], [peak["value"], *peak["position"]], rtol=1e-8
+            )
         for key in ("integral_after", "range_after", "error_indicator"):
             assert_allclose(
                 ours["arrays"][output][key] or 0,

@@ -84,7 +84,10 @@ def test_the_defaults_that_help_shows_are_those_in_effect():
 )
 def test_the_declared_limits_are_those_that_the_library_enforces(option):
     def smoother(value):
-        return sisg.Smoother(space="discontinuous", **{option.name: value})  # it has a degree 0
+        # That space has a degree 0, and a count of points needs their order.
+        return sisg.Smoother(
+            space="discontinuous", integration_points="rows", **{option.name: value}
+        )
 
     lowest, highest = option.limits[0], option.limits[-1]
     smoother(lowest)

@@ -3,10 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from typing import Any
 
 from ..remarks import RemarkLog
 from ..reporting import Findings
 from .flags import as_flags
+
+_PEAKS = {
+    "von_mises": "peak von Mises",
+    "tresca": "peak Tresca",
+    "largest_principal": "largest principal value",
+    "least_principal": "least principal value",
+}
 
 
 def warnings(steps: list[Findings]) -> list[str]:
@@ -38,6 +46,20 @@ def array_lines(steps: list[Findings]) -> Iterator[str]:
         if reports[-1]["error_percentage"] is not None:
             line += f" ({reports[-1]['error_percentage']:.3g}% of the norm)"
         yield line
+        yield from _peak_lines(name, steps)
+
+
+def _peak_lines(name: str, steps: list[Findings]) -> Iterator[str]:
+    """Each peak is the most extreme of all steps."""
+    by_step: list[Any] = [
+        step.arrays[name]["peaks"] if name in step.arrays else None for step in steps
+    ]
+    for key, words in _PEAKS.items() if any(by_step) else ():
+        values = {index: peaks[key]["value"] for index, peaks in enumerate(by_step) if peaks}
+        index = (min if key == "least_principal" else max)(values, key=values.__getitem__)
+        when = f" in step {index}" if len(steps) > 1 else ""
+        place = _numbers(by_step[index][key]["position"])
+        yield f"{name}: {words} {values[index]:.6g} at {place}{when}"
 
 
 def _numbers(components: list[float | None]) -> str:

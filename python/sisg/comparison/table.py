@@ -89,10 +89,12 @@ def choice_for(comparison: Comparison) -> tuple[str, str]:
     """The method and the reason. It follows the manual, unless the trials speak against that."""
     trials = comparison.trials
     calm = [name for name, trial in trials.items() if not (trial.rings or trial.is_unphysical)]
-    if comparison.source[0] == "cell" and "reconstruction" in trials:
+    if comparison.source[0] == "cell" and not comparison.has_points and "reconstruction" in trials:
         return "reconstruction", "on cell values it is the most accurate that does not ring"
     if "projection" in calm:
         return "projection", "it is the closest to the input, and does not ring here"
+    if comparison.is_tensor and "projection" in trials:
+        return "projection", "a limiter may cut the peak of a tensor, which has no sign to keep"
     if "reconstruction" in trials:
         return "reconstruction", "the projection rings here, and this limits it only at the jumps"
     if "bounded" in trials:

@@ -66,6 +66,9 @@ class Comparison:
     label: str
     #: None for a derivative of cell values, which has no input of its own.
     before: Figures | None
+    #: Whether the input is a cell array with values at several points of each cell.
+    has_points: bool = False
+    is_tensor: bool = False
     trials: dict[str, Trial] = field(default_factory=dict)
     #: The reason for each contender that does not apply.
     left_out: dict[str, str] = field(default_factory=dict)
@@ -124,7 +127,7 @@ class Contest:
 
     def panels(self, comparison: Comparison) -> Iterator[Panel]:
         source = comparison.source
-        if self._operation == "value" and source[0] != "field":
+        if self._operation == "value" and source[0] != "field" and not comparison.has_points:
             yield Panel(INPUT, self._meshes_with(source), source)
         for contender in comparison.trials:
             if contender == AVERAGING:
@@ -146,7 +149,9 @@ class Contest:
         if component is None or component >= len(figures):
             component = spans.index(max(spans))
         label = f"{name}[{component}]" if len(figures) > 1 else name
-        return Comparison(name, source, component, label, figures[component] if has_input else None)
+        before = figures[component] if has_input else None
+        has_points, is_tensor = name in self.findings.from_points, name in self.findings.tensors
+        return Comparison(name, source, component, label, before, has_points, is_tensor)
 
     def _smooth(self, method: str, comparison: Comparison) -> Outcome:
         kind, name = comparison.source
@@ -167,6 +172,8 @@ class Contest:
     def _average(self, comparison: Comparison) -> vtkDataObject:
         source = comparison.source
         kind, name = source
+        if comparison.has_points:
+            raise FieldError("it does not take values at integration points")
         meshes = self._meshes_with(source)
         if kind == "cell" and self._operation == "value":
             # The ranges of the methods cover the patches too.

@@ -24,6 +24,25 @@ _AXES = {"x": 0, "y": 1, "z": 2, "1": 0, "2": 1, "3": 2}
 #: The orders in which the library reads a vector and a symmetric tensor.
 _VECTOR_ORDER = [(0,), (1,), (2,)]
 _SYMMETRIC_ORDER = [(0, 0), (1, 1), (2, 2), (0, 1), (1, 2), (0, 2)]
+SYMMETRIC_NAMES = ("XX", "YY", "ZZ", "XY", "YZ", "XZ")
+FULL_NAMES = ("XX", "XY", "XZ", "YX", "YY", "YZ", "ZX", "ZY", "ZZ")
+
+
+def is_tensor(names: Names) -> bool:
+    """Whether they name a tensor, and each of its components once."""
+    columns = _tensor_columns(_indices(names, _TENSOR))
+    return columns is not None and set(columns) >= set(range(len(names)))
+
+
+def has_axes(names: Names) -> bool:
+    """Whether they name a vector or a tensor."""
+    return is_tensor(names) or len(_indices(names, _VECTOR)) > 1
+
+
+def set_names(array: vtkAbstractArray, names: Names) -> None:
+    for component, name in enumerate(names):
+        if name is not None:
+            array.SetComponentName(component, name)
 
 
 def names_of(array: vtkAbstractArray) -> tuple[str | None, ...]:

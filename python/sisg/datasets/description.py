@@ -25,7 +25,9 @@ class Premises:
 
     @classmethod
     def of(cls, inventory: Inventory, wanted: list[Choice], options: Options) -> Premises:
-        is_cell_data = {choice.kind for choice in wanted} == {"cell"}
+        is_cell_data = {(choice.kind, choice.entry.has_points) for choice in wanted} == {
+            ("cell", False)
+        }
         needs_degree = options.is_siac and "degree" not in options.library
         return cls(inventory.covers, inventory.has_global_ids, needs_degree and is_cell_data)
 
@@ -45,6 +47,8 @@ class Description:
         ]
         #: The library's options.
         self.settings = {"threads": threads, **tree.options.library}
+        # Arrays with labelled points need no option.
+        self.settings.setdefault("integration_points", "rows")
         if premises.is_siac_on_cell_data or (tree.options.is_recovery and tree.is_linear):
             self.settings.setdefault("degree", 1)
         count = self.settings["threads"]

@@ -7,7 +7,7 @@ from numpy.typing import DTypeLike
 
 from .. import abi
 from ..abi import Array
-from . import gauss
+from . import gauss, integration_points
 from .arrays import data_of, tuples_needed, view
 from .components import Names, in_order, rearranged
 from .composite import Leaf
@@ -16,14 +16,18 @@ from .selection import Choice
 
 def gather(leaves: list[Leaf], pieces: list[abi.Mesh], choice: Choice) -> abi.Field:
     components, names = choice.entry.components, choice.entry.component_names
+    dtype = np.float32 if choice.entry.is_single else np.float64
     if choice.kind == "field":
         field = gauss.gather(leaves, pieces, choice.name, components, names)
+    elif choice.entry.has_points:
+        field = integration_points.gather(leaves, pieces, choice.name, names, dtype)
     else:
-        dtype = np.float32 if choice.entry.is_single else np.float64
         values = joined(leaves, choice.kind, choice.name, components, dtype, names)
         field = abi.field(choice.kind, values)
     if columns := choice.columns:
-        field.update(abi.field(choice.kind, rearranged(field["values"], columns)))
+        field["values"], field["components"] = rearranged(field["values"], columns), len(columns)
+    if choice.is_tensor is not None:
+        field["is_tensor"] = 1 if choice.is_tensor else -1
     return field
 
 

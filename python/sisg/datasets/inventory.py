@@ -10,7 +10,7 @@ from vtkmodules.vtkCommonCore import VTK_FLOAT, vtkAbstractArray
 
 from ..errors import FieldError
 from ..spelling import suggestion
-from . import amr, components, gauss
+from . import amr, components, gauss, integration_points
 from .arrays import DEGREES, GHOSTS, WEIGHTS, data_of, each_array, is_float, tuples_needed, units_of
 from .composite import Leaf
 
@@ -37,6 +37,10 @@ class Entry:
     holders: int
     #: What is wrong in the first leaf that it does not fit.
     misfit: str | None
+    #: Whether it is a cell array with several points in each cell. `components` counts one point's.
+    has_points: bool = False
+    #: None if neither its names nor its role tell.
+    is_tensor: bool | None = None
 
     def merged(self, other: Entry) -> Entry:
         misfit = self.misfit or other.misfit
@@ -47,12 +51,16 @@ class Entry:
             return replace(self, fault=fault, is_damaged=True)
         return replace(
             self if self.fault or not other.fault else other,
-            component_names=self.component_names or other.component_names,
+            component_names=(other.component_names if other.has_points else self.component_names)
+            or self.component_names
+            or other.component_names,
+            is_tensor=other.is_tensor if self.is_tensor is None else self.is_tensor,
             units=self.units or other.units,
             is_float=self.is_float or other.is_float,
             is_single=self.is_single and other.is_single,
             is_bookkeeping=self.is_bookkeeping or other.is_bookkeeping,
             is_for_rendering=self.is_for_rendering or other.is_for_rendering,
+            has_points=self.has_points or other.has_points,
             holders=self.holders + other.holders,
             misfit=misfit,
         )
@@ -149,9 +157,16 @@ def _entry(leaf: Leaf, kind: str, array: vtkAbstractArray, rank: int | None) -> 
         misfit = f"it has {array.GetNumberOfTuples()} tuples, but {leaf.label} has {count} {kind}s"
     if misfit and rank is not None:
         misfit = f"rank {rank}: {misfit}"
+    at_a_point = integration_points.names_at_a_point(array) if kind == "cell" else None
+    names = at_a_point or components.names_of(array)
+    is_tensor = True if kind != "field" and array is data.GetTensors() else None
+    if any(name and not name.isdigit() for name in names):
+        is_tensor = components.is_tensor(names)
     return Entry(
-        components=array.GetNumberOfComponents(),
-        component_names=components.names_of(array),
+        components=len(names) or array.GetNumberOfComponents(),
+        component_names=names,
+        has_points=at_a_point is not None,
+        is_tensor=is_tensor,
         units=units_of(array),
         is_float=is_float(array),
         is_single=array.GetDataType() == VTK_FLOAT,

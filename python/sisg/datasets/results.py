@@ -12,6 +12,7 @@ from .. import _native, abi
 from ..abi import Array
 from ..parallel import Ranks
 from . import arrays, fields, geometry, remesh, split_ids
+from .components import Names, set_names
 from .composite import Tree, output_class
 from .selection import Choice
 
@@ -116,17 +117,14 @@ class Results:
         for index, leaf in enumerate(self.leaves):
             leaf.GetCellData().AddArray(parts[index])
 
-    def add(self, output: Output, choice: Choice) -> None:
-        """Leaves that `output` does not cover get NaN."""
-        name, components = choice.output, output.values.shape[1]
-        keeps_names = choice.operation in ("value", "laplacian")
+    def add(self, output: Output, name: str, names: Names, units: str | None) -> None:
+        """`names` are the components'. Leaves that `output` does not cover get NaN."""
+        components = output.values.shape[1]
         parts = dict(zip(output.leaves, self._split(output)))
         for array in _filled_up(parts, self.point_counts, output.values[:0]):
             array.SetName(name)
-            arrays.set_units(array, choice.entry.units if choice.operation == "value" else None)
-            for component, label in enumerate(choice.entry.component_names if keeps_names else ()):
-                if label is not None:
-                    array.SetComponentName(component, label)
+            arrays.set_units(array, units)
+            set_names(array, names)
         for index in self._leaves_with.get(name, ()):
             data = self._point_data[index]
             if data.GetAbstractArray(name).GetNumberOfComponents() != components:

@@ -34,9 +34,18 @@ class Choice:
 
     @property
     def columns(self) -> Columns | None:
-        """How to rearrange the components for an operation that pairs them with the axes."""
-        pairs_with_axes = self.operation in _FITTING_COMPONENTS
-        return standard_columns(self.entry.component_names) if pairs_with_axes else None
+        """How to rearrange the components, where the library must know their axes."""
+        needs_axes = self.operation in _FITTING_COMPONENTS or self.is_tensor
+        return standard_columns(self.entry.component_names) if needs_axes else None
+
+    @property
+    def keeps_components(self) -> bool:
+        return self.operation in ("value", "laplacian")
+
+    @property
+    def is_tensor(self) -> bool | None:
+        """Whether the library is to treat it as one. None leaves that to the library."""
+        return self.entry.is_tensor if self.keeps_components else False
 
     @property
     def components(self) -> int:

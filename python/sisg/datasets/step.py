@@ -12,7 +12,7 @@ from ..errors import CancelledError, CommunicationError, SisgError, errors_about
 from ..parallel import Ranks
 from ..progress import ProgressBar
 from ..reporting import FieldReport, Findings
-from . import fields
+from . import fields, integration_points, tensors
 from .composite import Tree
 from .description import Description, SetUp
 from .inventory import Inventory
@@ -145,9 +145,27 @@ class Step:
         return {choice: _Smoothed(outputs[choice], own) for choice, own in zip(choices, reports)}
 
     def _add(self, choice: Choice, smoothed: _Smoothed, scope: Scope) -> None:
-        self._findings.add_result(choice.output, (choice.kind, choice.name), smoothed.report)
+        entry, name = choice.entry, choice.output
+        report = tensors.report_in_own_order(smoothed.report, choice)
+        self._findings.add_result(name, (choice.kind, choice.name), report)
+        if entry.has_points:
+            self._findings.from_points.add(name)
+        if choice.is_tensor or (choice.is_tensor is None and choice.components == 6):
+            self._findings.tensors.add(name)
+        repeats = integration_points.repeats_in(entry.component_names)
+        if choice.kind == "cell" and repeats > 1:
+            text = (
+                f"{choice} repeats its components' names {repeats} times; if those are values at "
+                "several points of each cell, set integration_points"
+            )
+            self._findings.note_on(choice.name, text, "repeated_names")
         with self._ranks.locally():
-            self.results.add(smoothed.output, choice)
+            names = entry.component_names if choice.keeps_components else ()
+            units = entry.units if choice.operation == "value" else None
+            self.results.add(tensors.in_own_order(smoothed.output, choice), name, names, units)
+            invariants = tensors.invariants_of(smoothed.output) if report["peaks"] else {}
+            for ending, output in invariants.items():
+                self.results.add(output, f"{name}_{ending}", (), units)
             if self._options.library.get("error_indicator"):
                 errors = scope.projector.error_indicator()
                 self.results.add_to_cells(f"{choice.output}_error", errors, scope.indices)

@@ -10,7 +10,7 @@ module sisg
   public :: sisg_projector_create, sisg_projector_destroy, sisg_projector_configure
   public :: sisg_projector_output_shape, sisg_projector_output_mesh, sisg_projector_report
   public :: sisg_projector_smooth, sisg_projector_smooth_all, sisg_projector_interpolate, sisg_projector_jumps
-  public :: sisg_projector_output_cells, sisg_projector_error_indicator
+  public :: sisg_projector_output_cells, sisg_projector_error_indicator, sisg_invariants
 
   integer(c_int32_t), parameter, public :: &
     SISG_NONE = 0, SISG_FLOAT32 = 1, SISG_FLOAT64 = 2, SISG_INT32 = 3, SISG_INT64 = 4, SISG_UINT8 = 5, &
@@ -87,6 +87,7 @@ module sisg
     type(SisgArray) :: values = SisgArray(), offsets = SisgArray()
     type(c_ptr) :: schemes = c_null_ptr
     integer(c_size_t) :: scheme_count = 0
+    integer(c_int32_t) :: is_tensor = 0
   end type
 
   ! Describes, without a copy, a contiguous array of any rank that has the target attribute.
@@ -171,6 +172,12 @@ module sisg
       import
       type(c_ptr), value :: projector, output
       integer(c_size_t), value :: length
+    end function
+
+    integer(c_int32_t) function c_invariants(tensors, components, output) bind(c, name="sisg_invariants")
+      import
+      type(SisgArray), value :: tensors, output
+      integer(c_size_t), value :: components
     end function
 
     integer(c_int32_t) function c_output_mesh(projector, piece, mesh) bind(c, name="sisg_projector_output_mesh")
@@ -289,6 +296,13 @@ contains
     type(SisgProjector), intent(in) :: projector
     real(c_double), intent(inout), target :: output(..)
     status = c_error_indicator(projector%handle, address(output), size(output, kind=c_size_t))
+  end function
+
+  ! The arrays are tensors(component, point) and output(5, point).
+  integer function sisg_invariants(tensors, components, output) result(status)
+    type(SisgArray), intent(in) :: tensors, output
+    integer, intent(in) :: components
+    status = c_invariants(tensors, int(components, c_size_t), output)
   end function
 
   integer function sisg_projector_output_mesh(projector, piece, mesh) result(status)

@@ -452,18 +452,31 @@ typedef struct SisgField {
    */
   struct SisgArray offsets;
   /**
-   * Gauss points: a scheme for each cell type that has values.
+   * Gauss points: a scheme for each cell type that has values. With none, or for one that
+   * has only a count, the option integration_points places the points.
    */
   const struct SisgScheme *schemes;
   /**
    * The number of schemes.
    */
   size_t scheme_count;
+  /**
+   * Positive for a tensor (XX YY ZZ XY YZ XZ, or nine row by row), which is limited as a whole, and negative for
+   * separate numbers. With zero, six components are a tensor if any is negative, or if invariants are asked for.
+   */
+  int32_t is_tensor;
 } SisgField;
 
 #ifdef __cplusplus
 extern "C" {
 #endif // __cplusplus
+
+/**
+ * Writes five numbers for each of the tensors to output, whose data must be writable: the von Mises
+ * value, the Tresca value and the principal values, largest first. A tensor has 6 components
+ * (XX YY ZZ XY YZ XZ), or 9, whose symmetric part is taken. Not collective.
+ */
+int32_t sisg_invariants(struct SisgArray tensors, size_t components, struct SisgArray output);
 
 /**
  * A hash of the pieces. A projector can be reused while it stays the same on every rank.

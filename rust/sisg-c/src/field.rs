@@ -5,7 +5,7 @@ use std::mem::offset_of;
 use sisg_core::{Field, Location, Positions, Result, Scheme};
 
 use crate::array::{Lent, SisgArray, versioned};
-use crate::status::bad_argument;
+use crate::status::{bad_argument, guard};
 
 /// A tuple for each cell.
 pub const SISG_CELLS: i32 = 0;
@@ -44,10 +44,14 @@ pub struct SisgField {
     pub values: SisgArray,
     /// Gauss points: each cell's first tuple, negative for none. Absent if they follow cell by cell.
     pub offsets: SisgArray,
-    /// Gauss points: a scheme for each cell type that has values.
+    /// Gauss points: a scheme for each cell type that has values. With none, or for one that
+    /// has only a count, the option integration_points places the points.
     pub schemes: *const SisgScheme,
     /// The number of schemes.
     pub scheme_count: usize,
+    /// Positive for a tensor (XX YY ZZ XY YZ XZ, or nine row by row), which is limited as a whole, and negative for
+    /// separate numbers. With zero, six components are a tensor if any is negative, or if invariants are asked for.
+    pub is_tensor: i32,
 }
 
 /// A checked field, and the schemes that it borrows.
@@ -98,6 +102,17 @@ impl ReadField<'_> {
             }
             other => return Err(bad_argument(format!("the field has the unknown location {other}"))),
         };
-        Ok(Field::new(location, self.values.reals()?, self.raw.components))
+        let mut field = Field::new(location, self.values.reals()?, self.raw.components);
+        field.is_tensor = (self.raw.is_tensor != 0).then_some(self.raw.is_tensor > 0);
+        Ok(field)
     }
+}
+
+/// Writes five numbers for each of the tensors to output, whose data must be writable: the von Mises
+/// value, the Tresca value and the principal values, largest first. A tensor has 6 components
+/// (XX YY ZZ XY YZ XZ), or 9, whose symmetric part is taken. Not collective.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn sisg_invariants(tensors: SisgArray, components: usize, output: SisgArray) -> i32 {
+    // SAFETY: the caller gives two arrays of the stated lengths, and an overlap is refused.
+    guard(|| unsafe { sisg_core::invariants(tensors.lent("tensors").reals()?, components, output.output(&tensors)?) })
 }

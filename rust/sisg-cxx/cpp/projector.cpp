@@ -207,6 +207,12 @@ OutputMesh Projector::output_mesh(std::size_t piece) const {
           span(mesh.face_connectivity), span(mesh.cell_face_offsets)};
 }
 
+std::vector<double> invariants(Span<const double> tensors, std::size_t components) {
+  std::vector<double> output(components ? tensors.size() / components * 5 : 0);
+  checked([&] { bridge::invariants(slice(tensors), components, slice(output.data(), output.size())); });
+  return output;
+}
+
 std::string Projector::report() const {
   return std::string(checked([&] { return state().core->report(); }));
 }

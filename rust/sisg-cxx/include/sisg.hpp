@@ -143,6 +143,10 @@ struct Field {
   Integers offsets{};
 };
 
+/// Five numbers for each tensor: von Mises, Tresca and the principal values, largest first. A tensor has 6
+/// components (XX YY ZZ XY YZ XZ), or 9, whose symmetric part is taken.
+std::vector<double> invariants(Span<const double> tensors, std::size_t components = 6);
+
 /// The mesh that results live on. Its arrays last as long as the projector.
 struct OutputMesh {
   bool changed = false;

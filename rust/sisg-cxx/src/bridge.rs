@@ -1,6 +1,6 @@
 //! The functions that C++ calls.
 
-use crate::projector::{Projector, create, fingerprint};
+use crate::projector::{Projector, create, fingerprint, invariants};
 
 #[cxx::bridge(namespace = "sisg::bridge")]
 mod ffi {
@@ -16,6 +16,7 @@ mod ffi {
     extern "Rust" {
         type Projector;
         fn fingerprint(pieces: &[Mesh], threads: usize) -> Result<u64>;
+        fn invariants(tensors: &[f64], components: usize, output: &mut [f64]) -> Result<()>;
         fn create(pieces: &[Mesh], options: &[u8], callbacks: SharedPtr<Callbacks>) -> Result<Box<Projector>>;
         fn configure(self: &mut Projector, options: &[u8]) -> Result<bool>;
         fn output_points(self: &Projector) -> usize;

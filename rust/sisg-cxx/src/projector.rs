@@ -19,6 +19,10 @@ pub fn fingerprint(pieces: &[ffi::Mesh], threads: usize) -> Result<u64> {
     guard(|| Ok(sisg::fingerprint(&input::meshes(pieces)?, threads)))
 }
 
+pub fn invariants(tensors: &[f64], components: usize, output: &mut [f64]) -> Result<()> {
+    guard(|| sisg::invariants(tensors, components, output))
+}
+
 pub fn create(pieces: &[ffi::Mesh], options: &[u8], callbacks: SharedPtr<ffi::Callbacks>) -> Result<Box<Projector>> {
     guard(|| {
         let host = host::host(callbacks);

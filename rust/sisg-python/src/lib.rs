@@ -33,6 +33,12 @@ fn fingerprint(py: Python, meshes: Vec<Bound<PyDict>>, threads: usize) -> PyResu
     Ok(hash)
 }
 
+#[pyfunction]
+fn invariants(tensors: &Bound<PyUntypedArray>, components: usize, output: &Bound<PyUntypedArray>) -> PyResult<()> {
+    // SAFETY: both arrays are held, and the package makes `output` for this call.
+    check(unsafe { sisg_invariants(array(tensors)?, components, array(output)?) })
+}
+
 #[pyclass(frozen)]
 struct Projector {
     /// Alive until this is dropped.
@@ -186,5 +192,6 @@ fn _native(module: &Bound<PyModule>) -> PyResult<()> {
     errors::add_to(module)?;
     module.add_function(wrap_pyfunction!(check_options, module)?)?;
     module.add_function(wrap_pyfunction!(fingerprint, module)?)?;
+    module.add_function(wrap_pyfunction!(invariants, module)?)?;
     module.add_class::<Projector>()
 }

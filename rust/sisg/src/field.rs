@@ -13,7 +13,7 @@ pub enum Location<'a> {
     Points,
     /// One for each Gauss point of each cell.
     GaussPoints {
-        /// One for each cell type that has values.
+        /// One for each cell type that has values. With none, [`Options::integration_points`](crate::Options) places them.
         schemes: &'a [Scheme<'a>],
         /// Each cell's first tuple, negative if it has none. `None` if they follow cell by cell.
         offsets: Option<Integers<'a>>,
@@ -27,7 +27,7 @@ pub struct Scheme<'a> {
     pub cell_type: u8,
     /// The number of points.
     pub count: usize,
-    /// Where they are. Not read if there is only one.
+    /// Where they are. Not read if there is only one. With no numbers, the option `integration_points` places them.
     pub positions: Positions<'a>,
     /// Quadrature weights, for fitting where the points are more than a polynomial needs.
     pub weights: Option<&'a [f64]>,
@@ -52,6 +52,10 @@ pub struct Field<'a> {
     pub values: Reals<'a>,
     /// Numbers in each tuple.
     pub components: usize,
+    /// Whether the components are those of a tensor: XX YY ZZ XY YZ XZ, or nine row by row. A tensor is limited as a
+    /// whole, and has no sign to keep. By default six components are one if any is negative, and six or nine if
+    /// invariants are asked for.
+    pub is_tensor: Option<bool>,
 }
 
 /// The most components of a field. It is far above any tensor's, and keeps the sizes of buffers from overflowing.
@@ -60,7 +64,7 @@ pub const MAX_COMPONENTS: usize = 4096;
 impl<'a> Field<'a> {
     /// A field of `components` numbers in each tuple.
     pub fn new(location: Location<'a>, values: impl Into<Reals<'a>>, components: usize) -> Self {
-        Self { location, values: values.into(), components }
+        Self { location, values: values.into(), components, is_tensor: None }
     }
 
     /// The number of tuples, checked against the mesh's cell and point counts.

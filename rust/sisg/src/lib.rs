@@ -70,6 +70,6 @@ mod testing;
 pub use error::{Error, ErrorKind, Result};
 pub use field::{Field, Location, Positions, Scheme};
 pub use mesh::{CellTypes, Faces, Geometry, Integers, Mesh, OutputMesh, Reals, fingerprint};
-pub use options::{Axes, Axis, Method, Operation, Options, Space};
+pub use options::{Axes, Axis, IntegrationPoints, Method, Operation, Options, Space};
 pub use parallel::{Communicator, Host, Message, Progress, Reduction};
-pub use projector::{FieldReport, MeshReport, Projector, RealsMut};
+pub use projector::{FieldReport, INVARIANTS, MeshReport, Peak, Peaks, Projector, RealsMut, invariants};

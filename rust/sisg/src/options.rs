@@ -13,6 +13,8 @@ const MAX_JSON_BYTES: usize = 65_536;
 const MAX_THREADS: usize = 1024;
 pub(crate) const MAX_PATCH_DEGREE: u8 = 8;
 const MAX_PATCH_RINGS: u8 = 32;
+/// Those of a hexahedron of the highest degree.
+pub(crate) const MAX_POINTS_PER_CELL: usize = (MAX_DEGREE as usize + 1).pow(3);
 /// A few units of rounding in double precision.
 const MIN_TOLERANCE: f64 = 1e-15;
 
@@ -100,6 +102,20 @@ impl Space {
     pub(crate) fn is_smooth(self) -> bool {
         matches!(self, Self::Hermite | Self::Argyris)
     }
+}
+
+/// Where the values of a cell lie, if it has several.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum IntegrationPoints {
+    /// Gauss points with the first axis fastest, as in Abaqus and CalculiX. In simplices, point k is nearest corner k.
+    Rows,
+    /// Gauss point k is nearest corner k.
+    Corners,
+    /// The cell's own nodes, or its corners alone.
+    Nodes,
 }
 
 /// The axis that a mesh in the xy plane is revolved about.
@@ -199,6 +215,15 @@ pub struct Options {
     /// Measure the L2 norm of result minus input on each cell, which is large where the mesh is too coarse. A dataset
     /// gets it as a cell array, such as `p_gradient_error`.
     pub error_indicator: bool,
+    /// Take cell arrays to hold values at several points of each cell, point after point, and say where those lie.
+    pub integration_points: Option<IntegrationPoints>,
+    /// The number of integration points in each cell. By default it follows from repeated component names, from
+    /// numbered arrays or from the shape of the values, or else from the cell's full rule.
+    #[cfg_attr(test, schemars(range(min = 1, max = MAX_POINTS_PER_CELL)))]
+    pub points_per_cell: Option<usize>,
+    /// For each symmetric tensor result, also give its von Mises, Tresca and principal values, such as `S_von_mises`.
+    /// The report has the peak of each, and where it is.
+    pub invariants: bool,
     /// The largest error allowed at any node, relative to the field's range. A method that keeps the integral does so
     /// to rounding at any tolerance.
     pub tolerance: f64,
@@ -226,6 +251,9 @@ impl Default for Options {
             patch_degree: None,
             patch_rings: None,
             error_indicator: false,
+            integration_points: None,
+            points_per_cell: None,
+            invariants: false,
             tolerance: 1e-6,
             threads: None,
         }
@@ -281,6 +309,12 @@ impl Options {
         }
         if let Some(rings) = self.patch_rings.filter(|rings| !(1..=MAX_PATCH_RINGS).contains(rings)) {
             fail!(Options, "patch_rings is {rings}; it must be from 1 to {MAX_PATCH_RINGS}, or unset");
+        }
+        if let Some(count) = self.points_per_cell.filter(|count| !(1..=MAX_POINTS_PER_CELL).contains(count)) {
+            fail!(Options, "points_per_cell is {count}; it must be from 1 to {MAX_POINTS_PER_CELL}, or unset");
+        }
+        if self.points_per_cell.is_some() && self.integration_points.is_none() {
+            fail!(Options, "points_per_cell needs integration_points, which says where the points lie");
         }
         if !self.method.fits(self.space) {
             fail!(
@@ -380,7 +414,7 @@ impl Options {
     pub(crate) fn same_space(&self, other: &Self) -> bool {
         let key = |o: &Self| (o.space, o.degree, o.boundary_values, o.separate_blocks, o.merge_points);
         let geometry = |o: &Self| (o.axisymmetric, o.periodic, o.feature_angle);
-        // SIAC and the recovery have default degrees of their own, and SIAC moves Gauss-Lobatto nodes.
+        // SIAC and the recovery have default degrees of their own, and SIAC gives even nodes for Gauss-Lobatto ones.
         let shapes_mesh = |o: &Self| Some(o.method).filter(|method| matches!(method, Method::Siac | Method::Recovery));
         key(self) == key(other) && geometry(self) == geometry(other) && shapes_mesh(self) == shapes_mesh(other)
     }

@@ -15,11 +15,13 @@ use crate::hash::mix_pair;
 use crate::memory;
 use crate::options::{Method, Options};
 use crate::parallel::{Context, Threads};
-use crate::point::place;
+use crate::point::{Point, place};
 
-/// Takes values at the nodes of Bézier cells to their control values.
+/// Takes values at even nodes to those that the output's points carry: control values in Bézier cells, and the values
+/// at the given points in cells with Gauss-Lobatto nodes.
 pub struct ControlValueMap<'a> {
-    transfer: Transfer<'a>,
+    domain: &'a Domain,
+    bezier: Option<Transfer<'a>>,
     weights: RationalWeights<'a>,
     /// The most by which the map enlarges an error.
     pub gain: f64,
@@ -28,7 +30,8 @@ pub struct ControlValueMap<'a> {
 impl ControlValueMap<'_> {
     /// `nodal` and the result have one value for each point.
     pub fn apply(&self, nodal: &[f64]) -> Vec<f64> {
-        self.transfer.apply(nodal, 1, self.weights)
+        let values = self.bezier.as_ref().map_or_else(|| memory::copy(nodal), |map| map.apply(nodal, 1, self.weights));
+        lobatto::Map::ToLobatto.apply(&self.domain.source, self.domain.lobatto_output(), values, 1)
     }
 }
 
@@ -40,7 +43,7 @@ struct IngestedPiece<'a> {
     input_cells: usize,
     /// The input's own cells, kept only if the output may have to list them on split points.
     layout: Option<Layout<'a>>,
-    /// The cells whose Gauss-Lobatto nodes have been moved to even positions.
+    /// The cells whose Gauss-Lobatto nodes are to be moved to even positions.
     straightened: Vec<u32>,
 }
 
@@ -49,14 +52,9 @@ impl<'a> IngestedPiece<'a> {
         let layout = Layout::new(mesh.geometry, threads)?;
         let input_cells = layout.len();
         let kept = keeps_layout.then(|| layout.clone());
-        Ok(Self {
-            mesh,
-            label,
-            cells: ingest::ingest(mesh, layout)?,
-            input_cells,
-            layout: kept,
-            straightened: Vec::new(),
-        })
+        let cells = ingest::ingest(mesh, layout)?;
+        let straightened = lobatto::find(&cells, threads);
+        Ok(Self { mesh, label, cells, input_cells, layout: kept, straightened })
     }
 }
 
@@ -71,7 +69,7 @@ pub struct Domain {
     /// The rational weights of the control points, as given. `source.weights` has their values at the nodes.
     control_weights: Vec<f64>,
     /// The cells of `source` whose nodes were at Gauss-Lobatto positions in the input.
-    straightened: Vec<u32>,
+    pub straightened: Vec<u32>,
     pub input_points: usize,
     pub input_cells: usize,
     /// Input cells with too few points to have a size.
@@ -110,16 +108,17 @@ impl Domain {
         let mut options = options.clone();
         if options.method == Method::Siac {
             let (dimension, mut degree) = (boxes::dimension(ingested.iter().map(|piece| &piece.cells), context)?, 0);
-            for (index, piece) in ingested.iter_mut().enumerate() {
+            for (index, piece) in ingested.iter().enumerate() {
                 degree = degree.max(boxes::degree(&piece.cells, dimension).map_err(in_piece(index))?);
-                piece.straightened = lobatto::straighten(&mut piece.cells);
             }
             options.degree.get_or_insert((2.0 * context.max(degree as f64)?).max(1.0) as u8);
         }
         if options.method == Method::Recovery && options.degree.is_none() {
             options.degree = boxes::degree_of_recovery(ingested.iter().map(|piece| &piece.cells), context)?;
         }
-        let (options, has_moved) = (&options, ingested.iter().any(|piece| !piece.straightened.is_empty()));
+        let options = &options;
+        // SIAC gives its result at even nodes, whatever its degree.
+        let has_moved = options.method == Method::Siac && ingested.iter().any(|piece| !piece.straightened.is_empty());
         let mut kinds = ingested.iter().flat_map(|piece| &piece.cells.kinds);
         let elevates = context.any(has_moved || kinds.any(|kind| elevate::is_needed(kind, options)))?;
 
@@ -170,6 +169,7 @@ impl Domain {
             }
         }
 
+        lobatto::straighten(&mut cells, &straightened);
         let lengths = Lengths { first: self.source.points.len(), second: cells.points.len() };
         append_optional(&mut self.control_weights, to_nodal_geometry(&mut cells), lengths, 1.0);
         if let Some(elevated) = &mut self.elevated {
@@ -298,10 +298,30 @@ impl Domain {
         }
     }
 
+    /// The input point that a point of `source` is a copy of.
+    pub fn input_point(&self, point: usize) -> usize {
+        self.point_sources.get(point).map_or(point, |&source| source as usize)
+    }
+
+    /// The cells whose points in the output are at Gauss-Lobatto positions.
+    pub fn lobatto_output(&self) -> &[u32] {
+        if self.is_elevated() { &[] } else { &self.straightened }
+    }
+
+    /// Where a point of the output is, or the node that it controls.
+    pub fn output_position(&self, point: usize) -> Point {
+        let points = &self.target().points;
+        if self.lobatto_output().is_empty() {
+            return points[point];
+        }
+        let coordinates = memory::copy(points.as_flattened());
+        lobatto::Map::ToLobatto.apply(&self.source, self.lobatto_output(), coordinates, 3).as_chunks().0[point]
+    }
+
     /// Names a point of `source` as the caller knows it, and says where it is.
     pub fn name_point(&self, point: usize) -> String {
         let at = place(self.source.points[point]);
-        let point = self.point_sources.get(point).map_or(point, |&source| source as usize);
+        let point = self.input_point(point);
         match self.first_points.partition_point(|&first| first <= point) - 1 {
             _ if self.first_points.len() == 1 => format!("point {point} at {at}"),
             piece => format!("point {} of {} at {at}", point - self.first_points[piece], self.labels[piece]),
@@ -320,7 +340,7 @@ impl Domain {
         if bezier.is_none() && self.point_sources.is_empty() && self.straightened.is_empty() {
             return None;
         }
-        let values = lobatto::resample(&self.source, &self.straightened, self.spread(input, width), width);
+        let values = lobatto::Map::ToEven.apply(&self.source, &self.straightened, self.spread(input, width), width);
         let weights = RationalWeights { from: &self.control_weights, to: &self.source.weights };
         Some(match bezier {
             Some(bezier) => bezier.apply(&values, width, weights),
@@ -330,9 +350,8 @@ impl Domain {
 
     /// Copies input point values to the points of `source`. Both are [point][width].
     fn spread(&self, input: Reals, width: usize) -> Vec<f64> {
-        let source = |point: usize| self.point_sources.get(point).map_or(point, |&source| source as usize);
         (0..self.source.points.len())
-            .flat_map(|point| (0..width).map(move |c| input.get(source(point) * width + c)))
+            .flat_map(|point| (0..width).map(move |c| input.get(self.input_point(point) * width + c)))
             .collect()
     }
 
@@ -345,11 +364,13 @@ impl Domain {
         Some(Transfer::interpolation(&self.source, target).carry(&nodal, width))
     }
 
-    /// The map from nodal values to control values, if the output has Bézier cells.
+    /// The map from nodal values to control values, if the output has Bézier cells or Gauss-Lobatto nodes.
     pub fn to_control_values(&self) -> Option<ControlValueMap<'_>> {
-        let transfer = Transfer::bezier_to_nodal(self.target())?.inverse();
+        let bezier = Transfer::bezier_to_nodal(self.target()).map(|map| map.inverse());
+        let lobatto_gain = (!self.lobatto_output().is_empty()).then(|| lobatto::Map::ToLobatto.gain(&self.source));
+        let gain = bezier.iter().map(Transfer::gain).chain(lobatto_gain).reduce(f64::max)?;
         let weights = RationalWeights { from: &self.source.weights, to: &self.control_weights };
-        Some(ControlValueMap { gain: transfer.gain(), transfer, weights })
+        Some(ControlValueMap { domain: self, bezier, weights, gain })
     }
 }
 

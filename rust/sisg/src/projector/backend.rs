@@ -7,9 +7,10 @@ use super::report::{FieldReport, MeshReport};
 use super::tiles::Tiles;
 use crate::error::Result;
 use crate::field::Field;
-use crate::mesh::Mesh;
+use crate::mesh::{Domain, Mesh};
 use crate::options::{Method, Options, Space};
 use crate::parallel::Context;
+use crate::point::Point;
 use crate::solve::{Grid, SolverKind, Summary};
 use crate::source::tuples_have_constant_sum;
 
@@ -57,6 +58,19 @@ impl Backend {
         match self {
             Self::General(general) => Some(general),
             Self::Grid { general, .. } => general.as_deref(),
+        }
+    }
+
+    /// The cells, unless they are a grid's.
+    pub fn domain(&self) -> Option<&Domain> {
+        if let Self::General(general) = self { Some(general.domain()) } else { None }
+    }
+
+    /// Where a point of the output is.
+    pub fn position(&self, point: usize) -> Point {
+        match self {
+            Self::General(general) => general.domain().output_position(point),
+            Self::Grid { grid, .. } => grid.position(point),
         }
     }
 

@@ -54,6 +54,8 @@ pub fn describe_mesh(
         zero_size_cells: context.count(count_input_cells(cells, &below.left_out) + domain.empty_cells)?,
         repeated_cells: merged.repeated_cells,
         lower_dimension_cells: context.count(count_input_cells(cells, &lower))?,
+        gauss_lobatto_cells: context
+            .count(domain.straightened.iter().filter(|&&cell| !cells.is_hidden(cell as usize)).count())?,
         ..MeshReport::default()
     };
 
@@ -121,7 +123,17 @@ pub fn warn_of_overruled(report: &mut FieldReport, cells: u64) {
     }
 }
 
-pub fn remark_on_field(report: &mut FieldReport, options: &Options) {
+pub fn note_filled_cells(report: &mut FieldReport, cells: u64) {
+    if cells > 0 {
+        let text = format!(
+            "{cells} quadratic cells have values only at their corners, and got the linear field through those"
+        );
+        report.note("midside_nodes", text);
+    }
+}
+
+/// The components of a tensor have no sign to keep, and a limiter would cut the peak that its user wants.
+pub fn remark_on_field(report: &mut FieldReport, options: &Options, is_tensor: bool) {
     let size = report.range_before.iter().flatten().fold(0.0, |size: f64, end| size.max(end.abs()));
     // A component that is nearly zero, as across a plane flow, is no measure of anything.
     let widest = report.range_before.iter().fold(0.0, |widest: f64, [low, high]| widest.max(high - low));
@@ -132,7 +144,7 @@ pub fn remark_on_field(report: &mut FieldReport, options: &Options) {
             report.overshoot = report.overshoot.max(excess_over(before) / widest);
             let solvers_error = options.tolerance * before.width() + ROUNDING * size;
             report.unphysical |=
-                options.operation == Operation::Value && excess_over(hard_bounds(before)) > solvers_error;
+                options.operation == Operation::Value && !is_tensor && excess_over(hard_bounds(before)) > solvers_error;
         }
     }
     // The reconstruction leaves the range only where the field itself does, as on the way to a wall.
@@ -141,6 +153,7 @@ pub fn remark_on_field(report: &mut FieldReport, options: &Options) {
         let percent = 100.0 * report.overshoot;
         let harm = if report.unphysical { ", and changes sign or leaves [0, 1]" } else { "" };
         let remedy = match options.space {
+            _ if is_tensor => "",
             Space::Lagrange => "; the methods \"reconstruction\" and \"bounded\" do not ring",
             Space::Discontinuous => "; the method \"bounded\" does not ring",
             Space::Hermite | Space::Argyris => "",

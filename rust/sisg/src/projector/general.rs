@@ -194,7 +194,7 @@ impl GeneralProjector {
                     Representation::Nodal { cells: &domain.source, derivative: later.split_off_first() };
             }
             Location::GaussPoints { schemes, offsets } => {
-                gauss = GaussData::new(domain, schemes, offsets, field.values.len() / width)?;
+                gauss = GaussData::new(domain, schemes, offsets, field.values.len() / width, options)?;
                 input.representation = Representation::Gauss(&gauss);
             }
         }

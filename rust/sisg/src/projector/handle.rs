@@ -2,14 +2,15 @@
 
 use super::backend::{Backend, Counts};
 use super::fill_value::{self, Blanked};
-use super::findings;
 use super::output::RealsMut;
 use super::report::{FieldReport, MeshReport};
+use super::tensors::{self, Modes};
+use super::{findings, invariants, midside};
 use crate::error::{Error, Result, fail};
 use crate::field::{Field, Location, MAX_COMPONENTS};
 use crate::interval::Interval;
 use crate::mesh::{Mesh, OutputMesh};
-use crate::options::{Operation, Options};
+use crate::options::{Method, Operation, Options};
 use crate::parallel::{Context, Host};
 use crate::source::Derivative;
 
@@ -131,8 +132,32 @@ impl Projector {
                     ..*field
                 })
                 .collect();
-            let mut reports = backend.smooth_all(&fields, options, outputs, context)?;
-            for (field, report) in fields.iter().zip(&mut reports) {
+            let fill = |field| midside::fill(field, backend.domain(), context);
+            let filled = fields.iter().map(fill).collect::<Result<Vec<_>>>()?;
+            let mut complete = Vec::new();
+            for (field, filled) in fields.iter().zip(&filled) {
+                let values = filled.as_ref().map_or(field.values, |filled| filled.values[..].into());
+                complete.push(Field {
+                    values,
+                    is_tensor: Some(tensors::is_tensor(field, options, context)?),
+                    ..*field
+                });
+            }
+            let mut reports = smooth_fields(backend, &complete, options, outputs, context)?;
+            for (index, (field, report)) in complete.iter().zip(&mut reports).enumerate() {
+                findings::note_filled_cells(report, filled[index].as_ref().map_or(0, |filled| filled.cells));
+                let gives_tensor = match options.operation {
+                    Operation::Value | Operation::Laplacian => field.is_tensor == Some(true),
+                    Operation::Hessian => field.components == 1,
+                    operation => operation == Operation::Strain,
+                };
+                if !gives_tensor && backend.domain().is_some_and(|domain| !domain.lobatto_output().is_empty()) {
+                    keep_limits(&mut outputs[index], report, options);
+                }
+                if options.invariants && gives_tensor {
+                    let (result, width) = (outputs[index].as_reals(), report.range_after.len());
+                    report.peaks = invariants::peaks(result, width, |point| backend.position(point), context)?;
+                }
                 let ranges = match (options.operation, field.location) {
                     (Operation::Value, Location::Cells) => {
                         report.range_before.iter().map(|&[low, high]| Interval { low, high }).collect()
@@ -142,7 +167,7 @@ impl Projector {
                     _ => fill_value::ranges(field, context)?,
                 };
                 fill_value::warn_of_suspect(field, &ranges, report, context)?;
-                findings::remark_on_field(report, options);
+                findings::remark_on_field(report, options, gives_tensor);
             }
             Ok(reports)
         })
@@ -178,6 +203,48 @@ impl Projector {
 impl Projector {
     pub(crate) fn body(&self) -> &crate::method::Operators {
         self.backend.general().unwrap().body().unwrap()
+    }
+}
+
+/// Collective: a tensor that is limited goes through the mesh by itself, and all other fields together.
+fn smooth_fields(
+    backend: &mut Backend,
+    fields: &[Field],
+    options: &Options,
+    outputs: &mut [RealsMut],
+    context: &Context,
+) -> Result<Vec<FieldReport>> {
+    let has_modes = |field: &Field| field.is_tensor == Some(true) && tensors::needs_modes(options);
+    let (mut reports, mut others, mut rooms) = (Vec::new(), Vec::new(), Vec::new());
+    for (field, output) in fields.iter().zip(outputs) {
+        if has_modes(field) {
+            let modes = Modes::new(field, backend.domain(), options, context)?;
+            let smooth = |modes: &Field, room: RealsMut| {
+                Ok(backend.smooth_all(&[*modes], options, &mut [room], context)?.remove(0))
+            };
+            reports.push(Some(modes.smooth(field, output, context, smooth)?));
+        } else {
+            reports.push(None);
+            others.push(*field);
+            rooms.push(output.reborrow());
+        }
+    }
+    let of_others =
+        if others.is_empty() { Vec::new() } else { backend.smooth_all(&others, options, &mut rooms, context)? };
+    let mut of_others = of_others.into_iter();
+    Ok(reports.into_iter().filter_map(|report| report.or_else(|| of_others.next())).collect())
+}
+
+/// The limiters act at even nodes. Between those, where Gauss-Lobatto nodes lie, a result may swing out again.
+fn keep_limits(output: &mut RealsMut, report: &FieldReport, options: &Options) {
+    if matches!(options.method, Method::Bounded | Method::Reconstruction) {
+        let ranges = report.range_before.iter().zip(&report.range_after).cycle();
+        for (index, (before, after)) in (0..output.len()).zip(ranges) {
+            let (value, low, high) = (output.as_reals().get(index), before[0].min(after[0]), before[1].max(after[1]));
+            if value < low || value > high {
+                output.set_strided(index, 1, &[value.max(low).min(high)]);
+            }
+        }
     }
 }
 

@@ -1,5 +1,6 @@
 //! The caller's array for a result.
 
+use crate::mesh::Reals;
 use crate::parallel::{CHUNK, Threads};
 use crate::simd::Real;
 
@@ -17,6 +18,20 @@ impl RealsMut<'_> {
         match self {
             Self::F32(values) => values.len(),
             Self::F64(values) => values.len(),
+        }
+    }
+
+    pub(crate) fn as_reals(&self) -> Reals<'_> {
+        match self {
+            Self::F32(values) => Reals::F32(values),
+            Self::F64(values) => Reals::F64(values),
+        }
+    }
+
+    pub(crate) fn reborrow(&mut self) -> RealsMut<'_> {
+        match self {
+            Self::F32(values) => RealsMut::F32(values),
+            Self::F64(values) => RealsMut::F64(values),
         }
     }
 

@@ -26,6 +26,8 @@ pub struct MeshReport {
     pub repeated_cells: u64,
     /// Cells below the highest dimension.
     pub lower_dimension_cells: u64,
+    /// Cells whose nodes were recognised to lie at Gauss-Lobatto positions.
+    pub gauss_lobatto_cells: u64,
     /// What the user should check.
     pub warnings: Vec<String>,
     /// For each warning, a word for its subject that stays the same when its numbers change.
@@ -73,6 +75,8 @@ pub struct FieldReport {
     pub error_indicator: Option<f64>,
     /// That as a percentage of the result's L2 norm, unless the result is zero.
     pub error_percentage: Option<f64>,
+    /// The peaks of a symmetric tensor's invariants, if those were asked for.
+    pub peaks: Option<Peaks>,
     /// Remarks on the result.
     pub notes: Vec<String>,
     /// For each note, a word for its subject that stays the same when its numbers change.
@@ -90,6 +94,30 @@ pub struct FieldReport {
     /// The solvers that ran in the last stage, each named once.
     #[serde(skip)]
     pub(crate) solvers: Vec<SolverKind>,
+}
+
+/// An extreme value at a point of the result.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Peak {
+    /// The value.
+    pub value: f64,
+    /// Where it is.
+    pub position: [f64; 3],
+}
+
+/// The extremes of a symmetric tensor's invariants.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Peaks {
+    /// The greatest von Mises value.
+    pub von_mises: Peak,
+    /// The greatest difference of two principal values.
+    pub tresca: Peak,
+    /// The greatest principal value.
+    pub largest_principal: Peak,
+    /// The least principal value.
+    pub least_principal: Peak,
 }
 
 impl FieldReport {

@@ -148,6 +148,15 @@ impl Grid {
         self.coordinates.each_ref().map(|axis| axis.len() - 1)
     }
 
+    pub fn position(&self, mut point: usize) -> crate::point::Point {
+        let along = self.coordinates.each_ref().map(|axis| {
+            let coordinate = axis[point % axis.len()];
+            point /= axis.len();
+            coordinate
+        });
+        [0, 1, 2].map(|k| self.origin[k] + (0..3).map(|axis| self.directions[axis][k] * along[axis]).sum::<f64>())
+    }
+
     pub fn measure(&self) -> f64 {
         self.density * self.axes.iter().map(|axis| vector::sum(&axis.lengths)).product::<f64>()
     }

@@ -2,10 +2,11 @@
 
 use super::gauss_fit::Fit;
 use crate::error::{Result, fail};
-use crate::field::Scheme;
+use crate::field::{Positions, Scheme};
 use crate::hash::mix_pair;
 use crate::memory;
 use crate::mesh::{Domain, Integers, Kind};
+use crate::options::Options;
 
 pub struct GaussData {
     /// By kind; `None` where the cell type has no scheme, so that those cells have no values.
@@ -17,10 +18,21 @@ pub struct GaussData {
 
 impl GaussData {
     /// Without `offsets` the cells' tuples follow each other. A negative offset marks a cell without values.
-    pub fn new(domain: &Domain, schemes: &[Scheme], offsets: Option<Integers>, tuples: usize) -> Result<Self> {
+    pub fn new(
+        domain: &Domain,
+        schemes: &[Scheme],
+        offsets: Option<Integers>,
+        tuples: usize,
+        options: &Options,
+    ) -> Result<Self> {
         let cells = &domain.source;
+        let count = options.points_per_cell.unwrap_or(tuples / domain.input_cells.max(1));
+        let is_standard = schemes.is_empty() && options.integration_points.is_some();
         let fit = |kind: &Kind| {
-            schemes.iter().find(|scheme| scheme.cell_type == kind.cell_type).map(|scheme| Fit::new(kind, scheme))
+            let standard =
+                Scheme { cell_type: kind.cell_type, count, positions: Positions::Parametric(&[]), weights: None };
+            let scheme = schemes.iter().find(|scheme| scheme.cell_type == kind.cell_type);
+            scheme.or(is_standard.then_some(&standard)).map(|scheme| Fit::new(kind, scheme, options.integration_points))
         };
         let fits = cells.kinds.iter().map(|kind| fit(kind).transpose()).collect::<Result<Vec<_>>>()?;
         if let Some(offsets) = offsets.filter(|offsets| offsets.len() != domain.input_cells) {

@@ -2,16 +2,16 @@
 
 use faer::{Col, Mat, Row};
 
+use super::standard_points::standard_points;
 use crate::cell_loop::lane_element;
 use crate::element::{Element, MAX_DEGREE, Rule, Shape, catalog};
 use crate::element::{Matrix, Product};
 use crate::error::{Result, fail};
 use crate::field::{Positions, Scheme};
 use crate::mesh::Kind;
-use crate::point::{Point, mean, step};
+use crate::options::{IntegrationPoints, MAX_POINTS_PER_CELL};
+use crate::point::{Point, distance, mean, step};
 
-/// The most Gauss points in one cell: those of a hexahedron of the highest degree.
-const MAX_POINTS: usize = (MAX_DEGREE as usize + 1).pow(3);
 /// The points determine a space if the least singular value of its functions there is this share of the largest.
 const DETERMINED: f64 = 1e-9;
 /// Files give Gauss points in few digits, so coordinates this close are one.
@@ -63,8 +63,11 @@ impl Functions {
 
 impl Fit {
     /// Interpolates in the largest standard space that the points determine; by least squares if some are spare.
-    pub fn new(kind: &Kind, scheme: &Scheme) -> Result<Self> {
-        let (shape, points) = (lane_element(kind).shape, positions(kind, scheme)?);
+    /// The `order` places the points of a scheme that has no positions.
+    pub fn new(kind: &Kind, scheme: &Scheme, order: Option<IntegrationPoints>) -> Result<Self> {
+        let (shape, Rule { points, weights, .. }) = (lane_element(kind).shape, rule_of(kind, scheme, order)?);
+        let scheme = &Scheme { weights: scheme.weights.or(Some(&weights)), ..*scheme };
+        refuse_layers(shape, &points)?;
         // With the rule's own weights the fit keeps the integral that the solver saw.
         let usable = scheme
             .weights
@@ -78,6 +81,10 @@ impl Fit {
                 .flatten()
                 .map(|element| Candidate { degree: element.degree, space: Functions::Element(element) }),
         );
+        // Values at the nodes of a serendipity cell are meant in its own space.
+        let is_nodal = |own: &&Element| own.nodes.iter().all(|node| points.contains(node));
+        let own = kind.element.filter(is_nodal);
+        spaces.extend(own.map(|own| Candidate { degree: own.degree, space: Functions::Element(own) }));
         spaces.retain(|candidate| candidate.space.len() <= points.len());
         spaces.sort_by_key(|candidate| std::cmp::Reverse(candidate.space.len()));
         for Candidate { degree, space } in spaces {
@@ -155,13 +162,28 @@ fn spaces(shape: Shape, points: &[Point]) -> Vec<Candidate> {
     spaces
 }
 
-fn positions(kind: &Kind, scheme: &Scheme) -> Result<Vec<Point>> {
+/// A fit would take the mean of a shell's layers, in which its bending cancels.
+fn refuse_layers(shape: Shape, points: &[Point]) -> Result<()> {
+    let in_plane = |[x, y, _]: Point| [x, y, 0.0];
+    let is_repeat =
+        |q: usize| points[..q].iter().any(|&at| distance(in_plane(at), in_plane(points[q])) < SAME_COORDINATE);
+    if shape.dimension() == 2 && (0..points.len()).any(is_repeat) {
+        fail!(
+            Field,
+            "its Gauss points lie in layers through a shell, which would cancel; give each face's points as an array of its own"
+        );
+    }
+    Ok(())
+}
+
+/// The points of a scheme. The weights mean something only if the `order` has placed them.
+fn rule_of(kind: &Kind, scheme: &Scheme, order: Option<IntegrationPoints>) -> Result<Rule> {
     let (cell_type, count) = (scheme.cell_type, scheme.count);
-    if !(1..=MAX_POINTS).contains(&count) {
-        fail!(Field, "cell type {cell_type} has {count} Gauss points; from 1 to {MAX_POINTS} are allowed");
+    if !(1..=MAX_POINTS_PER_CELL).contains(&count) {
+        fail!(Field, "cell type {cell_type} has {count} Gauss points; from 1 to {MAX_POINTS_PER_CELL} are allowed");
     }
     if count == 1 {
-        return Ok(vec![mean(lane_element(kind).shape.corners().iter().copied())]);
+        return Ok(Rule::at_points(&[mean(lane_element(kind).shape.corners().iter().copied())]));
     }
     let Some(element) = kind.element.filter(|_| !catalog::is_chain(cell_type)) else {
         fail!(
@@ -173,6 +195,9 @@ fn positions(kind: &Kind, scheme: &Scheme) -> Result<Vec<Point>> {
         Positions::Parametric(numbers) => (numbers, 3),
         Positions::ShapeValues(numbers) => (numbers, element.len()),
     };
+    if let Some(order) = order.filter(|_| numbers.is_empty()) {
+        return standard_points(kind, element, order, count);
+    }
     if numbers.len() != count * each || numbers.iter().any(|x| !(-LARGEST_NUMBER..LARGEST_NUMBER).contains(x)) {
         fail!(
             Field,
@@ -186,5 +211,5 @@ fn positions(kind: &Kind, scheme: &Scheme) -> Result<Vec<Point>> {
             step(sum, row[if axis_aligned { node } else { element.vtk_order[node] }], element.nodes[node])
         }),
     };
-    Ok(numbers.chunks_exact(each).map(position).collect())
+    Ok(Rule::at_points(&numbers.chunks_exact(each).map(position).collect::<Vec<_>>()))
 }

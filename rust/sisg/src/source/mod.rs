@@ -8,6 +8,7 @@ mod gauss;
 mod gauss_fit;
 mod ranges;
 mod sampling;
+mod standard_points;
 
 pub use constant_sum::{has_constant_sum, sum_clearly_varies, tuples_have_constant_sum};
 pub use derivative::{Derivative, HOOP, q_criterion};
