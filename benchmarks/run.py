@@ -20,6 +20,7 @@ from pathlib import Path
 import numpy as np
 
 import motorbike
+import parsers
 import sweeps
 from contenders import CONTENDERS, THREADS, exact_projections
 from meshes import MESHES, Mesh
@@ -130,6 +131,7 @@ def main():
             print(f"{'' if row else target.label:60}{mesh:16}{target.verdict(mesh, results)}")
     if not arguments.only and not arguments.headline:
         sweeps.main(arguments.scale)
+        parsers.main(arguments.scale)
     return 0 if all(results.values()) else 1
 
 

@@ -1,5 +1,7 @@
 """ParaView plugin: SISG Smooth and SISG Cell Data to Point Data, under Filters > SISG.
 
+It also adds CalculiX's and Gmsh's files to File > Open.
+
 This file declares the panels, and `sisg.in_paraview` does the work. It holds only what must work
 even on a rank where that package is missing or broken: the filter exists, states load, and all
 ranks hear of the failure.
@@ -8,6 +10,7 @@ ranks hear of the failure.
 from __future__ import annotations
 
 import importlib.util
+import re
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -34,7 +37,7 @@ from vtkmodules.vtkCommonExecutionModel import vtkAlgorithm, vtkStreamingDemandD
 from vtkmodules.vtkParallelCore import vtkCommunicator, vtkMultiProcessController
 
 if TYPE_CHECKING:
-    from sisg.in_paraview import Runner
+    from sisg.in_paraview import Reader, Runner
 
 INPUT_TYPES = ["vtkDataSet", "vtkCompositeDataSet", "vtkHyperTreeGrid"]
 INPUT_ARRAYS = "".join(
@@ -738,3 +741,89 @@ class SISGCellDatatoPointData(Filter):
         from sisg.in_paraview import CellToPointRunner
 
         return CellToPointRunner(self._label)
+
+
+READER_LABEL = "SISG Solver Results"
+
+
+@smproxy.reader(
+    name="SISGSolverResults",
+    label=READER_LABEL,
+    extensions="inp frd msh",
+    file_description="CalculiX and Gmsh files (SISG)",
+    support_reload=False,
+)
+class SISGSolverResults(VTKPythonAlgorithmBase):
+    """Reads a CalculiX job or a Gmsh file, with its values at integration points."""
+
+    def __init__(self) -> None:
+        super().__init__(nInputPorts=0, nOutputPorts=1, outputType="vtkUnstructuredGrid")
+        self._file_name = ""
+        self._reader: Reader | None = None
+
+    @smproperty.stringvector(name="FileName")
+    @smdomain.filelist()
+    @smhint.filechooser(extensions="inp frd msh", file_description="CalculiX and Gmsh files")
+    def SetFileName(self, name: str | None) -> None:
+        self._file_name, self._reader = name or "", None
+        self.Modified()
+
+    def CanReadFile(self, name: str) -> int:
+        """AVS and Fluent use these endings too, and their files are left to their own readers."""
+        try:
+            with open(name, "rb") as file:
+                start = file.read(4096).replace(b"\0", b"")
+        except OSError:
+            return 0
+        mark = {".inp": rb"(?m)^\W*\*", ".msh": rb"\$MeshFormat"}.get(
+            Path(name).suffix.lower(), b""
+        )
+        return int(re.search(mark, start) is not None)
+
+    @smproperty.doublevector(
+        name="TimestepValues", information_only="1", si_class="vtkSITimeStepsProperty"
+    )
+    def GetTimestepValues(self) -> list[float] | None:
+        return self._reader.times if self._reader else None
+
+    def RequestInformation(
+        self,
+        request: vtkInformation,
+        inputs: Sequence[vtkInformationVector],
+        outputs: vtkInformationVector,
+    ) -> int:
+        pipeline, output = vtkStreamingDemandDrivenPipeline, outputs.GetInformationObject(0)
+        output.Remove(pipeline.TIME_STEPS())
+        output.Remove(pipeline.TIME_RANGE())
+        self._reader = None
+        with self._showing_errors():
+            load_library()
+            from sisg.in_paraview import Reader
+
+            self._reader = Reader(READER_LABEL, Path(self._file_name))
+            if times := self._reader.times:
+                output.Set(pipeline.TIME_STEPS(), times, len(times))
+                output.Set(pipeline.TIME_RANGE(), [times[0], times[-1]], 2)
+        return 1
+
+    def RequestData(
+        self,
+        request: vtkInformation,
+        inputs: Sequence[vtkInformationVector],
+        outputs: vtkInformationVector,
+    ) -> int:
+        output, wish = vtkDataObject.GetData(outputs), outputs.GetInformationObject(0)
+        key = vtkStreamingDemandDrivenPipeline.UPDATE_TIME_STEP()
+        output.Initialize()
+        with self._showing_errors():
+            if self._reader is not None:
+                self._reader.read(wish.Get(key) if wish.Has(key) else None, output)
+        return 1
+
+    @contextmanager
+    def _showing_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            if Ranks().rank == 0:
+                paraview.print_error(f"{READER_LABEL}: {describe(error)}")

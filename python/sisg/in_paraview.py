@@ -7,7 +7,9 @@ from __future__ import annotations
 
 import importlib
 import sys
+from bisect import bisect_right
 from collections.abc import Mapping
+from pathlib import Path
 from typing import TYPE_CHECKING, NoReturn, cast
 
 import paraview
@@ -65,8 +67,7 @@ class Runner:
         for warning in self._shown.news_in(findings.warnings):
             paraview.print_warning(f"{self._label}: {warning}")
         for note in self._shown.news_in(findings.notes_to_show):
-            # Not paraview.print_info: in 5.11 it fails midway and silences every later print().
-            vtkOutputWindow.GetInstance().DisplayText(f"{self._label}: {note}\n")
+            _show_note(f"{self._label}: {note}")
 
     def forget_remarks(self) -> None:
         self._shown = RemarkLog(_as_properties)
@@ -85,6 +86,32 @@ class CellToPointRunner(Runner):
         others = dict(options)
         self.smoother.pass_cell_data = bool(others.pop("pass_cell_data"))
         super().configure(others)
+
+
+class Reader:
+    """Serves the plugin's reader with the command's parsers."""
+
+    def __init__(self, label: str, path: Path) -> None:
+        from .files.reading import steps_of
+
+        self._label, self._steps, self._shown = label, steps_of(path), set[str]()
+        self.times = [step.time for step in self._steps if step.time is not None]
+
+    def read(self, time: float | None, output: vtkDataObject) -> None:
+        """Fills `output` with the last step that is not after `time`."""
+        step = self._steps[0 if time is None else max(bisect_right(self.times, time) - 1, 0)]
+        output.ShallowCopy(step.read())
+        if step.time is not None:
+            output.GetInformation().Set(output.DATA_TIME_STEP(), step.time)
+        for remarks, show in ((step.warnings, paraview.print_warning), (step.notes, _show_note)):
+            for remark in (remark for remark in remarks if remark not in self._shown):
+                show(f"{self._label}: {remark}")
+            self._shown.update(remarks)
+
+
+def _show_note(text: str) -> None:
+    # Not paraview.print_info: in 5.11 it fails midway and silences every later print().
+    vtkOutputWindow.GetInstance().DisplayText(f"{text}\n")
 
 
 def _as_properties(cure: Cure) -> str:

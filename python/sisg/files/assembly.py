@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
-from vtkmodules.vtkCommonCore import vtkAbstractArray
 from vtkmodules.vtkCommonDataModel import vtkFieldData
 
 from ..datasets.arrays import each_array, from_numpy, view
+from ..datasets.components import SYMMETRIC_NAMES, set_names
 
 VECTOR = ("X", "Y", "Z")
-TENSOR = ("XX", "YY", "ZZ", "XY", "YZ", "XZ")
+TENSOR = SYMMETRIC_NAMES
 
 
 def assemble(
@@ -25,7 +25,7 @@ def assemble(
     zeros = np.zeros_like(next(iter(columns.values())))
     whole = from_numpy(np.column_stack([columns.get(k, zeros) for k in range(len(parts))]))
     whole.SetName(name)
-    _label(whole, labels)
+    set_names(whole, labels)
     data.AddArray(whole)
 
 
@@ -33,9 +33,4 @@ def label_tensors(data: vtkFieldData, labels: Sequence[str]) -> None:
     """Names the components of each array that has as many as `labels`, and no names yet."""
     for array in each_array(data):
         if array.GetNumberOfComponents() == len(labels) and not array.HasAComponentName():
-            _label(array, labels)
-
-
-def _label(array: vtkAbstractArray, labels: Sequence[str]) -> None:
-    for index, label in enumerate(labels):
-        array.SetComponentName(index, label)
+            set_names(array, labels)

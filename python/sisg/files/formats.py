@@ -21,12 +21,15 @@ from .sources import (
     ensight,
     exodus,
     fluent,
+    gmsh,
     native,
     openfoam,
     tecplot,
+    vtx,
     xdmf,
 )
 from .sources.base import NO_WISHES, Source, Wishes
+from .sources.calculix import job
 
 
 class Format(NamedTuple):
@@ -34,6 +37,7 @@ class Format(NamedTuple):
     #: Patterns for a file's name in lower case, between spaces.
     names: str
     #: Each is a module of VTK and a class in it. The first that this VTK has is taken.
+    #: With none, the source reads by itself.
     readers: str
     source: type[Source] = Source
     #: Whether its reader may crash on a damaged file, and so runs in a process of its own.
@@ -44,6 +48,8 @@ class Format(NamedTuple):
     has_content: Callable[[Path], bool] | None = None
 
     def source_for(self, path: Path, wishes: Wishes = NO_WISHES) -> Source:
+        if not self.readers:
+            return self.source(None, path, self.name, wishes)
         for reader in self.readers.split():
             module, name = reader.split(".")
             try:
@@ -132,6 +138,10 @@ FORMATS = (
         xdmf.Xdmf,
         is_fragile=True,
     ),
+    Format("CalculiX", "*.inp", "", job.Job),
+    Format(".frd", "*.frd", "", job.Results),
+    Format("Gmsh", "*.msh", "", gmsh.Gmsh),
+    Format("VTX", "*.bp", "", vtx.Vtx, is_fragile=True, has_folder=vtx.is_folder),
     Format("LS-DYNA", "d3plot *.d3plot", "IOLSDyna.vtkLSDynaReader", dyna.Dyna, is_fragile=True),
     Format(
         "AMReX",

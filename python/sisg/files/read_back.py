@@ -8,6 +8,7 @@ from pathlib import Path
 from vtkmodules.vtkCommonDataModel import vtkDataObject
 
 from ..datasets.arrays import units_of
+from ..datasets.components import FULL_NAMES, SYMMETRIC_NAMES
 from ..errors import FileError
 from ..remarks import some_of
 from ..reporting import ARRAY_NAME as REPORT_ARRAY
@@ -68,7 +69,10 @@ def _dropped_from(item: vtkDataObject, copy: vtkDataObject) -> Iterator[tuple[st
             elif name not in written or not same_values(array, written[name]):
                 raise _lost(f"has lost the {kind} array {name!r}")
             else:
-                if component_names(array) != component_names(written[name]):
+                # The order that VTK assumes for a tensor needs no names.
+                names = component_names(array)
+                is_implied = tuple(names) in (SYMMETRIC_NAMES, FULL_NAMES)
+                if names != component_names(written[name]) and not is_implied:
                     yield "component names of", name
                 if units_of(array) and not units_of(written[name]):
                     yield "units of", name

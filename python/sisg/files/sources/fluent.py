@@ -64,6 +64,9 @@ class Fluent(Source):
         return [self.path.with_name(_ENDING.sub(ending, name)) for ending in (".cas", ".dat")]
 
     def check(self) -> None:
+        deck = self.path.with_suffix(".inp")
+        if deck.is_file() and not self.path.with_suffix(".cas").exists():
+            raise self.fault(f"for the results of a CalculiX job, name {deck}")
         for file in self.files():
             if not file.exists():
                 raise self.fault(f"{file} is missing; Fluent's case and data need one name")

@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+import copy
 import itertools
 import math
-from collections.abc import Iterable
+import os
+import tempfile
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
 from xml.etree import ElementTree
@@ -12,9 +16,14 @@ from xml.etree import ElementTree
 from vtkmodules.vtkCommonDataModel import vtkDataObject
 
 from ...datasets.arrays import data_of
+from ...datasets.components import FULL_NAMES
 from ..assembly import label_tensors
 from ..contents import arrays_of, meshes_of, same_mesh, same_values
 from .base import Source
+
+_INCLUDE = "{http://www.w3.org/2001/XInclude}include"
+#: DOLFINx spells it so, and VTK's reader then crashes.
+_MISSPELLED_INCLUDE = _INCLUDE.replace("http:", "https:")
 
 
 class Xdmf(Source):
@@ -63,21 +72,49 @@ class Xdmf(Source):
         if len(words) < count:
             raise self.fault(f"a DataItem has {len(words)} of its {count} numbers")
 
+    @contextmanager
+    def _readable(self) -> Iterator[None]:
+        """Meanwhile `file` is a mended copy, if the reader needs one."""
+        if self.root.find(f".//{_MISSPELLED_INCLUDE}") is None:
+            yield
+            return
+        with tempfile.TemporaryDirectory(prefix="sisg-") as folder:
+            self.file = Path(folder, "mended.xdmf")
+            ElementTree.ElementTree(self._mended()).write(self.file)
+            yield
+
+    def open(self) -> Sequence[float | None]:
+        with self._readable():
+            return super().open()
+
+    def _mended(self) -> ElementTree.Element:
+        """A copy that can lie in another folder."""
+        root, folder = copy.deepcopy(self.root), self.path.absolute().parent
+        for include in root.iter(_MISSPELLED_INCLUDE):
+            include.tag = _INCLUDE
+            if name := include.get("href"):
+                include.set("href", (folder / name).as_uri())
+        for item in filter(self._file_of, root.iter("DataItem")):
+            item.text = os.path.join(folder, (item.text or "").strip())
+        return root
+
     def choose(self) -> None:
         self.turn_on("Cell", "Point")
 
     def update(self, step: int) -> None:
-        if self.reader.IsA("vtkXdmfReader"):
-            # With a mesh that it has seen before, it brings back the arrays of that time.
-            self.reader = self.reader.NewInstance()
-            self.name_file()
-        super().update(step)
+        with self._readable():
+            # With a mesh that it has seen before, that reader brings back the arrays of that time.
+            if self.reader.IsA("vtkXdmfReader") or self.file != self.path:
+                self.reader = self.reader.NewInstance()
+                self.name_file()
+            super().update(step)
 
     def complete(self, dataset: vtkDataObject, step: int) -> None:
         """The reader of XDMF 3 keeps a symmetric tensor in the file's order, with no names."""
         if self.root.find(".//Attribute[@AttributeType='Tensor6']") is not None:
             for mesh, kind in itertools.product(meshes_of(dataset), ("cell", "point")):
                 label_tensors(data_of(mesh, kind), ("XX", "XY", "XZ", "YY", "YZ", "ZZ"))
+                label_tensors(data_of(mesh, kind), FULL_NAMES)  # that of XDMF 2 spells it out
 
     def read(self, step: int) -> vtkDataObject:
         """FEniCS repeats the mesh for each function. Such blocks become one."""

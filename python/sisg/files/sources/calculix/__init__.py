@@ -1,0 +1,1 @@
+"""CalculiX: the deck (.inp), the printed results (.dat) and the nodal results (.frd)."""
