@@ -107,12 +107,13 @@ DECLARED = {
         "limited slope first: the choice for cell values. It keeps the integral, the sign "
         "of the data and the range of a fraction, does not ring at a jump, and is exact for"
         " linear fields. SIAC: A convolution with B-splines, for DG data of degree k up to "
-        "4 on a Cartesian mesh. It raises the order of a smooth wave from k + 1 to 2k + 1, "
-        "and rings at a jump. The result has degree 2k by default. Recovery: A polynomial "
-        "fitted around each vertex, blended with its neighbours': the choice for stresses "
-        "and other derivatives, for an error estimate, and for smooth DG data on any mesh. "
-        "It does not keep the integral. If no two cells share a point, the result's degree "
-        "is one above theirs by default.",
+        "4. On a Cartesian mesh it raises the order of a smooth wave from k + 1 to 2k + 1; "
+        "on any other it is taken along lines, and gains less. It rings at a jump. The "
+        "result has degree 2k by default. Recovery: A polynomial fitted around each vertex,"
+        " blended with its neighbours': the choice for stresses and other derivatives, for "
+        "an error estimate, and for smooth DG data on any mesh. It does not keep the "
+        "integral. If no two cells share a point, the result's degree is one above theirs "
+        "by default.",
     ),
     "space": Declared(
         default="Lagrange",
@@ -192,6 +193,18 @@ DECLARED = {
         text="The rings of cells around each node that the patch method fits to. More rings "
         "smooth more. By default it takes as many as the degree needs; a patch short of "
         "data grows anyway.",
+    ),
+    "line_direction": Declared(
+        default=None,
+        values=[],
+        text="The direction of the line along which the siac method filters, on any mesh. By "
+        "default it takes the mean over the axes, unless the mesh is Cartesian.",
+    ),
+    "line_scale": Declared(
+        default=None,
+        values=[],
+        text="The distance between the knots of the siac kernel along its line, in the mesh's "
+        "units. By default it is 0.75 of the longest edge of the nearby cells.",
     ),
     "error_indicator": Declared(
         default=False,
@@ -332,13 +345,14 @@ def number(option: str, advanced: bool = False) -> Setting:
     return Setting(option, "Double", DECLARED[option].default, advanced=advanced)
 
 
-def optional_number(option: str) -> Setting:
-    """A list that is empty or holds one number. The package refuses a longer one."""
+def optional_numbers(option: str, shown_if: tuple[Setting, object] | None = None) -> Setting:
+    """A list that is empty, or holds one number or a vector. The package refuses other lengths."""
     return Setting(
         option,
         "Double",
         (),
         advanced=True,
+        shown_if=shown_if,
         to_option=lambda values: values[0] if len(values) == 1 else list(values) or None,
     )
 
@@ -654,6 +668,8 @@ SMOOTH_SETTINGS = [
     METHOD,
     automatic_or_listed("patch_degree", shown_if=(METHOD, "Patch")),
     automatic_or_listed("patch_rings", shown_if=(METHOD, "Patch")),
+    optional_numbers("line_direction", shown_if=(METHOD, "SIAC")),
+    optional_numbers("line_scale", shown_if=(METHOD, "SIAC")),
     choice("space"),
     automatic_or_listed("degree"),
     cell_array("regions"),
@@ -665,9 +681,9 @@ SMOOTH_SETTINGS = [
     zero_or_count("points_per_cell", advanced=True),
     choice("axisymmetric", advanced=True),
     axes("periodic"),
-    optional_number("feature_angle"),
-    optional_number("smoothing_length"),
-    optional_number("fill_value"),
+    optional_numbers("feature_angle"),
+    optional_numbers("smoothing_length"),
+    optional_numbers("fill_value"),
     number("tolerance", advanced=True),
     zero_or_count("threads", advanced=True),
     switch("merge_points", advanced=True),
@@ -727,8 +743,8 @@ CELL_TO_POINT_SETTINGS = [
     switch("boundary_values", advanced=True, turned_on=True),
     choice("axisymmetric", advanced=True),
     axes("periodic"),
-    optional_number("feature_angle"),
-    optional_number("fill_value"),
+    optional_numbers("feature_angle"),
+    optional_numbers("fill_value"),
 ]
 
 

@@ -11,8 +11,15 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-_TYPE_NAMES = {"boolean": "bool", "integer": "int", "number": "float", "string": "str"}
 NAMES = "str | Iterable[str]"
+NUMBERS = "Iterable[float]"
+_TYPE_NAMES = {
+    "boolean": "bool",
+    "integer": "int",
+    "number": "float",
+    "string": "str",
+    "array": NUMBERS,
+}
 
 
 @dataclass(frozen=True)

@@ -67,6 +67,12 @@ class LibraryKeywords(TypedDict, total=False):
     """The rings of cells around each node that the patch method fits to. More rings
     smooth more. By default it takes as many as the degree needs; a patch short of
     data grows anyway."""
+    line_direction: Iterable[float] | None
+    """The direction of the line along which the siac method filters, on any mesh. By
+    default it takes the mean over the axes, unless the mesh is Cartesian."""
+    line_scale: float | None
+    """The distance between the knots of the siac kernel along its line, in the mesh's
+    units. By default it is 0.75 of the longest edge of the nearby cells."""
     error_indicator: bool | None
     """Measure the L2 norm of result minus input on each cell, which is large where the
     mesh is too coarse. A dataset gets it as a cell array, such as `p_gradient_error`."""

@@ -28,7 +28,7 @@ def library_options(given: Mapping[str, object], others: Iterable[str]) -> dict[
     options = {}
     for name in names:
         value = given.get(name)
-        value = value.item() if isinstance(value, np.generic) else value
+        value = _as_plain(value)
         if value is None:
             continue
         try:
@@ -38,6 +38,13 @@ def library_options(given: Mapping[str, object], others: Iterable[str]) -> dict[
         options[name] = value
     _native.check_options(json.dumps(options))
     return options
+
+
+def _as_plain(value: object) -> object:
+    """NumPy's numbers and arrays as Python's, which JSON can hold."""
+    if isinstance(value, (list, tuple)):
+        return [_as_plain(item) for item in value]
+    return value.tolist() if isinstance(value, (np.generic, np.ndarray)) else value
 
 
 class Options:

@@ -330,20 +330,64 @@ def moved(grid, move):
 @pytest.mark.parametrize(
     ("make", "fault"),
     [
-        (lambda: grids.block(5), "cell 0 is a triangle"),
         (lambda: grids.block(14), "cell 0 is a pyramid"),
         (lambda: grids.as_polyhedra(grids.block(12)), "cell 0 is a polyhedron"),
-        (lambda: grids.block(12, 3, jitter=1e-3), "angles that are not right"),
-        (lambda: grids.line([0, 1, 3]), "has the size [12] and another has [12], as in a graded"),
-        (lambda: grids.line(np.cumsum(1.00002 ** np.arange(200))), "out of line|graded"),
-        (lambda: grids.adaptive(9, grids.near_origin), "graded or refined"),
-        (lambda: boxes((4,), 3, spacing=np.array([0, 0.25, 0.75, 1])), "neither evenly spaced"),
-        (lambda: moved(boxes((4,), 2), lambda p: p + np.sin(p[:, [1, 0, 2]]) / 9), "is curved"),
+        (lambda: moved(grids.block(5), lambda p: p @ TURN), "in a plane of constant x, y or z"),
     ],
 )
-def test_another_mesh_is_refused_with_its_fault(make, fault):
-    with pytest.raises(sisg.UnsupportedError, match=f'Cartesian.*({fault}).*"projection"'):
+def test_a_mesh_that_no_line_can_cross_is_refused_with_its_fault(make, fault):
+    with pytest.raises(sisg.UnsupportedError, match=f"siac.*{fault}.*use the method"):
         siac(grids.with_noise(make()))
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: grids.block(5),
+        lambda: grids.block(12, 3, jitter=1e-3),
+        lambda: grids.line([0, 1, 3]),
+        lambda: grids.line(np.cumsum(1.00002 ** np.arange(200))),
+        lambda: grids.adaptive(9, grids.near_origin),
+        lambda: boxes((4,), 3, spacing=np.array([0, 0.25, 0.75, 1])),
+        lambda: grids.block(22, 4, curved=True),
+        lambda: grids.block(24, 2, curved=True),
+    ],
+)
+def test_another_mesh_is_filtered_along_lines_and_keeps_a_linear_gradient(make):
+    grid, slope = make(), np.array([0.7, -0.4, 0.5])
+    result = siac(add(grid, "point", u=points_of(grid) @ slope), operation="gradient", degree=1)
+    assert any("Line SIAC" in note for note in sisg.report(result)["notes"])
+    is_spanned = np.ptp(points_of(grid), axis=0) > 0
+    assert_allclose(get(result, "u_gradient") - slope * is_spanned, 0, atol=1e-8)
+
+
+@pytest.mark.parametrize("degree", [1, 2])
+def test_a_line_along_the_rows_is_the_plain_convolution(degree):
+    """Half the lines run along the cells' sides, or along the boundary."""
+    factors = [cartesian.noise((5,), degree)[0], np.ones((2, degree + 1))]
+    grid = with_product(boxes((5, 2), degree), factors, even(degree))
+    result = siac(grid, periodic="x", line_direction=np.array([2, 0, 0]), line_scale=1)
+    along = [
+        cartesian.convolved(factors[0], even(degree), x, True) for x in points_of(result)[:, 0]
+    ]
+    assert_near(get(result), along)
+
+
+@pytest.mark.parametrize(
+    ("kind", "options", "fault"),
+    [
+        ("point", {"line_direction": [0, 0, 1]}, "points out of the mesh"),
+        ("point", {"line_direction": [0, 0, 0]}, "not all zero"),
+        ("point", {"line_direction": [1, 0]}, "line_direction"),
+        ("point", {"line_scale": -1}, "above 0"),
+        ("point", {"line_scale": 1e9, "periodic": "x"}, "lower line_scale"),
+        ("point", {"operation": "hessian"}, "no second derivative"),
+        ("cell", {"operation": "gradient"}, "no derivative of cell values"),
+    ],
+)
+def test_what_a_line_cannot_do_is_refused(kind, options, fault):
+    with pytest.raises(sisg.SisgError, match=fault):
+        siac(grids.with_noise(grids.block(5, separate=True), kind), **options)
 
 
 def test_a_degree_above_four_is_refused():

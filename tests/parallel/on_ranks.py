@@ -177,6 +177,24 @@ CASES = {
         with_noise(cartesian.boxes((6, 4, 5), keep=lambda index: index != [2, 1, 1]), "point"),
         {"method": "siac", "operation": "gradient"},
     ),
+    "line siac": (
+        with_noise(block(5, 9, separate=True), "point"),
+        {"method": "siac", "periodic": "x"},
+    ),
+    "line siac gradient": (
+        with_noise(block(12, 4, jitter=0.2), "point"),
+        {
+            "method": "siac",
+            "operation": "gradient",
+            "degree": 1,
+            "line_direction": [1, 2, 3],
+            "line_scale": 0.1,
+        },
+    ),
+    "line siac hanging": (
+        materials(with_holes(with_noise(adaptive(9, near_origin, 2, n=6)))),
+        {"method": "siac", "regions": "material"},
+    ),
     "siac of cell values": (
         materials(with_holes(with_noise(block(9, 8)))),
         {"method": "siac", "regions": "material"},

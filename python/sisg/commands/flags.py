@@ -29,6 +29,11 @@ _VALUES: dict[str, tuple[Callable[[str], object], str, str]] = {
     "int": (int, "N", "a whole number"),
     "float": (float, "X", "a number"),
     "str": (str.lower, "NAME", "a word"),
+    declaration.NUMBERS: (
+        lambda word: [*map(float, word.split(","))],
+        "X,Y,Z",
+        "a list of numbers",
+    ),
 }
 #: What the panel shows for an option that has no value.
 _NOTHING = "(none)"

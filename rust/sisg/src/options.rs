@@ -60,8 +60,9 @@ pub enum Method {
     /// Gives each cell a limited slope first: the choice for cell values. It keeps the integral, the sign of the data
     /// and the range of a fraction, does not ring at a jump, and is exact for linear fields.
     Reconstruction,
-    /// A convolution with B-splines, for DG data of degree k up to 4 on a Cartesian mesh. It raises the order of a
-    /// smooth wave from k + 1 to 2k + 1, and rings at a jump. The result has degree 2k by default.
+    /// A convolution with B-splines, for DG data of degree k up to 4. On a Cartesian mesh it raises the order of a
+    /// smooth wave from k + 1 to 2k + 1; on any other it is taken along lines, and gains less. It rings at a jump.
+    /// The result has degree 2k by default.
     Siac,
     /// A polynomial fitted around each vertex, blended with its neighbours': the choice for stresses and other
     /// derivatives, for an error estimate, and for smooth DG data on any mesh. It does not keep the integral. If no two
@@ -212,6 +213,12 @@ pub struct Options {
     /// as many as the degree needs; a patch short of data grows anyway.
     #[cfg_attr(test, schemars(range(min = 1, max = MAX_PATCH_RINGS)))]
     pub patch_rings: Option<u8>,
+    /// The direction of the line along which the siac method filters, on any mesh. By default it takes the mean over the
+    /// axes, unless the mesh is Cartesian.
+    pub line_direction: Option<[f64; 3]>,
+    /// The distance between the knots of the siac kernel along its line, in the mesh's units. By default it is 0.75 of
+    /// the longest edge of the nearby cells.
+    pub line_scale: Option<f64>,
     /// Measure the L2 norm of result minus input on each cell, which is large where the mesh is too coarse. A dataset
     /// gets it as a cell array, such as `p_gradient_error`.
     pub error_indicator: bool,
@@ -250,6 +257,8 @@ impl Default for Options {
             smoothing_length: None,
             patch_degree: None,
             patch_rings: None,
+            line_direction: None,
+            line_scale: None,
             error_indicator: false,
             integration_points: None,
             points_per_cell: None,
@@ -380,10 +389,20 @@ impl Options {
     }
 
     fn validate_siac(&self) -> Result<()> {
+        let is_direction = |direction: &[f64; 3]| direction.iter().all(|x| x.is_finite()) && *direction != [0.0; 3];
+        if let Some(direction) = self.line_direction.filter(|direction| !is_direction(direction)) {
+            fail!(
+                Options,
+                "line_direction is {direction:?}; it must be three finite numbers that are not all zero, or unset"
+            );
+        }
+        if let Some(scale) = self.line_scale.filter(|scale| !(scale.is_normal() && *scale > 0.0)) {
+            fail!(Options, "line_scale is {scale}; it must be a finite number above 0, or unset");
+        }
         let fixes_derivative = self.boundary_values && self.operation != Operation::Value;
         let unfit = [
             ("axisymmetric", self.axisymmetric.is_some(), "its kernel has no weight for the radius"),
-            ("feature_angle", self.feature_angle.is_some(), "a Cartesian mesh has no folds"),
+            ("feature_angle", self.feature_angle.is_some(), "its kernel cannot follow a fold"),
             ("merge_points turned off", !self.merge_points, "it finds a cell's neighbours by their positions"),
             ("boundary_values with a derivative", fixes_derivative, "it takes derivatives from the cells alone"),
         ];

@@ -169,7 +169,7 @@ impl<'a> Source<'a> {
             r#""space":"discontinuous""#, r#""degree":0"#, r#""degree":1"#, r#""degree":2"#, r#""separate_blocks":true"#,
             r#""merge_points":false"#, r#""error_indicator":true"#, r#""patch_degree":3"#, r#""patch_rings":1"#,
             r#""tolerance":1e-15"#, r#""method":"reconstruction""#, r#""boundary_values":true"#, r#""method":"siac""#,
-            r#""method":"recovery""#,
+            r#""method":"recovery""#, r#""method":"siac","line_scale":0.1"#, r#""line_direction":[1,1,0]"#,
         ];
         let chosen: String = (0..self.below(4)).map(|_| format!("{},", self.pick(CHOICES))).collect();
         CString::new(format!(r#"{{{chosen}"threads":1}}"#)).unwrap_or_default()

@@ -3,6 +3,7 @@
 mod border;
 mod cell_nodes;
 mod incidence;
+mod neighbours;
 mod order;
 mod selection;
 
@@ -11,6 +12,7 @@ use std::sync::{Arc, OnceLock};
 pub use border::{Border, Side, for_each_side};
 pub use cell_nodes::CellNodes;
 pub use incidence::{EntryCells, Incidence};
+pub use neighbours::Neighbours;
 pub use order::{cell_order, sorted_by};
 pub use selection::Selection;
 
@@ -26,6 +28,7 @@ pub struct IndexParts {
     border: OnceLock<Border>,
     cell_nodes: OnceLock<Arc<CellNodes>>,
     links: OnceLock<Arc<Links>>,
+    neighbours: OnceLock<Neighbours>,
 }
 
 /// The index of the selected cells of one rank. Each part is built on all threads, when it is first asked for.
@@ -53,6 +56,11 @@ impl<'a> MeshIndex<'a> {
     /// The nodes of each cell.
     pub fn incidence(&self) -> Incidence<'a> {
         self.cell_nodes().incidence(self.selection.cells)
+    }
+
+    /// The cell across each side.
+    pub fn neighbours(&self) -> &'a Neighbours {
+        self.parts.neighbours.get_or_init(|| neighbours::find_neighbours(*self))
     }
 
     /// The cells at each node.

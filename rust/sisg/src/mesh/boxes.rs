@@ -10,10 +10,9 @@ use crate::parallel::Context;
 const MAX_SIAC_DEGREE: usize = 4;
 
 /// The error for a mesh with this `fault`.
-pub fn not_cartesian(fault: impl std::fmt::Display) -> Error {
+pub fn unfit_for_siac(fault: impl std::fmt::Display) -> Error {
     let text = format!(
-        "the siac method needs a Cartesian mesh of equal lines, rectangles or boxes, but {fault}; \
-         use the method \"projection\", which takes any mesh"
+        "the siac method cannot take this mesh, since {fault}; use the method \"projection\", which takes any mesh"
     );
     Error::new(ErrorKind::Unsupported, text)
 }
@@ -71,21 +70,21 @@ pub fn degree_of_recovery<'a>(
     Ok((!keeps_nodes && count > 1 && dimension > 0).then(|| (highest as u8 + 1).min(MAX_DEGREE)))
 }
 
-/// The highest degree of the visible cells of `dimension`, which must be lines, quads or hexahedra.
+/// The highest degree of the visible cells of `dimension`, which must have a Lagrange space.
 pub fn degree(cells: &Cells, dimension: usize) -> Result<usize> {
     let mut highest = 0;
     for (kind, cell) in visible_kinds(cells).filter(|(kind, _)| kind.dimension == dimension) {
         let name = match kind.element.map(|element| (element.shape, element.degree)) {
-            Some((Shape::Line | Shape::Quad | Shape::Hex, degree)) => {
+            Some((Shape::Pyramid, _)) => "pyramid",
+            Some((_, degree)) => {
                 require_kernel(degree, format_args!("cell {cell}"))?;
                 highest = highest.max(degree);
                 continue;
             }
-            Some((Shape::Tet, _)) => "tetrahedron".into(),
-            Some((shape, _)) => format!("{shape:?}").to_lowercase(),
-            None => if dimension == 2 { "polygon" } else { "polyhedron" }.into(),
+            None if dimension == 2 => "polygon",
+            None => "polyhedron",
         };
-        return Err(not_cartesian(format_args!("cell {cell} is a {name} (VTK type {})", kind.cell_type)));
+        return Err(unfit_for_siac(format_args!("cell {cell} is a {name} (VTK type {})", kind.cell_type)));
     }
     Ok(highest)
 }

@@ -17,7 +17,7 @@ mod split;
 mod transfer;
 
 pub use arrays::{Integers, Reals};
-pub(crate) use boxes::{not_cartesian, require_kernel};
+pub(crate) use boxes::{require_kernel, unfit_for_siac};
 pub(crate) use cells::{Cells, Kind, PointTag};
 pub(crate) use domain::{ControlValueMap, Domain};
 pub use fingerprint::fingerprint;

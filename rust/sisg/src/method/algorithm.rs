@@ -47,6 +47,8 @@ pub struct Needs {
 pub struct Preparation {
     /// The nodes with too little data around them for the method's full degree.
     pub lowered_nodes: u64,
+    /// The nodes at which Line SIAC's kernel does not fit into the mesh.
+    pub unfiltered_nodes: u64,
     /// The nodes whose cells are too thin for their curvature to give the method a slope across them.
     pub bent_nodes: u64,
     /// Whether [`Algorithm::smooth`] must get all components at once.

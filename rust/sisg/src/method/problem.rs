@@ -6,11 +6,11 @@ use std::sync::OnceLock;
 use super::operators::{Operators, Setting};
 use crate::cell_loop::{FunctionSpace, build_once};
 use crate::error::Result;
-use crate::index::Selection;
+use crate::index::{MeshIndex, Selection};
 use crate::interval::Interval;
 use crate::operator::{Load, LoadComponent, LumpedSpace, NodeWeights};
 use crate::options::Options;
-use crate::parallel::Context;
+use crate::parallel::{Context, Threads};
 use crate::solve::{MassSolver, SolveInfo, Summary};
 use crate::source::{CellRanges, Derivative, Representation, SourceField, has_constant_sum, ranges_at_nodes};
 use crate::space::Nodes;
@@ -90,6 +90,11 @@ impl<'a> Problem<'a> {
     /// The cells that have values.
     pub fn selection(&self) -> Selection<'a> {
         self.operators.selection(self.request.input.domain)
+    }
+
+    /// It has the cells without values too.
+    pub fn index<'b>(&'b self, threads: &'b Threads) -> MeshIndex<'b> {
+        self.operators.index(self.setting(), threads)
     }
 
     /// On any rank.

@@ -179,6 +179,13 @@ pub fn remark_on_field(report: &mut FieldReport, options: &Options, is_tensor: b
         let text = "this indicator ranks the cells, but on high-order cells it may show only a part of the error; the method \"recovery\" estimates its size";
         report.note("error_indicator", text.into());
     }
+    if report.unfiltered_nodes > 0 {
+        let text = format!(
+            "at {} nodes a line of Line SIAC leaves the mesh, and the input's mean stands in for it; the method \"recovery\" reaches the boundary",
+            report.unfiltered_nodes
+        );
+        report.note("unfiltered_nodes", text);
+    }
     if report.bent_nodes > 0 {
         let text = format!(
             "at {} nodes the cells curve by more than their thickness, so a patch cannot tell their layers apart; use the method \"reconstruction\" or \"projection\"",

@@ -88,6 +88,9 @@ pub struct FieldReport {
     /// Those of `points_without_value` that a visible cell has.
     #[serde(skip)]
     pub(crate) points_lost: u64,
+    /// Nodes at which Line SIAC's kernel does not fit into the mesh.
+    #[serde(skip)]
+    pub(crate) unfiltered_nodes: u64,
     /// Nodes whose patch is made of thin, curved cells.
     #[serde(skip)]
     pub(crate) bent_nodes: u64,

@@ -142,6 +142,7 @@ impl<'a> Stage<'a> {
             report.error_bound *= gain;
             if let Some(Job { preparation, .. }) = run.jobs.first() {
                 (report.lowered_nodes, report.bent_nodes) = (preparation.lowered_nodes, preparation.bent_nodes);
+                report.unfiltered_nodes = preparation.unfiltered_nodes;
             }
         }
         run.error_indicator(&targets[0].report)

@@ -39,6 +39,14 @@ impl<'a> SourceField<'a> {
         if let Representation::Nodal { derivative, .. } = self.representation { derivative } else { None }
     }
 
+    /// The function that the tuples make, before it is differentiated.
+    pub fn without_derivative(mut self) -> Self {
+        if let Representation::Nodal { derivative, .. } = &mut self.representation {
+            *derivative = None;
+        }
+        self
+    }
+
     /// The components of the function.
     pub fn outputs(&self) -> usize {
         self.derivative().map_or(self.width, |derivative| derivative.outputs)

@@ -82,11 +82,8 @@ impl Plan {
     }
 
     /// The function that is sampled.
-    pub fn sampled<'a>(&self, mut input: SourceField<'a>) -> SourceField<'a> {
-        if let Representation::Nodal { derivative, .. } = &mut input.representation {
-            *derivative = derivative.filter(|_| self.samples_derivative);
-        }
-        input
+    pub fn sampled<'a>(&self, input: SourceField<'a>) -> SourceField<'a> {
+        if self.samples_derivative { input } else { input.without_derivative() }
     }
 }
 

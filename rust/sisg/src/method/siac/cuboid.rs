@@ -63,9 +63,12 @@ impl Orientation {
 }
 
 impl Cuboid {
-    /// The error completes a sentence about the cell.
-    pub fn of(cells: &Cells, cell: usize, precision: Precision) -> Result<Self, &'static str> {
+    /// `None` if the cell is of another shape, sheared, curved or rational.
+    pub fn of(cells: &Cells, cell: usize, precision: Precision) -> Option<Self> {
         let (element, nodes) = (lane_element(cells.kind(cell)), cells.nodes(cell));
+        if element.shape.factors().iter().any(|&axes| axes > 1) {
+            return None;
+        }
         let (dimension, first) = (element.dimension(), cells.points[nodes[0] as usize]);
         let position = |node: usize| sub(cells.points[nodes[node] as usize], first);
         let (mut centre, mut edges, share) = ([0.0; 3], [[0.0; 3]; 3], 1.0 / element.corners.len() as f64);
@@ -85,17 +88,17 @@ impl Cuboid {
         let is_square = |(a, b): (Point, Point)| dot(a, b).abs() <= tolerance * (norm(a) + norm(b));
         let pairs = [(edges[0], edges[1]), (edges[0], edges[2]), (edges[1], edges[2])];
         if !(element.corners.iter().all(|&node| is_placed(node)) && pairs.into_iter().all(is_square)) {
-            return Err("has angles that are not right");
+            return None;
         }
         if element.len() > element.corners.len() && !(0..element.len()).all(is_placed) {
-            return Err("is curved, or its nodes are neither evenly spaced nor at Gauss-Lobatto positions");
+            return None;
         }
         let weight = |&point: &u32| cells.weights[point as usize] / cells.weights[nodes[0] as usize];
         if cells.is_rational(cells.kind(cell)) && nodes.iter().any(|point| (weight(point) - 1.0).abs() > SHARE_OF_MESH)
         {
-            return Err("has rational weights");
+            return None;
         }
-        Ok(Self { centre: step(first, 1.0, centre), edges })
+        Some(Self { centre: step(first, 1.0, centre), edges })
     }
 
     /// With its edges in an order that does not depend on how the cell lists its points.
@@ -106,9 +109,8 @@ impl Cuboid {
         self
     }
 
-    /// Its edges in the order and the directions of `model`'s, which they must equal.
-    /// The error completes a sentence about the cell.
-    pub fn aligned_with(&self, model: &Self, dimension: usize, tolerance: f64) -> Result<(Self, Orientation), String> {
+    /// Its edges in the order and the directions of `model`'s, if they are equal.
+    pub fn aligned_with(&self, model: &Self, dimension: usize, tolerance: f64) -> Option<(Self, Orientation)> {
         let (mut aligned, mut bits) = (Self { edges: [[0.0; 3]; 3], ..*self }, 0);
         for (own_axis, &edge) in self.edges[..dimension].iter().enumerate() {
             let alignment =
@@ -118,23 +120,8 @@ impl Cuboid {
             aligned.edges[axis] = if is_opposed { scale(-1.0, edge) } else { edge };
             bits |= (axis as u16 | u16::from(is_opposed) << 2) << (3 * own_axis);
         }
-        let pairs = || aligned.edges.iter().zip(&model.edges).take(dimension);
+        let mut pairs = aligned.edges.iter().zip(&model.edges).take(dimension);
         // An edge has two ends, and so has the model's.
-        if pairs().all(|(&own, &other)| distance(own, other) <= 4.0 * tolerance) {
-            return Ok((aligned, Orientation(bits)));
-        }
-        if pairs().any(|(&own, &other)| distance(own, scale(norm(own) / norm(other), other)) > 4.0 * tolerance)
-            || pairs().any(|(&own, _)| norm(own) == 0.0)
-        {
-            return Err("is turned against other cells".into());
-        }
-        let size = |cuboid: &Self| {
-            cuboid.edges[..dimension]
-                .iter()
-                .map(|&edge| (norm(edge) as f32).to_string())
-                .collect::<Vec<_>>()
-                .join(" × ")
-        };
-        Err(format!("has the size {} and another has {}, as in a graded or refined mesh", size(&aligned), size(model)))
+        pairs.all(|(&own, &other)| distance(own, other) <= 4.0 * tolerance).then_some((aligned, Orientation(bits)))
     }
 }

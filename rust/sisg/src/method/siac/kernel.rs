@@ -37,7 +37,53 @@ enum Basis {
     Polynomials { start: f64, length: f64 },
 }
 
+/// The kernel about zero, as a polynomial between each two knots.
+pub struct Symmetric {
+    /// How often the filtered field is differentiated.
+    pub derivative: usize,
+    /// [piece][power of the distance from the piece's middle]
+    pieces: Vec<Vec<f64>>,
+}
+
+impl Symmetric {
+    pub fn half_width(&self) -> f64 {
+        0.5 * self.pieces.len() as f64
+    }
+
+    pub fn knots(&self) -> impl Iterator<Item = f64> {
+        (0..=self.pieces.len()).map(|knot| knot as f64 - self.half_width())
+    }
+
+    /// That of the pieces.
+    pub fn degree(&self) -> usize {
+        self.pieces[0].len() - 1
+    }
+
+    /// `t` must be between the outer knots.
+    pub fn at(&self, t: f64) -> f64 {
+        let from_start = t + self.half_width();
+        let piece = (from_start as usize).min(self.pieces.len() - 1);
+        self.pieces[piece].iter().rev().fold(0.0, |sum, factor| sum * (from_start - piece as f64 - 0.5) + factor)
+    }
+}
+
 impl Kernel {
+    /// The kernel where it has room on both sides, in a form that is quick to evaluate anywhere.
+    pub fn symmetric(self) -> Symmetric {
+        let (basis, count) = (Basis::Splines { start: 0.0 }, self.order() - self.derivative);
+        let coefficients = self.coefficients(basis, 0.5 * self.width() as f64, 0);
+        let points = Rule::new(Shape::Line, 2 * count - 1).points;
+        let to_powers =
+            Matrix::from_fn(count, count, |point, power| (points[point][0] - 0.5).powi(power as i32)).inverse();
+        let piece = |knot: usize| {
+            let value =
+                |at: &[f64; 3]| dot(&coefficients, &self.functions_at(basis, knot as f64 + at[0], self.derivative));
+            let values: Vec<f64> = points.iter().map(value).collect();
+            (0..count).map(|power| dot(to_powers.row(power), &values)).collect()
+        };
+        Symmetric { derivative: self.derivative, pieces: (0..self.width()).map(piece).collect() }
+    }
+
     /// The B-splines' order. It is raised where their derivative would not be a function.
     fn order(self) -> usize {
         self.degree.max(self.derivative) + 1

@@ -1,4 +1,4 @@
-//! Finds each cell's place in a Cartesian lattice, or says why there is none.
+//! Finds each cell's place in a Cartesian lattice, if there is one.
 //!
 //! Each part of the mesh, such as a region or a separate block, has a lattice of its own.
 
@@ -12,7 +12,7 @@ use super::cuboid::{Cuboid, Orientation, Precision};
 use crate::error::{Result, fail};
 use crate::hash::mix;
 use crate::memory;
-use crate::mesh::{Domain, not_cartesian};
+use crate::mesh::Domain;
 use crate::options::Options;
 use crate::parallel::{CHUNK, Context, Reduction};
 use crate::point::{Bounds, Point, distance, dot, dual_basis, magnitude, norm, step, sub};
@@ -72,14 +72,14 @@ struct Survey<'a> {
 }
 
 impl Lattice {
-    /// Collective.
+    /// Collective. `None` if the cells of any rank fit no lattice.
     pub fn new(
         domain: &Domain,
         dimension: usize,
         cells: Vec<u32>,
         options: &Options,
         context: &Context,
-    ) -> Result<Self> {
+    ) -> Result<Option<Self>> {
         let (bounds, precision) = extent(domain, dimension, context)?;
         let mut first_cells = BTreeMap::new();
         for same_part in cells.chunk_by(|&a, &b| part_of(domain, a) == part_of(domain, b)) {
@@ -88,17 +88,23 @@ impl Lattice {
         let parts = first_cells.keys().copied().collect();
         let survey = Survey { domain, dimension, cells: &cells, parts, precision };
 
-        let models = first_cells.values().map(|&cell| Ok(survey.cuboid(cell)?.in_standard_order(dimension)));
-        let mut models = survey.agree(models.collect::<Result<_>>()?, |first, _| first, context)?;
-        let (mut sites, centres) = survey.align(&mut models, context)?;
-        let counts = survey.number(&models, &centres, &mut sites, context)?;
+        let models = first_cells.values().map(|&cell| Some(survey.cuboid(cell)?.in_standard_order(dimension)));
+        let Some(models) = on_all_ranks(models.collect(), context)? else { return Ok(None) };
+        let mut models = survey.agree(models, |first, _| first, context)?;
+        let Some((mut sites, centres)) = survey.align(&mut models, context)? else { return Ok(None) };
+        let Some(counts) = survey.number(&models, &centres, &mut sites, context)? else { return Ok(None) };
         let mut frames = Vec::new();
         for ((&part, model), counts) in survey.parts.iter().zip(&models).zip(counts) {
             let periods = periods(&model.edges[..dimension], counts, bounds, precision, options)?;
             frames.push(Frame { part, gradients: dual_basis(model.edges, dimension), periods });
         }
-        Ok(Self { dimension, frames, cells, sites })
+        Ok(Some(Self { dimension, frames, cells, sites }))
     }
+}
+
+/// Collective: what this rank has `found`, unless any rank has found nothing.
+fn on_all_ranks<T>(found: Option<T>, context: &Context) -> Result<Option<T>> {
+    Ok(if context.any(found.is_none())? { None } else { found })
 }
 
 fn part_of(domain: &Domain, cell: u32) -> u64 {
@@ -121,12 +127,8 @@ fn extent(domain: &Domain, dimension: usize, context: &Context) -> Result<(Bound
 }
 
 impl Survey<'_> {
-    fn fault<T>(&self, cell: u32, fault: &str) -> Result<T> {
-        Err(not_cartesian(format_args!("{} {fault}", self.domain.name_cell(cell as usize))))
-    }
-
-    fn cuboid(&self, cell: u32) -> Result<Cuboid> {
-        Cuboid::of(&self.domain.source, cell as usize, self.precision).or_else(|fault| self.fault(cell, fault))
+    fn cuboid(&self, cell: u32) -> Option<Cuboid> {
+        Cuboid::of(&self.domain.source, cell as usize, self.precision)
     }
 
     /// Collective: for each of this rank's parts, the `values` of all ranks that have it, combined in the ranks' order.
@@ -149,7 +151,7 @@ impl Survey<'_> {
 
     /// Collective: each cell's frame, orientation and centre. The `models` get the mean edges of their parts,
     /// since the rounding error of one cell's would add up along a row.
-    fn align(&self, models: &mut [Cuboid], context: &Context) -> Result<(Vec<Site>, Vec<Point>)> {
+    fn align(&self, models: &mut [Cuboid], context: &Context) -> Result<Option<(Vec<Site>, Vec<Point>)>> {
         let tolerances = self.tolerances(models);
         let (mut sites, mut centres) =
             (memory::filled(Site::default(), self.cells.len()), memory::filled([0.0; 3], self.cells.len()));
@@ -159,22 +161,25 @@ impl Survey<'_> {
             for (slot, &cell) in cells.iter().enumerate() {
                 let frame = self.parts.partition_point(|&part| part < part_of(self.domain, cell));
                 let aligned = self.cuboid(cell)?.aligned_with(&models[frame], self.dimension, tolerances[frame]);
-                let (Cuboid { centre, edges }, orientation) = aligned.or_else(|fault| self.fault(cell, &fault))?;
+                let (Cuboid { centre, edges }, orientation) = aligned?;
                 let sum = sums.entry(frame).or_default();
                 *sum =
                     sum.plus(EdgeSum { cells: 1.0, excess: [0, 1, 2].map(|k| sub(edges[k], models[frame].edges[k])) });
                 (sites[slot], centres[slot]) = (Site { frame: frame as u32, index: [0; 3], orientation }, centre);
             }
-            Ok(sums)
+            Some(sums)
         });
         let mut totals = vec![EdgeSum::default(); models.len()];
-        for sums in chunks.into_iter().collect::<Result<Vec<_>>>()? {
+        let Some(chunks) = on_all_ranks(chunks.into_iter().collect::<Option<Vec<_>>>(), context)? else {
+            return Ok(None);
+        };
+        for sums in chunks {
             sums.into_iter().for_each(|(frame, sum)| totals[frame] = totals[frame].plus(sum));
         }
         for (model, sum) in models.iter_mut().zip(self.agree(totals, EdgeSum::plus, context)?) {
             model.edges = [0, 1, 2].map(|k| step(model.edges[k], 1.0 / sum.cells, sum.excess[k]));
         }
-        Ok((sites, centres))
+        Ok(Some((sites, centres)))
     }
 
     fn tolerances(&self, models: &[Cuboid]) -> Vec<f64> {
@@ -188,27 +193,32 @@ impl Survey<'_> {
         centres: &[Point],
         sites: &mut [Site],
         context: &Context,
-    ) -> Result<Vec<[u32; 3]>> {
+    ) -> Result<Option<Vec<[u32; 3]>>> {
         let gradients: Vec<_> = models.iter().map(|model| dual_basis(model.edges, self.dimension)).collect();
         let (tolerances, mut spans) = (self.tolerances(models), vec![Bounds::EMPTY; models.len()]);
-        for ((site, &centre), &cell) in sites.iter_mut().zip(centres).zip(self.cells) {
+        let mut is_out_of_line = false;
+        for (site, &centre) in sites.iter_mut().zip(centres) {
             let frame = site.frame as usize;
             let offset = sub(centre, models[frame].centre);
             let index =
                 [0, 1, 2].map(|k| if k < self.dimension { dot(gradients[frame][k], offset).round() } else { 0.0 });
             let place = (0..3).fold([0.0; 3], |sum, k| step(sum, index[k], models[frame].edges[k]));
             if !(distance(offset, place) <= 2.0 * tolerances[frame] && magnitude(index) < MAX_INDEX) {
-                return self.fault(cell, "is out of line with the rows of other cells");
+                is_out_of_line = true;
+                break;
             }
             spans[frame] = spans[frame].union(Bounds { low: index, high: index });
             site.index = index.map(|index| (index + MAX_INDEX) as u32);
+        }
+        if context.any(is_out_of_line)? {
+            return Ok(None);
         }
         let spans = self.agree(spans, Bounds::union, context)?;
         for site in sites {
             let low = spans[site.frame as usize].low;
             site.index = [0, 1, 2].map(|k| site.index[k] - (low[k] + MAX_INDEX) as u32);
         }
-        Ok(spans.iter().map(|span| sub(span.high, span.low).map(|steps| steps as u32 + 1)).collect())
+        Ok(Some(spans.iter().map(|span| sub(span.high, span.low).map(|steps| steps as u32 + 1)).collect()))
     }
 }
 

@@ -1,11 +1,12 @@
 //! Smoothness-increasing, accuracy-conserving (SIAC) filtering: on a Cartesian mesh, the convolution of
-//! DG data with a kernel of B-splines, one axis at a time.
+//! DG data with a kernel of B-splines, one axis at a time. On any other mesh it is taken along lines.
 
 mod cell_grids;
 mod convolution;
 mod cuboid;
 mod kernel;
 mod lattice;
+mod line;
 mod partials;
 mod rows;
 #[cfg(test)]
@@ -25,17 +26,20 @@ use crate::memory;
 use crate::mesh::require_kernel;
 use crate::parallel::Context;
 use crate::solve::SolveInfo;
-use crate::source::{Representation, SourceField};
+use crate::source::SourceField;
 use cell_grids::{NodeMeans, count_cells, sample, summarise};
 use convolution::Stencils;
 use kernel::{Kernel, Room};
 use lattice::Lattice;
+use line::LineSiac;
 use partials::{Partial, partials};
 use rows::Rows;
 
 #[derive(Default)]
 pub struct Siac {
-    filter: Option<Filter>,
+    /// `None` until it is known whether the mesh is Cartesian. Then it has a filter if it is.
+    filter: Option<Option<Filter>>,
+    along_lines: LineSiac,
     /// Boundary faces and other cells below the highest dimension form no lattice, so they are fitted.
     on_lower_cells: PatchMethod,
 }
@@ -66,6 +70,11 @@ fn is_lower(problem: &Problem) -> bool {
     problem.space().dimension < problem.request.merged.dimension
 }
 
+fn asks_for_lines(problem: &Problem) -> bool {
+    let options = problem.request.options;
+    (options.line_direction.is_some() || options.line_scale.is_some()) && problem.space().dimension > 0
+}
+
 impl Algorithm for Siac {
     fn needs(&self) -> Needs {
         Needs { foundation: Foundation::Blocks, before_derivatives: None, shares_passes: false }
@@ -75,9 +84,11 @@ impl Algorithm for Siac {
         if is_lower(problem) {
             return self.on_lower_cells.prepare(problem, context);
         }
-        let filter = match &mut self.filter {
-            Some(filter) => filter,
-            none => none.insert(Filter::new(problem, context)?),
+        if self.filter.is_none() && !asks_for_lines(problem) {
+            self.filter = Some(Filter::new(problem, context)?);
+        }
+        let (Some(Some(filter)), false) = (&mut self.filter, asks_for_lines(problem)) else {
+            return self.along_lines.prepare(problem, context);
         };
         filter.load(problem.request.input, problem.space(), context)?;
         Ok(Preparation {
@@ -96,8 +107,12 @@ impl Algorithm for Siac {
         scratch: &mut Scratch,
         context: &Context,
     ) -> Result<Vec<SolveInfo>> {
-        let Some(filter) = &mut self.filter else {
+        if is_lower(problem) {
             return self.on_lower_cells.smooth(problem, components, solutions, scratch, context);
+        }
+        let (Some(Some(filter)), false) = (&mut self.filter, asks_for_lines(problem)) else {
+            self.along_lines.filter(problem, components.clone(), solutions, context)?;
+            return problem.describe_input(components, &mut scratch.gathered, context);
         };
         let (request, space, threads) = (problem.request, problem.space(), &context.threads);
         // The samples save integrating the input again, unless the report needs a derivative or the nodal range.
@@ -139,12 +154,14 @@ impl Algorithm for Siac {
 }
 
 impl Filter {
-    /// Collective.
-    fn new(problem: &Problem, context: &Context) -> Result<Self> {
+    /// Collective. `None` if the mesh is not Cartesian.
+    fn new(problem: &Problem, context: &Context) -> Result<Option<Self>> {
         let (Request { input, options, .. }, space) = (problem.request, problem.space());
         let cells = memory::collect(space.dofs.blocks.iter().flat_map(|block| &block.cells).copied());
-        let lattice = Lattice::new(input.domain, space.dimension, cells, options, context)?;
-        Ok(Self {
+        let Some(lattice) = Lattice::new(input.domain, space.dimension, cells, options, context)? else {
+            return Ok(None);
+        };
+        Ok(Some(Self {
             means: NodeMeans::new(space, &lattice, context)?,
             stencils: Stencils::new(space.highest_degree + 1),
             neighbours: HashMap::new(),
@@ -152,14 +169,12 @@ impl Filter {
             samples: Vec::new(),
             passes: Default::default(),
             lattice,
-        })
+        }))
     }
 
     /// Collective: makes `input` the present field. The kernel takes its derivatives, so they are left off.
-    fn load(&mut self, mut input: SourceField, space: &FunctionSpace, context: &Context) -> Result<()> {
-        if let Representation::Nodal { derivative, .. } = &mut input.representation {
-            *derivative = None;
-        }
+    fn load(&mut self, input: SourceField, space: &FunctionSpace, context: &Context) -> Result<()> {
+        let input = input.without_derivative();
         let own_degree = space.dofs.blocks.iter().map(|block| input.degree(block.kind)).max();
         let degree = context.max(own_degree.unwrap_or(0) as f64)? as usize;
         require_kernel(degree, "the polynomial through its Gauss points")?;

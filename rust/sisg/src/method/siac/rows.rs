@@ -11,7 +11,7 @@ use super::lattice::{Lattice, Site};
 use crate::error::{Error, Result};
 use crate::hash::mix_pair;
 use crate::memory;
-use crate::mesh::{Domain, not_cartesian};
+use crate::mesh::{Domain, unfit_for_siac};
 use crate::parallel::{Context, FromRank, Halo, RemoteEntry};
 
 pub struct Rows {
@@ -121,7 +121,7 @@ impl Rows {
 }
 
 fn repeated(cell: String) -> Error {
-    not_cartesian(format_args!("{cell} lies on another cell, and is not marked as a ghost"))
+    unfit_for_siac(format_args!("{cell} lies on another cell, and is not marked as a ghost"))
 }
 
 /// Collective.

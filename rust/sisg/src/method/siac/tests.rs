@@ -106,27 +106,44 @@ fn a_periodic_mesh_keeps_the_integral_even_if_the_kernel_wraps_several_times() {
 }
 
 #[test]
-fn a_fault_on_one_rank_is_an_error_on_all() {
-    let errors = on_ranks(3, |rank, host| {
-        let shift = [0.0, 2.0, 4.5][rank];
-        let mut mesh = DgMesh::new(Shape::Line, 1, 2, |_| true, |at| at);
-        mesh.points.iter_mut().for_each(|at| at[0] += shift);
-        mesh.smooth(&[0.0; 4], &siac(Operation::Value), host).err().unwrap().to_string()
-    });
-    assert!(errors.iter().all(|error| error.starts_with("rank 2: ") && error.contains("cell 0 is out of line")));
+fn a_cell_out_of_line_on_one_rank_sends_all_along_lines() {
+    let filtered = |options: Options| {
+        on_ranks(3, |rank, host| {
+            let mut mesh = DgMesh::new(Shape::Line, 1, 2, |_| true, |at| at);
+            mesh.points.iter_mut().for_each(|at| at[0] += [0.0, 2.0, 4.5][rank]);
+            mesh.smooth(&[0.0, 1.0, 3.0, 2.0], &options, host).unwrap()
+        })
+    };
+    assert_eq!(
+        filtered(siac(Operation::Value)),
+        filtered(Options { line_direction: Some([1.0, 0.0, 0.0]), ..siac(Operation::Value) })
+    );
 }
 
 #[test]
-fn other_meshes_are_refused_with_their_fault() {
+fn other_meshes_are_filtered_along_lines() {
     let squares = || TestMesh::cube(Shape::Quad, 4, 0.0);
+    let (sheared, graded) =
+        (squares().moved(|[x, y, z]| [x + 0.1 * y, y, z]), squares().moved(|[x, y, z]| [x * x, y, z]));
+    for mesh in [
+        TestMesh::cube(Shape::Tet, 2, 0.0),
+        TestMesh::cube(Shape::Quad, 4, 0.01),
+        sheared,
+        graded,
+        TestMesh::refined(Shape::Hex, 2),
+    ] {
+        let (result, report) = mesh.smooth(&vec![7.0; mesh.cell_count()], &siac(Operation::Value));
+        assert!(report.unfiltered_nodes > 0 && result.iter().all(|&x| x == 7.0));
+    }
+    assert_eq!(squares().smooth(&[7.0; 16], &siac(Operation::Value)).1.unfiltered_nodes, 0);
+}
+
+#[test]
+fn meshes_that_neither_filter_takes_are_refused_with_their_fault() {
     let bent = TestMesh::line(&[-1.0, 0.0, 1.0]).moved(|[x, ..]| [x.min(0.0), x.max(0.0), 0.0]);
     for (mesh, fault) in [
-        (TestMesh::cube(Shape::Tet, 2, 0.0), "cell 0 is a tetrahedron"),
-        (TestMesh::cube(Shape::Quad, 4, 0.01), "angles that are not right"),
-        (squares().moved(|[x, y, z]| [x + 0.1 * y, y, z]), "angles that are not right"),
-        (squares().moved(|[x, y, z]| [x * x, y, z]), "graded or refined"),
-        (TestMesh::refined(Shape::Hex, 2), "graded or refined"),
-        (bent, "is turned against"),
+        (TestMesh::cube(Shape::Pyramid, 2, 0.0), "cell 0 is a pyramid"),
+        (bent, "on a line along x, y or z"),
         (TestMesh::line(&[0.0, 1.0, 2.0, 1.0]), "lies on another cell"),
     ] {
         let values = vec![0.0; mesh.cell_count()];
@@ -134,7 +151,7 @@ fn other_meshes_are_refused_with_their_fault() {
         let error =
             projector.and_then(|mut ready| ready.smooth(&Field::new(Location::Cells, &values[..], 1))).unwrap_err();
         assert_eq!(error.kind(), ErrorKind::Unsupported);
-        assert!([fault, "Cartesian", "\"projection\""].iter().all(|word| error.to_string().contains(word)), "{error}");
+        assert!([fault, "use the method"].iter().all(|word| error.to_string().contains(word)), "{error}");
     }
 }
 
