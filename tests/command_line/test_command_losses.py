@@ -101,6 +101,16 @@ def test_a_block_whose_name_vtkhdf_cannot_hold_is_refused():
     assert "block 'in/out' would lose its name" in refusal("in.vtm", "out.vtkhdf")
 
 
+@pytest.mark.parametrize("suffix", TEXTS)
+def test_a_file_with_two_arrays_of_one_name_is_not_replaced(suffix):
+    second = '<DataArray type="Float64" Name="é" format="ascii">1 2</DataArray></CellData>'
+    text = TEXTS[suffix].replace("</CellData>", second)
+    text += "FIELD more 1\né 1 2 double\n1 2\n" * (suffix == "vtk")
+    Path(path := f"in.{suffix}").write_text(text, encoding="utf-8")
+    assert "would lose what is not read" in refusal(path, path)
+    assert "not read: the namesake of the array 'é'" in sisg_command("smooth", path, "o.vtu").out
+
+
 def test_a_control_character_is_refused_for_xml():
     Path("in.vtk").write_text(TEXTS["vtk"].replace("é", "a%01b"))
     assert "control character" in refusal("in.vtk", "out.vtu")

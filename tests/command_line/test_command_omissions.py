@@ -1,6 +1,7 @@
 """What VTK's readers misread or pass over is mended, refused, or named in a note."""
 
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -84,8 +85,15 @@ def test_a_collated_case_is_read(folder):
     assert f"{field} is truncated" in sisg_command("smooth", folder, "cut.pvd", status=1).err
 
 
-def test_fluents_face_zones_are_patches_and_its_velocity_is_a_vector(folder):
+@pytest.mark.parametrize("binary", [False, True])
+def test_fluents_face_zones_are_patches_and_its_velocity_is_a_vector(folder, binary):
     case = samples.fluent(folder)
+    if binary:
+        before, rows, after = re.split(
+            rb"\(13 \(4 2 7 3 2\)\((.*?)\)\)", case.read_bytes(), flags=re.S
+        )
+        faces = b"(2013 (4 2 7 3 2)(" + np.array(rows.split()).astype("<i4").tobytes()
+        case.write_bytes(before + faces + b")\nEnd of Binary Section   2013)" + after)
     sections = {"1 4 1 0 0 2 7": range(1, 7), "1 3 1 0 0 1 1": [9]}
     sections |= {"111 2 1 0 0 1 2": [1, 2], "112 2 1 0 0 1 2": [3, 4]}
     with (folder / "duct.dat").open("a") as file:

@@ -319,6 +319,24 @@ def xdmf_binary(folder):
     return xdmf(folder, "Binary")
 
 
+def xdmf_tensor(folder):
+    """Its components xx xy xz yy yz zz are 1 to 6 times x."""
+
+    def item(values):
+        kind = "Float" if values.dtype.kind == "f" else "Int"
+        form = f'Format="XML" NumberType="{kind}" Precision="8" Dimensions="{words(values.shape)}"'
+        return f"<DataItem {form}>{words(values)}</DataItem>"
+
+    (folder / "tensor.xdmf").write_text(
+        '<Xdmf Version="3.0"><Domain><Grid Name="duct">'
+        f'<Topology TopologyType="Hexahedron" NumberOfElements="2">{item(HEXES)}</Topology>'
+        f'<Geometry GeometryType="XYZ">{item(POINTS)}</Geometry>'
+        '<Attribute Name="stress" Center="Node" AttributeType="Tensor6">'
+        f"{item(np.outer(POINTS[:, 0], np.arange(1, 7)))}</Attribute></Grid></Domain></Xdmf>"
+    )
+    return folder / "tensor.xdmf"
+
+
 def dyna(folder):
     """The field is the plastic strain."""
 

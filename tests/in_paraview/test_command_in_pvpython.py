@@ -46,6 +46,8 @@ def ran(tmp_path_factory):
     commands["climate"] = ["smooth", "in.nc", "sea.vtu", "--step", "1", "--cell-arrays", "tos"]
     commands["climate4"] = ["smooth", str(samples.netcdf4(user.home)), "sea4.vtu"]
     commands["compare"] = ["compare", "openfoam", "--picture", "p.png"]
+    commands["tensor"] = ["smooth", str(samples.xdmf_tensor(user.home)), "tensor.vtu"]
+    commands["tensor"] += ["--operation", "divergence"]
     (user.home / "cut").mkdir()
     commands["cut"] = ["smooth", str(samples.xdmf(user.home / "cut")), "cut.pvd"]
     (user.home / "cut" / "duct.h5").write_bytes((user.home / "xdmf" / "duct.h5").read_bytes()[:999])
@@ -93,3 +95,9 @@ def test_compare_draws_or_says_what_it_needs(ran):
         assert "needs Matplotlib" in said
     else:
         assert Image.open(folder / "p.png").width > 1000
+
+
+def test_an_xdmf_tensor_is_taken_in_its_own_order(ran):
+    folder, _ = ran
+    divergence = pyvista.read(folder / "tensor.vtu").point_data["stress_divergence"]
+    np.testing.assert_allclose(divergence, [[1, 2, 3]] * 12, atol=1e-5)

@@ -232,6 +232,15 @@ def _same_file(first: Path, second: Path) -> bool:
     return first.exists() and second.exists() and first.samefile(second)
 
 
+def _check_that_all_was_read(step: Step, arguments: argparse.Namespace) -> None:
+    """A result that replaces its input must hold no less."""
+    from ..files.sources.base import NOT_READ
+
+    unread = [note for note in step.notes if note.startswith(NOT_READ)]
+    if unread and any(_same_file(arguments.output, f) for f in (arguments.input, *step.files)):
+        raise FileError(f"{arguments.output} would lose what is {unread[0]}, or write another file")
+
+
 def _recipe(arguments: argparse.Namespace) -> str:
     """The options that decide what a step's file holds."""
     options = {**flags.options_in(arguments), "also": arguments.also, "threads": None}
@@ -272,6 +281,7 @@ def _write_steps(
             try:
                 dataset = steps[number].read()
                 writer.check(dataset)
+                _check_that_all_was_read(steps[number], arguments)
                 result, found = smooth_step(smoother, dataset, steps[number], arguments.input, bar)
             except SisgError as error:
                 if in_place or times[number] in earlier:

@@ -17,6 +17,7 @@ from .text import mapped
 
 _TAG = re.compile(rb"""<(\w+)((?:[^<>"']|"[^"]*"|'[^']*')*)>|<!--.*?-->""", re.S)
 _ATTRIBUTE = re.compile(rb"""(\w+)\s*=\s*(?:"([^"]*)"|'([^']*)')""")
+_ARRAY_TAGS = (b"DataArray", b"Array")
 _CELL_COUNTS = [b"NumberOf" + kind for kind in (b"Cells", b"Verts", b"Lines", b"Strips", b"Polys")]
 # Fortran drops the E from an exponent of three digits: VTK reads 2.5-101 as 2.5 and -101.
 # The rarer character leads, which makes the search several times faster.
@@ -32,6 +33,11 @@ _LEGACY_HEADING = re.compile(
 _NAME_AND_TYPE = re.compile(
     rb"\s*\S+(?:\s+(?:%b)(?:\s+[-+.\d].*|\s+LOOKUP_TABLE.*)?)?\s*" % _LEGACY_TYPES, re.I | re.S
 )
+#: The start of a group, the heading of an attribute, or that of an array in a field.
+_LEGACY_NAME = re.compile(
+    rb"\n(?:(?:POINT|CELL)_DATA|(?:SCALARS|VECTORS|NORMALS|TENSORS6?) +(\S+)|"
+    rb"(\S{1,255}) \d+ \d+ (?:%b))\s" % _LEGACY_TYPES
+)
 _WORDED_LINE = re.compile(rb"\n[ \t]*(?!nan|inf)[a-z][^\n]*", re.I)
 _CELL_LIST = re.compile(
     rb"\n[ \t]*(CELLS|POLYGONS|LINES|VERTICES|TRIANGLE_STRIPS)\s+\d+\s+(\d+)\s+(\d[\d\s]*)"
@@ -41,6 +47,12 @@ _CELL_LIST = re.compile(
 class _Mistake(NamedTuple):
     place: int
     text: str
+
+
+class _Tag(NamedTuple):
+    kind: bytes
+    attributes: dict[bytes, bytes]
+    end: int
 
 
 class _AsciiArray(NamedTuple):
@@ -106,28 +118,63 @@ def _legacy_numbers(text: mmap.mmap) -> list[tuple[int, int]]:
     return [(start, end) for (_, start), end in zip(worded, ends)]
 
 
-def _ascii_arrays(text: mmap.mmap) -> Iterator[_AsciiArray]:
-    sizes: dict[bytes, int] = {}
-    tuples, end = None, 0
+def _tags(text: mmap.mmap) -> Iterator[_Tag]:
+    """The opening tags, up to any appended data."""
+    end = 0
     while (start := text.find(b"<", end)) >= 0:
         tag = _TAG.match(text, start)
         end = tag.end() if tag else start + 1
-        if tag is None or not tag[1]:
-            continue
-        if tag[1] == b"AppendedData":
+        if tag and tag[1] == b"AppendedData":
             return
-        given = {key: first or second for key, first, second in _ATTRIBUTE.findall(tag[2])}
-        if tag[1] == b"Piece":
+        if tag and tag[1] and tag[1] not in (b"InformationKey", b"Value"):
+            given = {key: first or second for key, first, second in _ATTRIBUTE.findall(tag[2])}
+            yield _Tag(tag[1], given, end)
+
+
+def _ascii_arrays(text: mmap.mmap) -> Iterator[_AsciiArray]:
+    sizes: dict[bytes, int] = {}
+    tuples = None
+    for kind, given, end in _tags(text):
+        if kind == b"Piece":
             sizes = _sizes_of_piece(given)
-        elif tag[1] == b"DataArray":
-            if given.get(b"format") == b"ascii":
-                name = given.get(b"Name", b"").decode(errors="replace")
-                components = given.get(b"NumberOfComponents", b"1").strip()
-                is_counted = components.isdigit() and given.get(b"type") != b"String"
-                counts = (tuples, int(components)) if is_counted else (None, 1)
-                yield _AsciiArray(name, end, max(text.find(b"<", end), end), *counts)
-        elif tag[1] not in (b"InformationKey", b"Value"):
-            tuples = sizes.get(tag[1])
+        elif kind not in _ARRAY_TAGS:
+            tuples = sizes.get(kind)
+        elif given.get(b"format") == b"ascii" and given.get(b"type") != b"String":
+            name = given.get(b"Name", b"").decode(errors="replace")
+            components = given.get(b"NumberOfComponents", b"1").strip()
+            counts = (tuples, int(components)) if components.isdigit() else (None, 1)
+            yield _AsciiArray(name, end, max(text.find(b"<", end), end), *counts)
+
+
+def repeated_names(path: Path) -> list[str]:
+    """Those that two arrays of the points, or two of the cells, have. VTK keeps only one."""
+    repeated: list[str] = []
+    with mapped(path) as text:
+        seen: set[bytes] = set()
+        for name in _legacy_names(text) if _is_legacy(path) else _xml_names(text):
+            if name is None:
+                seen = set()
+            elif name in seen:
+                repeated.append(name.decode(errors="replace"))
+            else:
+                seen.add(name)
+    return repeated
+
+
+def _xml_names(text: mmap.mmap) -> Iterator[bytes | None]:
+    """None stands before each group of arrays, as below."""
+    is_data = False
+    for kind, given, _ in _tags(text):
+        if kind not in _ARRAY_TAGS:
+            is_data = kind.endswith(b"Data")
+            yield None
+        elif is_data and b"Name" in given:
+            yield given[b"Name"]
+
+
+def _legacy_names(text: mmap.mmap) -> Iterator[bytes | None]:
+    for found in _LEGACY_NAME.finditer(text):
+        yield found[1] or found[2]
 
 
 def _sizes_of_piece(given: dict[bytes, bytes]) -> dict[bytes, int]:

@@ -81,16 +81,17 @@ def _steps_of_dataset(path: Path, wishes: Wishes) -> list[Step]:
 
 
 def _steps_of_single_file(path: Path, kind: Format) -> list[Step]:
-    read = partial(_read_single_file, path, kind)
+    notes: list[str] = []
+    read = partial(_read_single_file, path, kind, notes)
     if kind is LEGACY:
         # The legacy format has no closing mark, and a number cut short is still a number.
         cut = text.ends_in_mid_line(path)
         warnings = (f"{path} ends in the middle of a line, so it may be truncated",) if cut else ()
-        return [Step(None, read, warnings)]
+        return [Step(None, read, warnings, notes=notes)]
     with text.without_byte_order_mark(path) as plain:
         times = xml_steps.times_in(plain)
-    return [Step(time, partial(read, step)) for step, time in enumerate(times)] or [
-        Step(None, read)
+    return [Step(time, partial(read, step), notes=notes) for step, time in enumerate(times)] or [
+        Step(None, read, notes=notes)
     ]
 
 
@@ -111,7 +112,9 @@ def _check_text(plain: Path, path: Path, kind: Format) -> None:
         raise FileError(f"cannot read {path}: {mistake}")
 
 
-def _read_single_file(path: Path, kind: Format, step: int | None = None) -> vtkDataObject:
+def _read_single_file(
+    path: Path, kind: Format, notes: list[str], step: int | None = None
+) -> vtkDataObject:
     with text.without_byte_order_mark(path) as utf8, misreads.with_e_exponents(utf8) as plain:
         _check_text(plain, path, kind)
         try:
@@ -119,7 +122,11 @@ def _read_single_file(path: Path, kind: Format, step: int | None = None) -> vtkD
                 source = kind.source_for(path)
                 source.file = current
                 source.open()
-                return source.read(0)
+                dataset = source.read(0)
+                repeated = misreads.repeated_names(current)
+                source.leave_out("namesake of the array", repeated, "give each array its own name")
+                notes[:] = source.notes
+                return dataset
         except FileError:
             if cause := text.misspelling_in(plain):
                 raise FileError(f"cannot read {path}: {cause}") from None

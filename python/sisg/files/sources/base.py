@@ -26,6 +26,8 @@ class Wishes(NamedTuple):
 
 
 NO_WISHES = Wishes()
+#: How a note begins that names what a file holds and its dataset lacks.
+NOT_READ = "not read"
 
 
 class Source:
@@ -101,7 +103,7 @@ class Source:
     def leave_out(self, what: str, names: Iterable[str], reason: str) -> None:
         """Notes the `names`, if there are any."""
         if quoted := [f"'{name}'" for name in dict.fromkeys(names)]:
-            self.note(f"not read: the {what} {', '.join(quoted)}; {reason}")
+            self.note(f"{NOT_READ}: the {what} {', '.join(quoted)}; {reason}")
 
     def require_file(self, file: Path) -> None:
         if not file.is_file():
