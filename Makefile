@@ -43,7 +43,7 @@ help:
 	@echo "make test-aarch64  run the core's tests for ARM Linux, under qemu"
 	@echo "make check-platforms  check that the wheel's code compiles for Windows and macOS"
 	@echo "make test-paraviews  run the ParaView tests on Debian trixie's and forky's, as root"
-	@echo "make fuzz     fuzz the C ABI's mesh and options input, for FUZZ_SECONDS each"
+	@echo "make fuzz     fuzz the C ABI's meshes, options and calls, for FUZZ_SECONDS each"
 	@echo "make develop  build the extension in place and install it, editable, in .venv"
 	@echo "make options  carry the declared options to Python, the command, the panel and the manual"
 	@echo "make format   format all Rust and Python code"
@@ -172,6 +172,7 @@ FUZZ := cargo fuzz run --fuzz-dir rust/fuzz --sanitizer none
 fuzz:
 	@command -v cargo-fuzz >/dev/null || { echo "Installing cargo-fuzz"; cargo install cargo-fuzz; }
 	$(FUZZ) mesh -- -max_total_time=$(FUZZ_SECONDS) -timeout=60 -len_control=0 -max_len=600
+	$(FUZZ) calls -- -max_total_time=$(FUZZ_SECONDS) -timeout=60 -len_control=0 -max_len=1200
 	$(FUZZ) options -- -max_total_time=$(FUZZ_SECONDS) -timeout=60 -dict=rust/fuzz/options.dict
 
 .venv/.ngsolve: $(TOOLS)

@@ -3,7 +3,7 @@
 mod drivers;
 
 fn replay(bytes: &[u8], name: impl std::fmt::Display) {
-    let verdict = drivers::mesh(bytes).and_then(|()| drivers::options(bytes));
+    let verdict = drivers::mesh(bytes).and_then(|()| drivers::options(bytes)).and_then(|()| drivers::calls(bytes));
     drivers::abort_on_fault(verdict.map_err(|fault| format!("{name}: {fault}")));
 }
 
@@ -14,7 +14,8 @@ fn no_input_reaches_a_panic() -> std::io::Result<()> {
         state = state.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1);
         (state >> 56) as u8
     };
-    for number in 0..100 {
+    let count = std::env::var("SISG_FUZZ_INPUTS").ok().and_then(|count| count.parse().ok());
+    for number in 0..count.unwrap_or(100_u64) {
         replay(&[0; 600].map(|_| byte()), number);
     }
     for entry in std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fuzzing/findings"))? {

@@ -27,11 +27,11 @@ impl<'a> Source<'a> {
         Self { bytes: Unstructured::new(bytes), kept: Vec::new() }
     }
 
-    fn below(&mut self, count: usize) -> usize {
+    pub fn below(&mut self, count: usize) -> usize {
         self.bytes.choose_index(count).unwrap_or(0)
     }
 
-    fn one_in(&mut self, count: usize) -> bool {
+    pub fn one_in(&mut self, count: usize) -> bool {
         self.below(count) == count - 1
     }
 
@@ -170,6 +170,8 @@ impl<'a> Source<'a> {
             r#""merge_points":false"#, r#""error_indicator":true"#, r#""patch_degree":3"#, r#""patch_rings":1"#,
             r#""tolerance":1e-15"#, r#""method":"reconstruction""#, r#""boundary_values":true"#, r#""method":"siac""#,
             r#""method":"recovery""#, r#""method":"siac","line_scale":0.1"#, r#""line_direction":[1,1,0]"#,
+            r#""operation":"strain""#, r#""operation":"laplacian""#, r#""operation":"q_criterion""#, r#""fill_value":1"#,
+            r#""smoothing_length":0.5"#, r#""feature_angle":30"#, r#""axisymmetric":"x""#, r#""periodic":"x""#,
         ];
         let chosen: String = (0..self.below(4)).map(|_| format!("{},", self.pick(CHOICES))).collect();
         CString::new(format!(r#"{{{chosen}"threads":1}}"#)).unwrap_or_default()
