@@ -33,7 +33,11 @@ from vtkmodules.vtkCommonCore import (
     vtkUnsignedCharArray,
 )
 from vtkmodules.vtkCommonDataModel import vtkDataObject, vtkDataObjectTypes
-from vtkmodules.vtkCommonExecutionModel import vtkAlgorithm, vtkStreamingDemandDrivenPipeline
+from vtkmodules.vtkCommonExecutionModel import (
+    vtkAlgorithm,
+    vtkCompositeDataPipeline,
+    vtkStreamingDemandDrivenPipeline,
+)
 from vtkmodules.vtkParallelCore import vtkCommunicator, vtkMultiProcessController
 
 if TYPE_CHECKING:
@@ -573,6 +577,9 @@ class Filter(VTKPythonAlgorithmBase):
         pipeline, source = vtkStreamingDemandDrivenPipeline, inputs[0].GetInformationObject(0)
         if source.Has(pipeline.WHOLE_EXTENT()):
             source.Set(pipeline.UPDATE_EXTENT(), source.Get(pipeline.WHOLE_EXTENT()), 6)
+        # A slice asks an AMR reader for only the grids that it cuts.
+        source.Remove(vtkCompositeDataPipeline.LOAD_REQUESTED_BLOCKS())
+        source.Remove(vtkCompositeDataPipeline.UPDATE_COMPOSITE_INDICES())
         return 1
 
     def RequestData(

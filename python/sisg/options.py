@@ -66,6 +66,14 @@ class Options:
             self.named = list(dict.fromkeys(pairs))
 
     @property
+    def shared_by_ranks(self) -> dict[str, object]:
+        """With the defaults filled in. Each rank may have its own number of threads."""
+        shared = {option.name: option.default for option in declaration.LIBRARY} | self.library
+        for kind, option in declaration.ARRAYS.items():
+            shared[option.name] = self.named and [name for of, name in self.named if of == kind]
+        return shared | {"threads": None, "regions": self.regions}
+
+    @property
     def changes_cells(self) -> bool:
         has_degree = "degree" in self.library or self.is_siac
         return has_degree or self.library.get("space", "lagrange") != "lagrange"

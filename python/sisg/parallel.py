@@ -190,6 +190,37 @@ class Ranks:
         self._mpi.Request.Waitall(requests)
 
 
+def is_parallel(comm: object) -> bool:
+    """Whether `comm` is a communicator of several ranks."""
+    return hasattr(comm, "Get_size") and comm.Get_size() > 1
+
+
+class Terms(NamedTuple):
+    """The options of some ranks. Ranks that differ in them would wait for each other for ever."""
+
+    #: Those of the first of these ranks, and that rank.
+    options: dict[str, object]
+    rank: int
+    #: How a later one differs.
+    disagreement: str | None = None
+
+    def merged(self, other: Terms) -> Terms:
+        names = sorted({*self.options, *other.options})
+        differences = (
+            f"rank {other.rank}: option '{name}' is {other.options.get(name)!r}, but on rank "
+            f"{self.rank} it is {self.options.get(name)!r}; all ranks need the same"
+            for name in names
+            if self.options.get(name) != other.options.get(name)
+        )
+        return self._replace(
+            disagreement=self.disagreement or next(differences, other.disagreement)
+        )
+
+    def require_alike(self) -> None:
+        if self.disagreement:
+            raise OptionsError(self.disagreement)
+
+
 def _as_sisg_error(error: Exception) -> SisgError:
     """Another exception might not survive being pickled for the other ranks."""
     if isinstance(error, SisgError):

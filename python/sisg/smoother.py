@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any, Callable, NamedTuple, NoReturn
 
@@ -18,7 +18,7 @@ from .errors import (
 )
 from .memory import require_room, shortage_as_error
 from .options import Options
-from .parallel import Ranks
+from .parallel import Ranks, Terms, is_parallel
 from .progress import Progress, ProgressBar
 from .remarks import RemarkLog
 from .reporting import Findings, mesh_report
@@ -72,9 +72,14 @@ class _Survey(NamedTuple):
     inventory: Inventory
     #: Whether the last set-up fits, provided that its premises still hold.
     is_known: bool
+    terms: Terms
 
     def merged(self, other: _Survey) -> _Survey:
-        return _Survey(self.inventory.merged(other.inventory), self.is_known and other.is_known)
+        return _Survey(
+            self.inventory.merged(other.inventory),
+            self.is_known and other.is_known,
+            self.terms.merged(other.terms),
+        )
 
 
 class Smoother:
@@ -88,17 +93,29 @@ class Smoother:
         self._set_up: SetUp | None = None
         self._ranks: Ranks | None = None
         self._bar = ProgressBar()
-        self._options = Options(options)
+        self._options = Options({})
+        self._take(options)
         self._warned = RemarkLog()
 
     @takes_options(declaration.ALL)
     def configure(self, **options: Unpack[SmootherKeywords]) -> None:
         """Replaces all options. The set-up is kept if it still fits."""
-        previous, self._options = self._options, Options(options)
+        previous = self._options
+        self._take(options)
         if self._options.library != previous.library:
             self._warned = RemarkLog()
         if self._options.comm != previous.comm:
             self._ranks = self._set_up = None
+
+    def _take(self, options: Mapping[str, object]) -> None:
+        """On several ranks a wrong option is raised by the next call, so that all hear of it."""
+        self._wrong_option: SisgError | None = None
+        try:
+            self._options = Options(options)
+        except SisgError as error:
+            if not is_parallel(options.get("comm")):
+                raise
+            self._options, self._wrong_option = Options({"comm": options["comm"]}), error
 
     def output_class(self, dataset: vtkDataObject) -> str:
         """The name of the VTK class of the result for `dataset`."""
@@ -146,20 +163,29 @@ class Smoother:
         from .datasets.description import Description, Premises, SetUp
         from .datasets.integration_points import with_labels
         from .datasets.inventory import Inventory
+        from .datasets.own_points import with_regions_on_cells
         from .datasets.results import Results
         from .datasets.step import Step
 
         options = self._options
         with ranks.locally():
+            if self._wrong_option is not None:
+                raise self._wrong_option
             require_room()
             tree = Tree(dataset, options)
+            if options.regions is not None:
+                for leaf in tree.leaves:
+                    leaf.dataset = with_regions_on_cells(leaf, options.regions)
             for leaf in tree.leaves if "integration_points" in options.library else ():
                 leaf.dataset = with_labels(leaf, options)
             own = Inventory(
                 tree.leaves, ranks.rank if ranks.size > 1 else None, tree.has_cell_grids
             )
             mesh, fits = self._describe_as_before(tree, ranks)
-        inventory, is_known = ranks.combine(lambda: _Survey(own, fits), _Survey.merged)
+        inventory, is_known, terms = ranks.combine(
+            lambda: _Survey(own, fits, Terms(options.shared_by_ranks, ranks.rank)), _Survey.merged
+        )
+        terms.require_alike()
         _remark_on(inventory, findings)
         wanted = self._choose(inventory, findings)
         if not wanted:

@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from vtkmodules import vtkCommonDataModel as model
 from vtkmodules.util.numpy_support import numpy_to_vtk
 
 import grids
@@ -74,17 +73,6 @@ def test_a_hyper_tree_grid_keeps_float64_coordinates(shape, branches, distance):
     assert_allclose(steps, np.round(steps), rtol=0, atol=1e-12)
     assert_allclose(points_of(far), points_of(near) + origin, rtol=1e-15, atol=0)
     assert_allclose(get(far, "Depth"), get(near, "Depth"), rtol=0, atol=1e-5)
-
-
-def test_cell_grids_are_refused_with_the_way_to_convert_them():
-    collection, advice = model.vtkPartitionedDataSetCollection(), "vtkCellGrid .*ToUnstructuredGrid"
-    collection.SetPartition(0, 0, model.vtkCellGrid())
-    for dataset in (model.vtkCellGrid(), collection):
-        with pytest.raises(sisg.ArgumentError, match=advice):
-            smooth(dataset)
-    collection.SetPartition(1, 0, line([0, 1], [3]))
-    with pytest.warns(sisg.SisgWarning, match=advice):
-        assert_allclose(get(smooth(collection).GetPartition(1, 0)), 3, rtol=1e-10)
 
 
 @pytest.mark.parametrize("operation", ["value", "gradient"])

@@ -193,9 +193,10 @@ def test_the_choice_of_arrays_and_their_types():
 
 @pytest.mark.parametrize(("operation", "name"), [("value", "u"), ("gradient", "u_gradient")])
 def test_the_cell_array_is_the_source_when_a_point_array_has_its_name(operation, name):
-    grid = add(block(9, 2, separate=True), "cell", u=np.arange(4.0) + 10)
+    halves = [[0, 1], [1, 2], [3, 4], [4, 5]]
+    grid = grids.unstructured([0, 1, 2, 2, 3, 4], halves, 3, u=np.arange(4.0) ** 2 + 10)
     expected = get(smooth(grid, operation=operation), name)
-    add(grid, "point", u=np.arange(16.0) + 50)  # it jumps, as averages do between processors
+    add(grid, "point", u=np.arange(6.0) + 50)  # it jumps, as averages do between processors
     result = smooth(grid, operation=operation)
     assert_allclose(get(result, name), expected, rtol=0, atol=1e-12)
     assert not any("not smoothed" in note for note in sisg.report(result)["notes"])

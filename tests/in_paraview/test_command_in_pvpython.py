@@ -100,4 +100,4 @@ def test_compare_draws_or_says_what_it_needs(ran):
 def test_an_xdmf_tensor_is_taken_in_its_own_order(ran):
     folder, _ = ran
     divergence = pyvista.read(folder / "tensor.vtu").point_data["stress_divergence"]
-    np.testing.assert_allclose(divergence, [[1, 2, 3]] * 12, atol=1e-5)
+    np.testing.assert_allclose(divergence, [[1, 2, 3]] * 12, rtol=0, atol=1e-5)

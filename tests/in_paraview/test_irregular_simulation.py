@@ -5,9 +5,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 import pyvista
+from PIL import Image
 
 import sisg
-from programs import PYTHON
+from programs import PYTHON, with_display
 
 from . import irregular_simulation
 from .irregular_simulation import CYCLES, LONG_ROW
@@ -38,6 +39,7 @@ def runs(user, tmp_path_factory):
             user.sisg(
                 "catalyst-script",
                 *arguments,
+                *["--no-pictures"] * (name not in ("domains", "blocks")),
                 "--folder",
                 f"from_{name}",
                 "-o",
@@ -46,7 +48,8 @@ def runs(user, tmp_path_factory):
         program = [PYTHON, "-m", "mpi4py", irregular_simulation.__file__, route]
         program += [f"{name}.py" for name in scripts]
         path = str(Path(irregular_simulation.__file__).parent)
-        output = launch(user, *mpiexec(2), "--wdir", folder, *program, PYTHONPATH=path)
+        display = with_display() if route == "helper" else []
+        output = launch(user, *display, *mpiexec(2), "--wdir", folder, *program, PYTHONPATH=path)
         assert "Traceback" not in output, output
         found[route] = Outcome(folder, output)
     return found
@@ -121,6 +124,16 @@ def test_no_cell_is_lost_when_ranks_have_different_numbers_of_domains(runs, scri
     row.cell_data["u"] = LONG_ROW
     for file in files.values():
         assert_row(file, sisg.smooth(row, tolerance=1e-12).point_data["u"])
+
+
+@pytest.mark.parametrize("script", ["domains", "blocks"])
+def test_pictures_are_drawn_when_ranks_have_different_numbers_of_domains(runs, script):
+    pictures = sorted(runs["helper"].result.glob(f"from_{script}/*.png"))
+    assert len(pictures) == len(CYCLES)
+    first, *later = (np.asarray(Image.open(picture), int) for picture in pictures)
+    assert len(np.unique(first.reshape(-1, first.shape[-1]), axis=0)) > 100
+    for picture in later:
+        assert np.abs(picture - first).mean() < 0.5
 
 
 def test_amr_is_written_as_amr(runs):

@@ -5,6 +5,7 @@ import pyvista
 from numpy.testing import assert_array_equal
 
 import grids
+import solver_files
 from programs import require
 
 from .ranks import launch, mpiexec
@@ -17,6 +18,17 @@ for name in ("SISGSmooth", "SISGCellDatatoPointData"):
     for file, extent in (("part", [-2, 3] * 3), ("whole", [-10, 10] * 3)):
         smoothed = getattr(simple, name)(Input=simple.PointDatatoCellData(Input=simple.Wavelet()))
         simple.SaveData(f"{name}_{file}.pvti", simple.ExtractSubset(smoothed, VOI=extent))
+"""
+SLICE_OF_AMR = """
+from paraview import simple
+
+for is_sliced in (False, True):
+    reader = simple.AMReXBoxLibGridReader(FileNames=["plot"], Level=9, CellArrayStatus=["p"])
+    smoothed = simple.SISGSmooth(Input=reader, ProcessAllArrays=0, CellArrays=["p"])
+    last = simple.SliceAMRdata(Input=smoothed, Level=9, OffSet=0.9) if is_sliced else smoothed
+    last.UpdatePipeline()
+    amr = smoothed.GetClientSideObject().GetOutputDataObject(0)
+    print("cells:", amr.GetNumberOfCells())
 """
 HANDLERS = """
 from paraview import simple
@@ -46,6 +58,13 @@ def test_a_subset_downstream_has_the_values_of_the_whole_image(user, tmp_path, r
         assert part.dimensions == (6, 6, 6)
         expected = grids.values_at(whole, part.points, "RTData")
         assert_array_equal(part.point_data["RTData"], expected)
+
+
+def test_a_slice_downstream_does_not_thin_out_amr(user, tmp_path):
+    """The slice meets only the coarsest of the three grids."""
+    (tmp_path / "plot").mkdir()
+    solver_files.amrex(tmp_path / "plot")
+    assert pvbatch(user, tmp_path, 1, SLICE_OF_AMR).count("cells: 192") == 2
 
 
 def test_the_hosts_mpi_error_handlers_stay(user, tmp_path):

@@ -79,6 +79,26 @@ static void one_rank_errs(const SisgHost *host, int culprit) {
   sisg_projector_destroy(projector);
 }
 
+/* Valid options that differ, from the start and later on. */
+static void options_differ(const SisgHost *host) {
+  const int last = host->size - 1;
+  const char *const own = host->rank == last ? "{\"tolerance\": 1e-10, \"method\": \"bounded\"}" : options;
+  const Share good = share(host->rank, last);
+  SisgProjector *projector;
+  double out[5];
+  bool fits;
+
+  check_same_error(sisg_projector_create(&good.mesh, 1, own, host, &projector), SISG_ERROR_OPTIONS, last);
+  CHECK(strstr(sisg_last_error(), "option 'method' is \"bounded\", but on rank 0 it is \"projection\""));
+  CHECK(sisg_projector_create(&good.mesh, 1, options, host, &projector) == SISG_OK);
+  CHECK(sisg_projector_configure(projector, own, &fits) == SISG_OK && fits);
+  check_same_error(sisg_projector_smooth(projector, &good.field, out, good.point_count, SISG_FLOAT64),
+                   SISG_ERROR_OPTIONS, last);
+  CHECK(sisg_projector_configure(projector, options, &fits) == SISG_OK && fits);
+  check_values(projector, &good);
+  sisg_projector_destroy(projector);
+}
+
 /* The even and the odd ranks each solve the whole problem, while the caller awaits a message of its own. */
 static void sub_communicators(int world_rank) {
   MPI_Comm half;
@@ -111,6 +131,7 @@ int main(int argc, char **argv) {
   CHECK(sisg_mpi_host_create(MPI_COMM_WORLD, &host) == MPI_SUCCESS);
   CHECK(host.size >= 3);
   for (int culprit = 0; culprit < host.size; culprit++) one_rank_errs(&host, culprit);
+  options_differ(&host);
   sub_communicators(host.rank);
   MPI_Finalize();
   CHECK(sisg_mpi_host_destroy(&host) == MPI_SUCCESS);

@@ -418,6 +418,26 @@ def failures(comm):
         raise AssertionError("Hermite in parallel")
 
 
+def different_options(comm):
+    """On a new mesh and on a known one."""
+    is_last = comm.rank == comm.size - 1
+    piece = add(grids.line([comm.rank, comm.rank + 1], [1.0]), "cell", v=[2.0], material=[1])
+    smoother = sisg.Smoother(
+        comm=comm, threads=1 + is_last, **{"method": "projection"} if is_last else {}
+    )
+    differences = {"method": "bounded", "smoothing_length": 1.0, "degree": 2, "tolerance": 7}
+    for name, value in {**differences, "cell_arrays": "v", "regions": "material"}.items():
+        assert_allclose(get(smoother(piece)), 1, rtol=1e-10)
+        options, words = {name: value} if is_last else {}, f"^rank {comm.size - 1}: .*{name}"
+        smoother.configure(comm=comm, **options)
+        with pytest.raises(sisg.OptionsError, match=words):
+            smoother(piece)
+        with pytest.raises(sisg.OptionsError, match=words):
+            sisg.smooth(piece, comm=comm, **options)
+        smoother.configure(comm=comm)
+    assert smoother.setups == 1
+
+
 def failures_between_agreements(comm):
     """On a known mesh the last rank fails before, between or after the library's calls."""
     last = comm.size - 1
@@ -478,7 +498,7 @@ def main():
             matches_serial(name, WORLD, how)
     matches_serial("hanging hexes", WORLD.Split(WORLD.rank % 2), "scattered")
     checks = (large, seam, patches_elsewhere, overlap, failures, binding)
-    checks += (failures_between_agreements, few_agreements)
+    checks += (failures_between_agreements, few_agreements, different_options)
     checks += (lacking, an_array_in_each_block, split_ids, levels_on_two_ranks)
     for check in checks if WORLD.size > 1 else ():
         check(WORLD)

@@ -46,6 +46,8 @@ def run(arguments: argparse.Namespace) -> Iterator[str]:
             continue  # titles and the like; a warning names damaged Gauss-point data
         if choice is None and kind == "point" and ("cell", name) in chosen:
             fate = "not smoothed: the cell array of that name is the source"
+        elif choice is None and kind == "cell" and ("point", name) in chosen and entry.is_float:
+            fate = "not smoothed: the point array of that name is the source"
         elif choice is None:
             reason = entry.fault or ("not chosen" if entry.is_float else "integers, and not named")
             fate = f"passed on: {reason}"

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from vtkmodules.vtkCommonDataModel import vtkDataSetAttributes, vtkImageData
+from vtkmodules.vtkCommonDataModel import vtkDataSet, vtkDataSetAttributes
 
 from ..abi import Array
 from .arrays import GHOSTS, from_numpy, view
@@ -29,11 +29,11 @@ def cover_of(leaf: Leaf) -> Cover | None:
     if not is_own.any():
         return None
     low, high = [], []
-    for axis, (centres, step) in enumerate(zip(_centres(grid), grid.GetSpacing())):
-        own = centres[is_own.any(axis=tuple({0, 1, 2} - {axis}))]
-        is_flat = grid.GetDimensions()[axis] == 1
-        low.append(-np.inf if is_flat else own.min() - abs(step) / 2)
-        high.append(np.inf if is_flat else own.max() + abs(step) / 2)
+    for axis, planes in enumerate(_planes(grid)):
+        own = np.flatnonzero(is_own.any(axis=tuple({0, 1, 2} - {axis})))
+        ends = planes[[own[0], own[-1] + 1]] if len(planes) > 1 else (-np.inf, np.inf)
+        low.append(min(ends))
+        high.append(max(ends))
     return Cover(leaf.level, low, high)
 
 
@@ -56,27 +56,34 @@ def flag_covered_cells(leaves: list[Leaf], covers: list[Cover]) -> None:
             leaf.dataset = _with_flags(leaf.dataset, flags)
 
 
-def _centres(grid: vtkImageData) -> list[Array]:
-    """The coordinates of the cells' centres along each axis."""
+def _planes(grid: vtkDataSet) -> list[Array]:
+    """The coordinates of an image's or a rectilinear grid's points along each axis."""
+    if grid.IsA("vtkRectilinearGrid"):
+        return [view(getattr(grid, f"Get{axis}Coordinates")()).astype(float) for axis in "XYZ"]
     extent = grid.GetExtent()
     return [
-        origin + step * (np.arange(first, last) + 0.5 if last > first else np.array([first]))
+        origin + step * np.arange(first, last + 1)
         for origin, step, first, last in zip(
             grid.GetOrigin(), grid.GetSpacing(), extent[::2], extent[1::2]
         )
     ]
 
 
-def _flags(grid: vtkImageData) -> Array:
+def _centres(grid: vtkDataSet) -> list[Array]:
+    """The coordinates of the cells' centres along each axis."""
+    return [(axis[:-1] + axis[1:]) / 2 if len(axis) > 1 else axis for axis in _planes(grid)]
+
+
+def _flags(grid: vtkDataSet) -> Array:
     """[x][y][z]. Flags of the wrong length are left for the library to refuse."""
-    shape = [max(count - 1, 1) for count in grid.GetDimensions()]
+    shape = [max(count - 1, 1) for count in map(len, _planes(grid))]
     array = grid.GetCellData().GetArray(GHOSTS)
     if array is None or array.GetNumberOfValues() != grid.GetNumberOfCells():
         return np.zeros(shape, np.uint8)
     return view(array).astype(np.uint8).reshape(shape, order="F")
 
 
-def _with_flags(grid: vtkImageData, flags: Array) -> vtkImageData:
+def _with_flags(grid: vtkDataSet, flags: Array) -> vtkDataSet:
     given = grid.GetCellData().GetArray(GHOSTS)
     if given is not None and given.GetNumberOfValues() != flags.size:
         return grid

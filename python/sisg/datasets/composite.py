@@ -10,11 +10,9 @@ from vtkmodules import vtkCommonDataModel as model
 
 from ..errors import ArgumentError
 from ..options import Options
+from . import cell_grid
 
-CELL_GRID_ADVICE = (
-    "a vtkCellGrid cannot be smoothed; convert it first with vtkCellGridToUnstructuredGrid "
-    "(in ParaView, the filter Cell Grid To Unstructured Grid)"
-)
+CELL_GRID_ADVICE = "smoothing a vtkCellGrid needs VTK 9.7 or later"
 
 
 @dataclass
@@ -40,7 +38,11 @@ def output_class(dataset: model.vtkDataObject, options: Options) -> str:
             return "vtkMultiBlockDataSet"
     elif dataset.IsA("vtkPolyData") and not options.changes_cells:
         pass
-    elif dataset.IsA("vtkHyperTreeGrid") or (remeshes and dataset.IsA("vtkDataSet")):
+    elif (
+        dataset.IsA("vtkHyperTreeGrid")
+        or cell_grid.is_convertible(dataset)
+        or (remeshes and dataset.IsA("vtkDataSet"))
+    ):
         return "vtkUnstructuredGrid"
     return dataset.GetClassName()
 
@@ -49,7 +51,7 @@ class Tree:
     """The datasets in a data object. Other things in it, such as tables, are passed on."""
 
     def __init__(self, root: model.vtkDataObject, options: Options) -> None:
-        if hasattr(root, "IsA") and root.IsA("vtkCellGrid"):
+        if hasattr(root, "IsA") and _is_opaque(root):
             raise ArgumentError(CELL_GRID_ADVICE)
         if not (hasattr(root, "IsA") and _holds_cells(root)):
             raise ArgumentError(
@@ -59,7 +61,7 @@ class Tree:
         self._root = root
         self.leaves = list(_walk(root, itertools.count(), ""))
         self.has_cell_grids = root.IsA("vtkCompositeDataSet") and any(
-            place.GetCurrentDataObject().IsA("vtkCellGrid") for place in _places(root)
+            _is_opaque(place.GetCurrentDataObject()) for place in _places(root)
         )
 
     @property
@@ -99,7 +101,13 @@ class Tree:
 
 
 def _holds_cells(item: model.vtkDataObject) -> bool:
-    return any(item.IsA(kind) for kind in ("vtkDataSet", "vtkHyperTreeGrid", "vtkCompositeDataSet"))
+    kinds = ("vtkDataSet", "vtkHyperTreeGrid", "vtkCompositeDataSet")
+    return any(map(item.IsA, kinds)) or cell_grid.is_convertible(item)
+
+
+def _is_opaque(item: model.vtkDataObject) -> bool:
+    """Whether it has cells that this VTK does not show."""
+    return bool(item.IsA("vtkCellGrid")) and not cell_grid.is_convertible(item)
 
 
 def _is_amr(item: model.vtkDataObject) -> bool:
@@ -145,6 +153,8 @@ def _walk(item: model.vtkDataObject | None, numbers: Iterator[int], path: str) -
 
 
 def _as_dataset(item: model.vtkDataObject) -> model.vtkDataSet:
+    if item.IsA("vtkCellGrid"):
+        return cell_grid.as_lagrange_cells(item)
     if not item.IsA("vtkHyperTreeGrid"):
         return item
     from .hyper_tree import leaves_of

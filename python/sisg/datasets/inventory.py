@@ -10,7 +10,7 @@ from vtkmodules.vtkCommonCore import VTK_FLOAT, vtkAbstractArray
 
 from ..errors import FieldError
 from ..spelling import suggestion
-from . import amr, components, gauss, integration_points
+from . import amr, components, gauss, integration_points, own_points
 from .arrays import DEGREES, GHOSTS, WEIGHTS, data_of, each_array, is_float, tuples_needed, units_of
 from .composite import Leaf
 
@@ -41,6 +41,10 @@ class Entry:
     has_points: bool = False
     #: None if neither its names nor its role tell.
     is_tensor: bool | None = None
+    #: For a point array with a cell array's name: whether no two cells share a point, and whether
+    #: it then varies within a cell, as no average of that cell array would.
+    is_on_own_points: bool = False
+    varies_within_cells: bool = False
 
     def merged(self, other: Entry) -> Entry:
         misfit = self.misfit or other.misfit
@@ -61,6 +65,8 @@ class Entry:
             is_bookkeeping=self.is_bookkeeping or other.is_bookkeeping,
             is_for_rendering=self.is_for_rendering or other.is_for_rendering,
             has_points=self.has_points or other.has_points,
+            is_on_own_points=self.is_on_own_points and other.is_on_own_points,
+            varies_within_cells=self.varies_within_cells or other.varies_within_cells,
             holders=self.holders + other.holders,
             misfit=misfit,
         )
@@ -162,7 +168,14 @@ def _entry(leaf: Leaf, kind: str, array: vtkAbstractArray, rank: int | None) -> 
     is_tensor = True if kind != "field" and array is data.GetTensors() else None
     if any(name and not name.isdigit() for name in names):
         is_tensor = components.is_tensor(names)
+    has_twin = kind == "point" and leaf.dataset.GetCellData().HasArray(name)
+    is_on_own_points = (
+        has_twin and not (misfit or fault) and own_points.has_own_points(leaf.dataset)
+    )
     return Entry(
+        is_on_own_points=is_on_own_points,
+        varies_within_cells=is_on_own_points
+        and own_points.varies_within_cells(leaf.dataset, array),
         components=len(names) or array.GetNumberOfComponents(),
         component_names=names,
         has_points=at_a_point is not None,

@@ -62,7 +62,7 @@ def candidates(inventory: Inventory, options: Options, findings: Findings) -> li
         return []
     _check_regions(inventory, options)
     if options.named is not None:
-        return _named(inventory, options.named, options.operation)
+        return _noting_tensor_order(_named(inventory, options.named, options.operation), findings)
 
     choices = [
         Choice(
@@ -71,10 +71,17 @@ def candidates(inventory: Inventory, options: Options, findings: Findings) -> li
         for (kind, name), entry in inventory.entries.items()
         if entry.is_float
         and not (entry.is_bookkeeping or entry.is_for_rendering)
-        and (kind, name) != ("cell", options.regions)
+        and (kind == "field" or name != options.regions)
     ]
     usable = _usable(choices, findings)
-    # A point array with a cell array's name is a reader's average of it, which says less.
+    # Beside DG values, a cell array of the same name holds their means, which say less.
+    polynomials = {
+        choice.name
+        for choice in usable
+        if choice.entry.is_on_own_points and choice.entry.varies_within_cells
+    }
+    usable = [each for each in usable if each.kind != "cell" or each.name not in polynomials]
+    # Any other point array with a cell array's name is a reader's average of it.
     on_cells = {choice.name for choice in usable if choice.kind == "cell"}
     chosen = (choice for choice in usable if choice.kind != "point" or choice.name not in on_cells)
     return sorted(chosen, key=lambda choice: ("cell", "point", "field").index(choice.kind))
@@ -130,7 +137,21 @@ def _usable(choices: list[Choice], findings: Findings) -> list[Choice]:
             text = f"{choice} has no {operation}: {reason}"
             findings.note_on(choice.name, text, "unfit_for_operation")
     _warn_of_damage([choice for choice in usable if choice.entry.misfit], findings)
-    return usable
+    return _noting_tensor_order(usable, findings)
+
+
+def _noting_tensor_order(choices: list[Choice], findings: Findings) -> list[Choice]:
+    """ParaView's readers keep a file's own order of six components, and give them no names."""
+    for choice in choices:
+        is_unnamed = choice.entry.components == 6 and not any(choice.entry.component_names)
+        if is_unnamed and choice.operation == "divergence":
+            text = (
+                f"{choice.name}: its components have no names, and are taken as XX YY ZZ XY YZ XZ. "
+                "XDMF has XX XY XZ YY YZ ZZ, and Exodus may have XX YY ZZ XY XZ YZ; for those, "
+                "name the components with SetComponentName, or use `sisg smooth` on the file"
+            )
+            findings.note_on(choice.name, text, "tensor_order")
+    return choices
 
 
 def _warn_of_damage(choices: list[Choice], findings: Findings) -> None:

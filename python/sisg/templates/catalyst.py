@@ -41,6 +41,7 @@ FORMATS = {
     "vtkPartitionedDataSetCollection": ("VTPC", "vtpc"),
     "vtkMultiBlockDataSet": ("VTM", "vtm"),
 }
+WITH_BLOCKS = ("vtkMultiBlockDataSet", "vtkPartitionedDataSetCollection")
 
 controller = vtkMultiProcessController.GetGlobalController()
 said: set[str] = set()
@@ -85,12 +86,14 @@ def has_display() -> bool:
 class Picture:
     """Coloured by the first component of the first result, on a scale that grows to hold it."""
 
-    def __init__(self, smoothed: Any) -> None:
+    def __init__(self, smoothed: Any, has_blocks: bool) -> None:
         self.smoothed = smoothed
         self.range: list[float] = []
         self.view = view = simple.CreateView("RenderView", ViewSize=[1024, 768])
-        self.display = simple.Show(smoothed, view)
-        bounds = smoothed.GetDataInformation().GetBounds()
+        # The renderer aborts the simulation if ranks have different numbers of blocks.
+        shown = simple.MergeBlocks(Input=smoothed, MergePoints=0) if has_blocks else smoothed
+        self.display = simple.Show(shown, view)
+        bounds = shown.GetDataInformation().GetBounds()
         if not on_all_ranks(bounds[4] >= bounds[5]):  # not flat
             view.CameraPosition, view.CameraViewUp = [3, -4, 2.5], [0, 0, 1]
         simple.ResetCamera(view)
@@ -273,13 +276,13 @@ class Pipeline:
             return
         self.extractor = extractor_of(self.smoothed, self.kind)
         if PICTURES and on_all_ranks(has_display()):
-            self.picture = Picture(self.smoothed)
+            self.picture = Picture(self.smoothed, self.kind in WITH_BLOCKS)
 
     def prepare(self, time: float) -> None:
         """For the extractors, which Catalyst runs next."""
         if self.marked is not None:
             self.marked.send(with_marked_ghosts(updated(self.source, time)), time)
-        if self.kind in ("vtkMultiBlockDataSet", "vtkPartitionedDataSetCollection"):
+        if self.kind in WITH_BLOCKS:
             self.choose_extractor(time)
         if self.picture is not None:
             self.picture.colour(time)

@@ -5,9 +5,12 @@
 //! ranks' next step, so they leave too, and all return the same error.
 //! Only loops in which no rank can fail alone, such as the solver's, skip the vote.
 //!
-//! A vote is a maximum, so a few other maxima ride on it at no cost.
+//! A vote is a maximum, so a few other maxima ride on it at no cost. So does a hash of the terms of the call,
+//! such as its options, since ranks that differ in those would take different steps and wait for ever.
 
 use std::cell::Cell;
+use std::collections::BTreeMap;
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use super::{Communicator, Host, Message, Reduction, Threads};
@@ -17,6 +20,9 @@ use crate::interval::Interval;
 /// The numbers that can ride on a vote. All votes have one length, since a rank that fails cannot know the others' next.
 const RIDERS: usize = 63;
 
+/// What must be the same on all ranks in a call: each thing's name and its value, as a message gives them.
+pub type Terms = BTreeMap<String, String>;
+
 pub struct Context<'a> {
     pub threads: Threads,
     pub rank: usize,
@@ -24,6 +30,10 @@ pub struct Context<'a> {
     host: &'a Host,
     /// The lowest rank that failed, once this rank has heard of it.
     failed_rank: Cell<Option<usize>>,
+    /// Those that the next vote is to compare.
+    terms: Cell<Option<Terms>>,
+    /// How this rank's terms differed from the first rank's.
+    disagreement: Cell<Option<Error>>,
     cancelled: Cell<bool>,
     stage: Cell<ProgressStage>,
     /// Whether stages that begin are parts of the present one, and so do not show.
@@ -52,6 +62,8 @@ impl<'a> Context<'a> {
             size,
             host,
             failed_rank: Cell::new(None),
+            terms: Cell::new(None),
+            disagreement: Cell::new(None),
             cancelled: Cell::new(false),
             stage: Cell::new(ProgressStage { name: "", start: 0.0, end: 1.0 }),
             holds_progress: Cell::new(false),
@@ -68,12 +80,17 @@ impl<'a> Context<'a> {
             context.vote(result.is_err(), &mut [])?;
         }
         let Some(failed) = context.failed_rank.get() else { return result };
-        let error: Error = context.broadcast(failed, result.err().as_ref())?;
+        let error: Error = context.broadcast(failed, context.disagreement.take().or(result.err()).as_ref())?;
         Err(error.at(format_args!("rank {failed}")))
     }
 
     pub fn is_parallel(&self) -> bool {
         self.size > 1
+    }
+
+    /// Has the next vote fail unless all ranks have the same `terms`.
+    pub fn require_alike(&self, terms: impl FnOnce() -> Terms) {
+        self.terms.set(self.is_parallel().then(terms));
     }
 
     /// Starts a stage that fills the progress bar from `start` to `end`.
@@ -122,14 +139,35 @@ impl<'a> Context<'a> {
 
     /// Collective: whether any rank has failed. The `riders` become their greatest values.
     fn vote(&self, failed: bool, riders: &mut [f64]) -> Result<bool> {
+        let terms = self.terms.take();
+        let mut ballot = [0.0; 3 + RIDERS];
+        let [flag, greatest_hash, negated_least_hash, seats @ ..] = &mut ballot;
         // Lower ranks give larger flags, so the maximum tells the lowest rank that failed.
-        let mut ballot = [0.0; 1 + RIDERS];
-        ballot[0] = if failed { (self.size - self.rank) as f64 } else { 0.0 };
-        ballot[1..][..riders.len()].copy_from_slice(riders);
+        *flag = if failed { (self.size - self.rank) as f64 } else { 0.0 };
+        // The hash is cut to the bits that a double holds.
+        let hash = terms.as_ref().map_or(0, |terms| BuildHasherDefault::<DefaultHasher>::new().hash_one(terms) >> 12);
+        (*greatest_hash, *negated_least_hash) = (hash as f64, -(hash as f64));
+        seats[..riders.len()].copy_from_slice(riders);
         self.reduce_unchecked(&mut ballot, Reduction::Max)?;
-        riders.copy_from_slice(&ballot[1..][..riders.len()]);
-        self.failed_rank.set((ballot[0] > 0.0).then(|| self.size - ballot[0] as usize));
-        Ok(ballot[0] > 0.0)
+        let [flag, greatest_hash, negated_least_hash, seats @ ..] = ballot;
+        if flag == 0.0 && greatest_hash != -negated_least_hash {
+            return self.vote_on_disagreement(&terms.unwrap_or_default());
+        }
+        riders.copy_from_slice(&seats[..riders.len()]);
+        self.failed_rank.set((flag > 0.0).then(|| self.size - flag as usize));
+        Ok(flag > 0.0)
+    }
+
+    /// Collective: a vote in which each rank fails whose terms are not those of rank 0.
+    fn vote_on_disagreement(&self, own: &Terms) -> Result<bool> {
+        let first: Terms = self.broadcast(0, Some(own))?;
+        let differing = own.keys().chain(first.keys()).find(|&name| own.get(name) != first.get(name));
+        self.disagreement.set(differing.map(|name| {
+            let [here, there] = [own, &first].map(|terms| terms.get(name).map_or("unset", String::as_str));
+            let message = format!("{name} is {here}, but on rank 0 it is {there}; all ranks need the same");
+            Error::new(ErrorKind::Options, message)
+        }));
+        self.vote(differing.is_some(), &mut [])
     }
 
     /// Calls the communicator, unless this is the only rank.

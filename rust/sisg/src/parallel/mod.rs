@@ -8,7 +8,7 @@ mod post;
 pub mod test_ranks;
 mod threads;
 
-pub use context::Context;
+pub use context::{Context, Terms};
 pub use halo::{Halo, RemoteEntry};
 pub use host::{Communicator, Host, Message, Progress, Reduction};
 pub use post::FromRank;

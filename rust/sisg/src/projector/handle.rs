@@ -11,14 +11,14 @@ use crate::field::{Field, Location, MAX_COMPONENTS};
 use crate::interval::Interval;
 use crate::mesh::{Mesh, OutputMesh};
 use crate::options::{Method, Operation, Options};
-use crate::parallel::{Context, Host};
+use crate::parallel::{Context, Host, Terms};
 use crate::source::Derivative;
 
 /// Smooths fields on one mesh. It copies what it needs, so the mesh's arrays may go afterwards.
 ///
 /// With a communicator, every method that returns a [`Result`] from `&mut self`, and creation, is
 /// collective: all ranks call it in the same order with the same options and component counts,
-/// and all get the same error if any fails.
+/// and all get the same error if any fails, or if those differ.
 pub struct Projector {
     options: Options,
     host: Host,
@@ -36,6 +36,7 @@ impl Projector {
     pub fn with_host(pieces: &[Mesh], options: &Options, host: Host) -> Result<Self> {
         let (backend, report) = Context::run(&host, options.threads, |context| {
             options.validate()?;
+            context.require_alike(|| terms_of(options, &[]));
             Backend::new(pieces, options, context)
         })?;
         Ok(Self { options: options.clone(), host, report, backend })
@@ -114,6 +115,7 @@ impl Projector {
         let widths: Vec<_> = fields.iter().map(|field| self.output_components(field.components)).collect();
         let Self { options, host, report: mesh, backend } = self;
         Context::run(host, options.threads, |context| {
+            context.require_alike(|| terms_of(options, fields));
             if fields.len() != outputs.len() {
                 fail!(Argument, "there are {} fields, but {} outputs", fields.len(), outputs.len());
             }
@@ -144,6 +146,9 @@ impl Projector {
                 });
             }
             let mut reports = smooth_fields(backend, &complete, options, outputs, context)?;
+            if mesh.lower_dimension_cells > 0 {
+                narrow_to_written(&mut reports, outputs, context)?;
+            }
             for (index, (field, report)) in complete.iter().zip(&mut reports).enumerate() {
                 findings::note_filled_cells(report, filled[index].as_ref().map_or(0, |filled| filled.cells));
                 let gives_tensor = match options.operation {
@@ -191,6 +196,7 @@ impl Projector {
     /// Whether point data differs, by more than rounding, between points that were merged.
     pub fn jumps(&mut self, field: &Field) -> Result<bool> {
         Context::run(&self.host, self.options.threads, |context| {
+            context.require_alike(|| terms_of(&self.options, std::slice::from_ref(field)));
             expect_point_data(field)?;
             let counts = self.backend.counts();
             field.tuples(counts.input_cells, counts.input_points)?;
@@ -246,6 +252,29 @@ fn keep_limits(output: &mut RealsMut, report: &FieldReport, options: &Options) {
             }
         }
     }
+}
+
+/// What decides the ranks' steps in a call. Each rank may have its own number of threads.
+fn terms_of(options: &Options, fields: &[Field]) -> Terms {
+    let shared = serde_json::to_value(Options { threads: None, ..options.clone() }).unwrap_or_default();
+    let named = shared.as_object().into_iter().flatten().filter(|(_, value)| !value.is_null());
+    let mut terms: Terms = named.map(|(name, value)| (format!("option '{name}'"), value.to_string())).collect();
+    let components: Vec<usize> = fields.iter().map(|field| field.components).collect();
+    terms.insert("the number of components".into(), format!("{components:?}"));
+    terms
+}
+
+/// Collective: where lower cells share a point with higher ones, their own value there is not written.
+fn narrow_to_written(reports: &mut [FieldReport], outputs: &[RealsMut], context: &Context) -> Result<()> {
+    let own = reports.iter().zip(outputs).flat_map(|(report, output)| output.ranges(report.range_after.len()));
+    let mut written: Vec<Interval> = own.collect();
+    context.hulls(&mut written)?;
+    let reported = reports.iter_mut().flat_map(|report| &mut report.range_after);
+    for ([low, high], written) in reported.zip(written).filter(|(_, written)| !written.is_empty()) {
+        // A result in single precision may be rounded beyond the range.
+        (*low, *high) = (low.max(written.low.min(*high)), high.min(written.high.max(*low)));
+    }
+    Ok(())
 }
 
 fn expect_point_data(field: &Field) -> Result<()> {

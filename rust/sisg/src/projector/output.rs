@@ -1,5 +1,6 @@
 //! The caller's array for a result.
 
+use crate::interval::Interval;
 use crate::mesh::Reals;
 use crate::parallel::{CHUNK, Threads};
 use crate::simd::Real;
@@ -32,6 +33,18 @@ impl RealsMut<'_> {
         match self {
             Self::F32(values) => RealsMut::F32(values),
             Self::F64(values) => RealsMut::F64(values),
+        }
+    }
+
+    /// The range of the numbers in each component, in an array of shape [point][width].
+    pub(crate) fn ranges(&self, width: usize) -> Vec<Interval> {
+        fn ranges<T: Copy + Into<f64>>(values: &[T], width: usize) -> Vec<Interval> {
+            let column = |first| values.iter().skip(first).step_by(width).map(|&value| value.into());
+            (0..width).map(|first| Interval::of(column(first).filter(|value: &f64| !value.is_nan()))).collect()
+        }
+        match self {
+            Self::F32(values) => ranges(values, width),
+            Self::F64(values) => ranges(values, width),
         }
     }
 

@@ -27,6 +27,9 @@ pub struct Summary {
     pub range: Interval,
 }
 
+/// A projection stays within this many widths of its input's range.
+const GREATEST_RINGING: f64 = 8.0;
+
 impl Summary {
     pub const NOTHING: Self = Self { integral: 0.0, range: Interval::EMPTY };
 
@@ -38,7 +41,9 @@ impl Summary {
     /// Fails if a number has overflowed, since all that follows would be NaN.
     pub fn checked(self) -> Result<Self> {
         let Self { integral, range } = self;
-        if !(integral.is_finite() && range.width().is_finite()) {
+        // A limiter would hide an overflow in the ringing that it removes.
+        let has_room = range.width() == 0.0 || (range.magnitude() + GREATEST_RINGING * range.width()).is_finite();
+        if !(integral.is_finite() && has_room) {
             fail!(Field, "its values or their integral overflow; they range from {:e} to {:e}", range.low, range.high);
         }
         Ok(self)

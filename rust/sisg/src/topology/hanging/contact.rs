@@ -22,6 +22,8 @@ const NEAR_MISS: f64 = 0.05;
 const FINE_CLEARANCE: f64 = 0.1;
 /// The total measure of faces that refine a coarse one, as a share of its own. Bulging adds more than it takes.
 const TILED_MEASURE: Range<f64> = 0.95..1.25;
+/// Faces that lie on a coarse one leave no room for others if they have this share of its measure.
+const FLUSH_MEASURE: f64 = 0.999;
 /// Normals with a lower cosine face each other, even where the boundary is strongly curved.
 const OPPOSED_COSINE: f64 = -0.5;
 /// Normals with a lower cosine belong to faces that are parallel enough to have been meant to match.
@@ -65,11 +67,15 @@ pub struct Verdict<'a> {
     pub ties: Vec<Tie>,
     /// The coarse and the fine faces of those ties.
     pub tied: Vec<&'a Face>,
+    /// The coarse faces that finer ones cover with no gap, and those finer ones.
+    pub flush: Vec<&'a Face>,
+    /// Faces that seem to refine a coarse one, though they bulge from it.
+    pub bulging: Vec<PartialContact<'a>>,
     pub partial: Vec<PartialContact<'a>>,
     pub near_misses: Vec<NearMiss<'a>>,
 }
 
-/// A face that lies within a coarse one that is not covered, as where a small block stands on a large one.
+/// A face and the ties that it would have to a coarse one, as where a small block stands on a large one.
 pub struct PartialContact<'a> {
     pub coarse: &'a Face,
     pub face: &'a Face,
@@ -124,15 +130,24 @@ pub fn judge<'a>(
                 .collect(),
         );
     let reach = if coarse.among_simplices { SIMPLEX_REACH } else { REACH } * coarse.diameter;
-    for contact in contacts {
-        let refines = is_refined && may_refine(&contact);
+    let lies_on_face = |contact: &Contact| {
         // Thin cells bring unrelated faces close together, so the gap must be small beside both cells too.
         let clearance = (0.5 * coarse.depth.min(contact.face.depth)).min(FINE_CLEARANCE * contact.face.width());
-        let lies_on_face = contact.finer && contact.largest_gap <= on_face.min(clearance);
+        contact.finer && contact.largest_gap <= on_face.min(clearance)
+    };
+    let lying = || contacts.iter().filter(|contact| lies_on_face(contact)).map(|contact| contact.face);
+    if is_covered && lying().map(|face| face.measure).sum::<f64>() >= FLUSH_MEASURE * coarse.measure {
+        memory::extend(&mut verdict.flush, lying().chain([coarse]));
+    }
+    for contact in contacts {
+        let refines = is_refined && may_refine(&contact);
+        let lies_on_face = lies_on_face(&contact);
         let (face, finer) = (contact.face, contact.finer);
         if lies_on_face || (refines && contact.largest_gap <= reach) {
             let ties = contact.extra_nodes.into_iter().map(|node| tie(coarse, node));
-            if is_covered {
+            if !lies_on_face {
+                verdict.bulging.push(PartialContact { coarse, face, ties: ties.collect() });
+            } else if is_covered {
                 memory::extend(&mut verdict.ties, ties);
                 verdict.tied.extend([coarse, face]);
             } else if ties.len() > 0 {

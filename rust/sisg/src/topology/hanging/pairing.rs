@@ -53,6 +53,8 @@ pub fn judge_all<'a>(faces: &'a [Face], dimension: usize, allows_cracks: bool, c
     for verdict in verdicts {
         memory::extend(&mut all.ties, verdict.ties);
         memory::extend(&mut all.tied, verdict.tied);
+        memory::extend(&mut all.flush, verdict.flush);
+        memory::extend(&mut all.bulging, verdict.bulging);
         memory::extend(&mut all.partial, verdict.partial);
         memory::extend(&mut all.near_misses, verdict.near_misses);
     }

@@ -6,7 +6,7 @@ use super::chains::resolve_chains;
 use super::contact::Verdict;
 use super::pairing::judge_all;
 use super::seam::ties_across;
-use super::unmatched::{Unmatched, untie_sliding, without_thin_walls};
+use super::unmatched::{Unmatched, drop_bystanders, untie_sliding, without_thin_walls};
 use super::{Boundary, Master, Tie};
 use crate::error::Result;
 use crate::index::{MeshIndex, Selection};
@@ -60,8 +60,11 @@ fn find_hanging_nodes(
         return Ok(HangingNodes::default());
     }
     let faces = open_faces(index, selection, merged, context)?;
-    let Verdict { mut ties, mut tied, mut partial, near_misses: mut misses } =
-        judge_all(&faces, selection.dimension, merged.allows_cracks, context);
+    let mut verdict = judge_all(&faces, selection.dimension, merged.allows_cracks, context);
+    drop_bystanders(&mut verdict, context)?;
+    let Verdict { mut ties, mut tied, bulging, mut partial, near_misses: mut misses, .. } = verdict;
+    tied.extend(bulging.iter().flat_map(|contact| [contact.coarse, contact.face]));
+    ties.extend(bulging.into_iter().flat_map(|contact| contact.ties));
     untie_sliding(&mut partial, &mut misses, context)?;
     let misses = without_thin_walls(misses, &faces, selection, merged, context)?;
     tied.extend(partial.iter().map(|contact| contact.face));

@@ -3,7 +3,7 @@
 use hashbrown::{HashMap, HashSet};
 
 use super::bodies::Bodies;
-use super::contact::{NearMiss, PartialContact};
+use super::contact::{NearMiss, PartialContact, Verdict};
 use crate::error::Result;
 use crate::index::Selection;
 use crate::memory;
@@ -30,6 +30,27 @@ impl Unmatched {
         let distinct: HashSet<u64> = names.into_iter().map(|name| name.value).collect();
         Ok(Some(Self { count: context.count(distinct.len())?, example: example.value }))
     }
+}
+
+/// Collective: a face that lies flush against others has its neighbours. Any further face near it, as beyond
+/// a sliver, neither refines it nor was meant to match it.
+pub fn drop_bystanders(verdict: &mut Verdict, context: &Context) -> Result<()> {
+    let Verdict { flush, bulging, near_misses, .. } = verdict;
+    if !context.any(!bulging.is_empty() || !near_misses.is_empty())? {
+        return Ok(());
+    }
+    // The rank that found a face flush need not be the one that has a doubt about it.
+    let addressed = |face: &Face| (face.signature as usize % context.size, face.signature);
+    let kept = context.post(flush.iter().map(|face| addressed(face)))?;
+    let kept: HashSet<u64> = kept.into_iter().map(|signature| signature.value).collect();
+    let pairs = bulging.iter().map(|contact| [contact.coarse, contact.face]);
+    let doubted = pairs.chain(near_misses.iter().map(|miss| [miss.coarse, miss.face])).flatten();
+    let answers = context.ask(doubted.map(addressed), |signature| kept.contains(&signature).then_some(signature))?;
+    let settled: HashSet<u64> = answers.into_iter().collect();
+    let is_free = |face: &Face| !settled.contains(&face.signature);
+    bulging.retain(|contact| is_free(contact.coarse) && is_free(contact.face));
+    near_misses.retain(|miss| is_free(miss.coarse) && is_free(miss.face));
+    Ok(())
 }
 
 /// Collective: drops the pairs of faces whose cells are connected the long way round.
