@@ -242,7 +242,8 @@ def test_a_name_that_the_terminal_cannot_show():
 
 def test_info_gives_the_fate_of_each_array_and_writes_nothing(folder):
     grid = pyvista.read(write_lines("in.vtu", x=(0, 1, 1, 3), cells=((0, 1), (2, 3))))
-    grid.point_data.update({"jumps": [0.0, 1, 2, 3], "even": [0.0, 1, 1, 3], "q": [0.0, 1, 2, 3]})
+    grid.point_data.update({"jumps": [0.0, 1, 2, 3], "even": [0.0, 1, 1, 3], "q": [6.0, 6, 0, 0]})
+    grid.cell_data["jumps"] = [0.5, 2.5]
     grid.save("in.vtu")
     before = files_in(folder)
     said = sisg_command("info", "in.vtu").out
@@ -250,6 +251,7 @@ def test_info_gives_the_fate_of_each_array_and_writes_nothing(folder):
     assert "cell array 'p': smoothed" in said
     assert "cell array 'material': passed on: integers" in said
     assert "point array 'jumps': smoothed" in said
+    assert "cell array 'jumps': not smoothed: the point array of that name is the source" in said
     assert "point array 'q': not smoothed: the cell array of that name is the source" in said
     assert "point array 'even': passed on: it does not jump" in said
     assert "'even_gradient'" in sisg_command("info", "in.vtu", "--operation", "gradient").out
