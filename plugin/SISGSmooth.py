@@ -90,6 +90,7 @@ DECLARED = {
             "Hessian",
             "Strain",
             "Q Criterion",
+            "Normal Derivative",
         ],
         text="What to make continuous: the field itself, under its own name, or a derivative of "
         "it, under a name such as p_gradient. On surfaces and curves the derivative is "
@@ -98,7 +99,9 @@ DECLARED = {
         "Curl: Of a vector. Laplacian: The divergence of the projected gradient. Hessian: "
         "The gradient of the projected gradient. Strain: The symmetric part of a vector's "
         "gradient, with 9 components. Q Criterion: Of a velocity: half the square of its "
-        "rotation less that of its strain, from the smoothed gradient.",
+        "rotation less that of its strain, from the smoothed gradient. Normal Derivative: "
+        "Along the outward normal, on the boundary and its patches; NaN inside. Times a "
+        "viscosity or a conductivity, it gives the wall's shear or heat flux.",
     ),
     "method": Declared(
         default="Projection",
@@ -138,8 +141,15 @@ DECLARED = {
         values=[],
         text="Let faces on the boundary that carry a cell array, such as patches and side sets, "
         "fix the values at their nodes, so that a no-slip wall is at rest. A block of faces"
-        " that only repeat the cells behind them fixes nothing. The integral changes, and "
-        "the report says by how much.",
+        " that only repeat the cells behind them says that the slope across it is zero. The"
+        " integral changes, and the report says by how much.",
+    ),
+    "symmetry": Declared(
+        default=None,
+        values=[],
+        text="The names of the blocks of faces that are symmetry planes or slip walls. Cell "
+        "arrays are mirrored there, and one of 2 or 3 components has no normal part. The "
+        "command finds them in an OpenFOAM case by itself.",
     ),
     "fill_value": Declared(
         default=None,
@@ -359,6 +369,10 @@ def optional_numbers(option: str, shown_if: tuple[Setting, object] | None = None
         shown_if=shown_if,
         to_option=lambda values: values[0] if len(values) == 1 else list(values) or None,
     )
+
+
+def block_names(option: str) -> Setting:
+    return Setting(option, "String", (), advanced=True, to_option=list)
 
 
 def automatic_or_listed(option: str, shown_if: tuple[Setting, object] | None = None) -> Setting:
@@ -681,6 +695,7 @@ SMOOTH_SETTINGS = [
     automatic_or_listed("degree"),
     cell_array("regions"),
     switch("boundary_values"),
+    block_names("symmetry"),
     switch("separate_blocks"),
     switch("error_indicator"),
     switch("invariants"),
@@ -709,7 +724,7 @@ CELL_TO_POINT_DOCUMENTATION = """
         long_help="Turn cell data into point data by a limited linear reconstruction.">
       Takes the place of Cell Data to Point Data, and has its properties. It is exact for linear
       fields on any mesh, does not ring at a jump, and keeps signs and fractions. Where the input
-      has patches or side sets, they give the boundary its values.
+      has patches, side sets or a reader's own point data, they give the boundary its values.
     </Documentation>"""
 
 ALL_CELL_ARRAYS = all_arrays(
@@ -748,6 +763,8 @@ CELL_TO_POINT_SETTINGS = [
     cell_array("regions"),
     choice("operation"),
     switch("boundary_values", advanced=True, turned_on=True),
+    block_names("symmetry"),
+    switch("separate_blocks", advanced=True),
     choice("axisymmetric", advanced=True),
     axes("periodic"),
     optional_numbers("feature_angle"),

@@ -81,6 +81,7 @@ class Field(TypedDict, total=False):
     offsets: Array
     schemes: list[Scheme]
     is_tensor: int
+    at_points: Array
 
 
 class OutputMesh(TypedDict):

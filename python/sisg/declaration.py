@@ -18,7 +18,8 @@ _TYPE_NAMES = {
     "integer": "int",
     "number": "float",
     "string": "str",
-    "array": NUMBERS,
+    "array of number": NUMBERS,
+    "array of string": NAMES,
 }
 
 
@@ -64,9 +65,9 @@ def from_schema(name: str, default: bool | float | str | None, schema: dict[str,
     is_limited = json_type == "integer" and "maximum" in value
     return Option(
         name,
-        _TYPE_NAMES[json_type],
+        _TYPE_NAMES[f"array of {value['items']['type']}" if json_type == "array" else json_type],
         _one_line(schema["description"]),
-        default,
+        None if json_type == "array" else default,
         values={choice["const"]: _one_line(choice["description"]) for choice in choices},
         limits=range(value["minimum"], value["maximum"] + 1) if is_limited else None,
     )

@@ -20,6 +20,7 @@ class LibraryKeywords(TypedDict, total=False):
             "hessian",
             "strain",
             "q_criterion",
+            "normal_derivative",
         ]
         | None
     )
@@ -36,8 +37,12 @@ class LibraryKeywords(TypedDict, total=False):
     boundary_values: bool | None
     """Let faces on the boundary that carry a cell array, such as patches and side sets,
     fix the values at their nodes, so that a no-slip wall is at rest. A block of faces
-    that only repeat the cells behind them fixes nothing. The integral changes, and
-    the report says by how much."""
+    that only repeat the cells behind them says that the slope across it is zero. The
+    integral changes, and the report says by how much."""
+    symmetry: str | Iterable[str] | None
+    """The names of the blocks of faces that are symmetry planes or slip walls. Cell
+    arrays are mirrored there, and one of 2 or 3 components has no normal part. The
+    command finds them in an OpenFOAM case by itself."""
     fill_value: float | None
     """A number that stands for no value, such as 1e20 on land in an ocean model. Cells
     that hold it, in the array's own precision, are left out as those with NaN are."""

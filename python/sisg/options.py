@@ -26,8 +26,10 @@ def library_options(given: Mapping[str, object], others: Iterable[str]) -> dict[
             hint = f"did you mean '{close[0]}'?" if close else f"there are {', '.join(known)}"
             raise OptionsError(f"unknown option '{name}'; {hint}")
     options = {}
-    for name in names:
-        value = given.get(name)
+    for option in declaration.LIBRARY:
+        name, value = option.name, given.get(option.name)
+        if option.type_name == declaration.NAMES:
+            value = _names(name, value, "block") or None
         value = _as_plain(value)
         if value is None:
             continue
@@ -62,7 +64,7 @@ class Options:
         #: (kind, name) of each array asked for; None leaves the choice to the filter.
         self.named: list[tuple[str, str]] | None = None
         if any(names is not None for names in lists.values()):
-            pairs = ((kind, name) for kind in lists for name in _names(kind, lists[kind]))
+            pairs = ((kind, name) for kind in lists for name in _array_names(kind, lists[kind]))
             self.named = list(dict.fromkeys(pairs))
 
     @property
@@ -104,12 +106,14 @@ class Options:
         return {name: value for name, value in cure.items() if self.library.get(name) != value}
 
 
-def _names(kind: str, given: object) -> list[str]:
+def _array_names(kind: str, given: object) -> list[str]:
+    return _names(declaration.ARRAYS[kind].name, given, "array")
+
+
+def _names(option: str, given: object, what: str) -> list[str]:
     if given is None:
         return []
     names = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
     if not all(isinstance(name, str) for name in names):
-        raise OptionsError(
-            f"option '{declaration.ARRAYS[kind].name}' must be a list of array names"
-        )
+        raise OptionsError(f"option '{option}' must be a list of {what} names")
     return list(map(str, names))

@@ -18,7 +18,9 @@ import levels
 import oracle
 import patches
 import sisg
+import walls
 from grids import adaptive, add, block, get, near_origin, points_of, smooth, with_noise
+from sisg.cell_to_point import CellToPoint
 from sisg.datasets import fields
 from sisg.datasets.composite import Tree
 from sisg.datasets.results import Results
@@ -326,6 +328,34 @@ def patches_elsewhere(comm):
             assert_allclose(ours["boundary_change"], theirs["boundary_change"], rtol=1e-9)
 
 
+def boundary_conditions(comm):
+    """Cells and faces are dealt out in turn, so that most faces are away from their cells."""
+    with_point_data = walls.channel(6)["body"]
+    add(with_point_data, "point", u=np.zeros((with_point_data.GetNumberOfPoints(), 3)))
+    for blocks, options in (
+        (walls.channel(6), {"symmetry": ["top"]}),
+        (walls.channel(6), {"symmetry": ["top"], "operation": "normal_derivative"}),
+        (walls.channel(6), {"operation": "curl"}),
+        (walls.baffle(), {}),
+        ({"body": with_point_data}, {}),
+    ):
+        options = {**options, "method": "reconstruction", "boundary_values": True}
+        name = f"u_{options['operation']}" if "operation" in options else "u"
+        shares = {
+            key: np.arange(comm.rank, block.GetNumberOfCells(), comm.size)
+            for key, block in blocks.items()
+        }
+        mine = {key: grids.extract(blocks[key], cells) for key, cells in shares.items()}
+        serial = CellToPoint(**options)(walls.case(**blocks))
+        result = CellToPoint(comm=comm, **options)(walls.case(**mine))
+        for index, cells in enumerate(shares.values()):
+            ours, theirs = (
+                get(block, name)[np.array(grids.cells_of(block))]
+                for block in (result.GetBlock(index), serial.GetBlock(index))
+            )
+            assert_allclose(ours, theirs[cells], rtol=0, atol=1e-6, err_msg=str(options))
+
+
 def lacking(comm):
     """The last rank lacks one array and the regions, and has another array in the wrong length."""
     last = comm.size - 1
@@ -497,7 +527,7 @@ def main():
                 print(name, how, flush=True)
             matches_serial(name, WORLD, how)
     matches_serial("hanging hexes", WORLD.Split(WORLD.rank % 2), "scattered")
-    checks = (large, seam, patches_elsewhere, overlap, failures, binding)
+    checks = (large, seam, patches_elsewhere, boundary_conditions, overlap, failures, binding)
     checks += (failures_between_agreements, few_agreements, different_options)
     checks += (lacking, an_array_in_each_block, split_ids, levels_on_two_ranks)
     for check in checks if WORLD.size > 1 else ():

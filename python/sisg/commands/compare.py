@@ -52,7 +52,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="where the picture cuts a solid, such as y or z=0.1 (default: across its thinnest "
         "side, where the field varies most)",
     )
-    parser.set_defaults(run=run, step=-1, method=None)
+    parser.set_defaults(run=run, step=-1, method=None, readers_point_data=True)
 
 
 def _plane(text: str) -> tuple[int, float | None]:
@@ -67,6 +67,7 @@ def _plane(text: str) -> tuple[int, float | None]:
 
 
 def run(arguments: argparse.Namespace) -> Iterator[str]:
+    flags.add_symmetry_of_case(arguments)
     _check(arguments)
     (step,) = flags.input_steps(arguments)
     from ..comparison import table, trials

@@ -47,6 +47,7 @@ class UsageError(Exception):
 def add_input_and_options(parser: argparse.ArgumentParser, without: Collection[str] = ()) -> None:
     # An abbreviation in a user's script would break when a later flag begins alike.
     parser.allow_abbrev = False
+    parser.set_defaults(readers_point_data=False)
     parser.add_argument(
         "input",
         type=Path,
@@ -136,7 +137,17 @@ def all_steps(arguments: argparse.Namespace) -> list[Step]:
     from ..files.sources.base import Wishes
 
     named = [name for _, name in Options(options_in(arguments)).named or ()]
-    return steps_of(arguments.input, Wishes(named, arguments.separate_blocks))
+    wishes = Wishes(named, arguments.separate_blocks, arguments.readers_point_data)
+    return steps_of(arguments.input, wishes)
+
+
+def add_symmetry_of_case(arguments: argparse.Namespace) -> None:
+    """An OpenFOAM case names its own symmetry planes and slip walls."""
+    can_mirror = arguments.space in (None, "lagrange") and importlib.util.find_spec("vtkmodules")
+    if arguments.symmetry is None and can_mirror:
+        from ..files.sources.openfoam_symmetry import symmetric_patches
+
+        arguments.symmetry = symmetric_patches(arguments.input)
 
 
 def chosen_steps(arguments: argparse.Namespace, steps: list[Step]) -> list[Step]:

@@ -102,6 +102,7 @@ class _Series:
 
 
 def run(arguments: argparse.Namespace) -> Iterator[str]:
+    flags.add_symmetry_of_case(arguments)
     smoother = flags.smoother_for(arguments, arguments.also)
     all_steps = flags.all_steps(arguments)
     numbers = _chosen_numbers(arguments, all_steps)

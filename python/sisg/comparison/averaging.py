@@ -45,6 +45,10 @@ def averaged(
             meshes = [_run(clean, joined(meshes))]
         if operation != "value":
             meshes = [_derivative(mesh, name, operation, output) for mesh in meshes]
+    return as_blocks(meshes)
+
+
+def as_blocks(meshes: list[vtkDataSet]) -> vtkMultiBlockDataSet:
     blocks = vtkMultiBlockDataSet()
     for index, mesh in enumerate(meshes):
         blocks.SetBlock(index, mesh)

@@ -11,6 +11,8 @@ from .trials import INPUT, Comparison, Figures
 _HEADINGS = ("min", "max", "overshoot", "integral", "change", "time")
 #: A change of the integral below this share is the rounding of single precision.
 _KEPT = 1e-7
+#: The least overshoot that the table shows, and the most that a recommended method may have.
+_SHOWN, _TOLERATED = 0.0005, 0.1
 
 
 def lines_of(comparison: Comparison) -> Iterator[str]:
@@ -40,10 +42,14 @@ def is_uniform(comparison: Comparison) -> bool:
 
 def overshoot(after: Figures, before: Figures | None) -> str:
     """As a share of the input's range; empty if that has none."""
+    share = _share_beyond(after, before)
+    return "" if math.isnan(share) else f"{share:.1%}"
+
+
+def _share_beyond(after: Figures, before: Figures | None) -> float:
     if before is None or not before.high > before.low:
-        return ""
-    beyond = max(after.high - before.high, before.low - after.low, 0)
-    return f"{beyond / (before.high - before.low):.1%}"
+        return math.nan
+    return max(after.high - before.high, before.low - after.low, 0) / (before.high - before.low)
 
 
 def _figures(after: Figures, before: Figures | None) -> list[str]:
@@ -61,6 +67,8 @@ def _figures(after: Figures, before: Figures | None) -> list[str]:
 
 
 def _time(seconds: float) -> str:
+    if math.isnan(seconds):
+        return ""
     return f"{1000 * seconds:.1f} ms" if seconds < 1 else f"{seconds:.2f} s"
 
 
@@ -90,7 +98,7 @@ def choice_for(comparison: Comparison) -> tuple[str, str]:
     trials = comparison.trials
     calm = [name for name, trial in trials.items() if not (trial.rings or trial.is_unphysical)]
     if comparison.source[0] == "cell" and not comparison.has_points and "reconstruction" in trials:
-        return "reconstruction", "on cell values it is the most accurate that does not ring"
+        return _choice_for_cells(comparison)
     if "projection" in calm:
         return "projection", "it is the closest to the input, and does not ring here"
     if comparison.is_tensor and "projection" in trials:
@@ -100,3 +108,14 @@ def choice_for(comparison: Comparison) -> tuple[str, str]:
     if "bounded" in trials:
         return "bounded", "the projection rings here, and this keeps it in the input's range"
     return "projection", "it rings here, but no method that does not ring takes these options"
+
+
+def _choice_for_cells(comparison: Comparison) -> tuple[str, str]:
+    """The reconstruction carries a slope on to the boundary, so it may leave the cells' range."""
+    trials = comparison.trials
+    beyond = _share_beyond(trials["reconstruction"].figures, comparison.before)
+    if beyond > _TOLERATED and "bounded" in trials:
+        return "bounded", "it stays in the input's range, which the reconstruction leaves far"
+    if beyond > _SHOWN:
+        return "reconstruction", "it leaves the input's range only where a slope meets the boundary"
+    return "reconstruction", "on cell values it is the most accurate that does not ring"

@@ -22,7 +22,7 @@ from ..reporting import ArrayReport, Findings
 from ..smoother import Outcome, Smoother
 from . import averaging
 
-INPUT, AVERAGING = "input", "averaging"
+INPUT, AVERAGING, READER = "input", "averaging", "reader's point data"
 METHODS = next(tuple(option.values) for option in declaration.LIBRARY if option.name == "method")
 #: The methods that gain nothing on cell values, and cost more there than the others.
 _FOR_POLYNOMIALS = ("siac", "recovery")
@@ -45,6 +45,7 @@ class Figures(NamedTuple):
 
 class Trial(NamedTuple):
     figures: Figures
+    #: NaN if the result came with the input.
     seconds: float
     #: Whether it leaves the input's range by enough for a note, in any component.
     rings: bool = False
@@ -108,13 +109,15 @@ class Contest:
     def compare(self, name: str, progress: Progress) -> Comparison:
         """Each time is that of this array alone, with the set-up."""
         comparison = self._empty_comparison(name)
-        for index, contender in enumerate((AVERAGING, *METHODS)):
-            progress(index / (len(METHODS) + 1), f"{name}: {contender}")
+        of_vtk = (AVERAGING, READER) if self._readers_point_data(comparison) else (AVERAGING,)
+        contenders = (*of_vtk, *METHODS)
+        for index, contender in enumerate(contenders):
+            progress(index / len(contenders), f"{name}: {contender}")
             if contender in _FOR_POLYNOMIALS and comparison.source[0] == "cell":
                 comparison.left_out[contender] = "it is for data that varies inside each cell"
                 continue
             try:
-                trial = self._try_averaging if contender == AVERAGING else self._try_method
+                trial = self._try_vtk if contender in of_vtk else self._try_method
                 comparison.trials[contender] = trial(contender, comparison)
             except OutOfMemoryError:
                 raise
@@ -130,8 +133,8 @@ class Contest:
         if self._operation == "value" and source[0] != "field" and not comparison.has_points:
             yield Panel(INPUT, self._meshes_with(source), source)
         for contender in comparison.trials:
-            if contender == AVERAGING:
-                result = self._average(comparison)
+            if contender in (AVERAGING, READER):
+                result = self._from_vtk(contender, comparison)
             else:
                 result = self._smooth(contender, comparison).dataset
             meshes = [leaf.dataset for leaf in self._body_of(_leaves_of(result))]
@@ -169,7 +172,16 @@ class Contest:
         figures = Figures.of(report, "after", comparison.component)
         return Trial(figures, seconds, rings, report["unphysical"])
 
-    def _average(self, comparison: Comparison) -> vtkDataObject:
+    def _readers_point_data(self, comparison: Comparison) -> list[vtkDataSet]:
+        """The meshes on which a cell array comes with a point array of its name."""
+        kind, name = comparison.source
+        if kind != "cell" or self._operation != "value" or not self._meshes_with(("point", name)):
+            return []
+        return [leaf.dataset for leaf in self._leaves if leaf.dataset.GetPointData().HasArray(name)]
+
+    def _from_vtk(self, contender: str, comparison: Comparison) -> vtkDataObject:
+        if contender == READER:
+            return averaging.as_blocks(self._readers_point_data(comparison))
         source = comparison.source
         kind, name = source
         if comparison.has_points:
@@ -182,10 +194,10 @@ class Contest:
             ]
         return averaging.averaged(meshes, source, self._operation, comparison.name)
 
-    def _try_averaging(self, _: str, comparison: Comparison) -> Trial:
+    def _try_vtk(self, contender: str, comparison: Comparison) -> Trial:
         start = time.perf_counter()
-        result = self._average(comparison)
-        seconds = time.perf_counter() - start
+        result = self._from_vtk(contender, comparison)
+        seconds = math.nan if contender == READER else time.perf_counter() - start
         # The library measures its input, with the rule that it has for the other results.
         options = {name: self._options[name] for name in _OF_THE_MEASURE if name in self._options}
         measure = Smoother(point_arrays=[comparison.name], separate_blocks=True, **options)

@@ -24,6 +24,8 @@ def gather(leaves: list[Leaf], pieces: list[abi.Mesh], choice: Choice) -> abi.Fi
     else:
         values = joined(leaves, choice.kind, choice.name, components, dtype, names)
         field = abi.field(choice.kind, values)
+        if choice.has_point_values and not choice.columns:
+            field["at_points"] = joined(leaves, "point", choice.name, components, dtype, names)
     if columns := choice.columns:
         field["values"], field["components"] = rearranged(field["values"], columns), len(columns)
     if choice.is_tensor is not None:

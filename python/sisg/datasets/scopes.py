@@ -49,7 +49,7 @@ class Scopes:
         self._may_narrow = (
             inventory.leaf_count >= FEWEST_BLOCKS
             and not (tree.options.changes_cells or tree.options.is_recovery)
-            and not {"periodic", "feature_angle"} & tree.options.library.keys()
+            and not {"periodic", "feature_angle", "symmetry"} & tree.options.library.keys()
             and not mesh["warnings"]
         )
 

@@ -27,6 +27,8 @@ class Choice:
     entry: Entry
     operation: str
     only_if_it_jumps: bool = False
+    #: Whether a point array of the same name is a reader's, with the values of its patches.
+    has_point_values: bool = False
 
     @property
     def output(self) -> str:
@@ -104,7 +106,14 @@ def cell_arrays(inventory: Inventory, options: Options, findings: Findings) -> l
         names = [name for _, name in options.named if name in entries]
         if missing := [f"'{name}'" for _, name in options.named if name not in entries]:
             findings.warn(f"the input has no cell array {some_of(missing)}", "missing_arrays")
-    choices = [Choice("cell", name, entries[name], options.operation) for name in names]
+
+    def choose(name: str) -> Choice:
+        entry, twin = entries[name], inventory.entries.get(("point", name))
+        has_twin = twin is not None and not twin.fault and twin.components == entry.components
+        has_point_values = has_twin and bool(options.library.get("boundary_values"))
+        return Choice("cell", name, entry, options.operation, has_point_values=has_point_values)
+
+    choices = list(map(choose, names))
     for choice in choices if options.named is not None else ():
         _require_fit(choice)
     return _usable(choices, findings)

@@ -88,6 +88,7 @@ module sisg
     type(c_ptr) :: schemes = c_null_ptr
     integer(c_size_t) :: scheme_count = 0
     integer(c_int32_t) :: is_tensor = 0
+    type(SisgArray) :: at_points = SisgArray()
   end type
 
   ! Describes, without a copy, a contiguous array of any rank that has the target attribute.

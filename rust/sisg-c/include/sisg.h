@@ -465,6 +465,10 @@ typedef struct SisgField {
    * separate numbers. With zero, six components are a tensor if any is negative, or if invariants are asked for.
    */
   int32_t is_tensor;
+  /**
+   * Cells: a reader's own values at the points, which stand in for boundary faces under the option boundary_values.
+   */
+  struct SisgArray at_points;
 } SisgField;
 
 #ifdef __cplusplus

@@ -52,6 +52,8 @@ pub struct SisgField {
     /// Positive for a tensor (XX YY ZZ XY YZ XZ, or nine row by row), which is limited as a whole, and negative for
     /// separate numbers. With zero, six components are a tensor if any is negative, or if invariants are asked for.
     pub is_tensor: i32,
+    /// Cells: a reader's own values at the points, which stand in for boundary faces under the option boundary_values.
+    pub at_points: SisgArray,
 }
 
 /// A checked field, and the schemes that it borrows.
@@ -59,6 +61,7 @@ pub(crate) struct ReadField<'a> {
     pub raw: SisgField,
     values: Lent<'a>,
     offsets: Lent<'a>,
+    at_points: Lent<'a>,
     schemes: Vec<Scheme<'a>>,
 }
 
@@ -88,6 +91,7 @@ impl ReadField<'_> {
         Ok(Self {
             values: lent(raw.values, "values"),
             offsets: lent(raw.offsets, "the field's offsets"),
+            at_points: lent(raw.at_points, "at_points"),
             schemes: schemes.iter().map(read).collect::<Result<_>>()?,
             raw,
         })
@@ -104,6 +108,7 @@ impl ReadField<'_> {
         };
         let mut field = Field::new(location, self.values.reals()?, self.raw.components);
         field.is_tensor = (self.raw.is_tensor != 0).then_some(self.raw.is_tensor > 0);
+        field.at_points = self.at_points.optional(Lent::reals)?;
         Ok(field)
     }
 }

@@ -91,7 +91,8 @@ pub fn pieces(meshes: &[Bound<PyDict>]) -> PyResult<Vec<SisgMesh>> {
 
 /// The field points into the schemes, so keep both.
 pub fn field(dict: &Bound<PyDict>) -> PyResult<(SisgField, Vec<SisgScheme>)> {
-    let mut field = from_dict!(SisgField, dict, arrays: [values, offsets], numbers: [location, components, is_tensor]);
+    let mut field =
+        from_dict!(SisgField, dict, arrays: [values, offsets, at_points], numbers: [location, components, is_tensor]);
     let listed: Vec<Bound<PyDict>> = dict.get_item("schemes")?.map_or(Ok(Vec::new()), |schemes| schemes.extract())?;
     let scheme = |dict: &Bound<PyDict>| {
         Ok(from_dict!(SisgScheme, dict, arrays: [points, shape_values, weights], numbers: [cell_type, count]))

@@ -56,6 +56,10 @@ pub struct Field<'a> {
     /// whole, and has no sign to keep. By default six components are one if any is negative, and six or nine if
     /// invariants are asked for.
     pub is_tensor: Option<bool>,
+    /// For cell data: a reader's own values of it at the points, or none. With
+    /// [`boundary_values`](crate::Options::boundary_values), a boundary node that no face covers takes these where they
+    /// leave the range of its cells.
+    pub at_points: Option<Reals<'a>>,
 }
 
 /// The most components of a field. It is far above any tensor's, and keeps the sizes of buffers from overflowing.
@@ -64,7 +68,7 @@ pub const MAX_COMPONENTS: usize = 4096;
 impl<'a> Field<'a> {
     /// A field of `components` numbers in each tuple.
     pub fn new(location: Location<'a>, values: impl Into<Reals<'a>>, components: usize) -> Self {
-        Self { location, values: values.into(), components, is_tensor: None }
+        Self { location, values: values.into(), components, is_tensor: None, at_points: None }
     }
 
     /// The number of tuples, checked against the mesh's cell and point counts.
@@ -75,6 +79,15 @@ impl<'a> Field<'a> {
         }
         if !length.is_multiple_of(width) {
             fail!(Field, "its {length} values do not form tuples of {width} components");
+        }
+        if let Some(given) =
+            self.at_points.map(|values| values.len()).filter(|&given| given != 0 && given != points * width)
+        {
+            fail!(
+                Field,
+                "it has {given} values at points, but {points} points of {width} components need {}",
+                points * width
+            );
         }
         match (self.location, length / width) {
             (Location::Cells, tuples) if tuples != cells => {

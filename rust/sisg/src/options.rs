@@ -42,6 +42,21 @@ pub enum Operation {
     /// Of a velocity: half the square of its rotation less that of its strain, from the smoothed gradient.
     #[serde(rename = "q_criterion")]
     QCriterion,
+    /// Along the outward normal, on the boundary and its patches; NaN inside. Times a viscosity or a conductivity, it
+    /// gives the wall's shear or heat flux.
+    #[serde(rename = "normal_derivative")]
+    NormalDerivative,
+}
+
+impl Operation {
+    /// The components of the result, if the last stage smooths so many. Some operations only combine a gradient's.
+    pub(crate) fn components_of(self, smoothed: usize) -> usize {
+        match self {
+            Self::QCriterion => 1,
+            Self::NormalDerivative => smoothed / 3,
+            _ => smoothed,
+        }
+    }
 }
 
 /// How the continuous field is found.
@@ -183,9 +198,12 @@ pub struct Options {
     #[cfg_attr(test, schemars(range(min = 0, max = MAX_DEGREE)))]
     pub degree: Option<u8>,
     /// Let faces on the boundary that carry a cell array, such as patches and side sets, fix the values at their nodes,
-    /// so that a no-slip wall is at rest. A block of faces that only repeat the cells behind them fixes nothing. The
-    /// integral changes, and the report says by how much.
+    /// so that a no-slip wall is at rest. A block of faces that only repeat the cells behind them says that the slope
+    /// across it is zero. The integral changes, and the report says by how much.
     pub boundary_values: bool,
+    /// The names of the blocks of faces that are symmetry planes or slip walls. Cell arrays are mirrored there, and one
+    /// of 2 or 3 components has no normal part. The command finds them in an OpenFOAM case by itself.
+    pub symmetry: Vec<String>,
     /// A number that stands for no value, such as 1e20 on land in an ocean model. Cells that hold it, in the array's own
     /// precision, are left out as those with NaN are.
     pub fill_value: Option<f64>,
@@ -248,6 +266,7 @@ impl Default for Options {
             space: Space::Lagrange,
             degree: None,
             boundary_values: false,
+            symmetry: Vec::new(),
             fill_value: None,
             separate_blocks: false,
             merge_points: true,
@@ -344,6 +363,15 @@ impl Options {
                 "the {method} method takes derivatives from the cells alone, so boundary_values cannot act on them"
             );
         }
+        if !self.symmetry.is_empty() && self.space != Space::Lagrange {
+            fail!(Options, "symmetry sets shared nodal values, so it does not fit the {:?} space", self.space);
+        }
+        if self.operation == Operation::NormalDerivative && self.space == Space::Discontinuous {
+            fail!(
+                Options,
+                "normal_derivative needs cells that are tied together, so it does not fit the Discontinuous space"
+            );
+        }
         self.validate_geometry()?;
         self.validate_siac()?;
         let (lowest, highest) = match self.space {
@@ -429,10 +457,20 @@ impl Options {
         self.smoothing_length.filter(|&length| length > 0.0)
     }
 
+    /// Whether faces on the boundary have a say in the values.
+    pub(crate) fn has_boundary_conditions(&self) -> bool {
+        self.boundary_values || !self.symmetry.is_empty()
+    }
+
+    pub(crate) fn needs_boundary_faces(&self) -> bool {
+        self.has_boundary_conditions() || self.operation == Operation::NormalDerivative
+    }
+
     /// Whether a projector built with `self` also serves `other`.
     pub(crate) fn same_space(&self, other: &Self) -> bool {
         let key = |o: &Self| (o.space, o.degree, o.boundary_values, o.separate_blocks, o.merge_points);
-        let geometry = |o: &Self| (o.axisymmetric, o.periodic, o.feature_angle);
+        let geometry =
+            |o: &Self| (o.axisymmetric, o.periodic, o.feature_angle, o.needs_boundary_faces(), o.symmetry.clone());
         // SIAC and the recovery have default degrees of their own, and SIAC gives even nodes for Gauss-Lobatto ones.
         let shapes_mesh = |o: &Self| Some(o.method).filter(|method| matches!(method, Method::Siac | Method::Recovery));
         key(self) == key(other) && geometry(self) == geometry(other) && shapes_mesh(self) == shapes_mesh(other)

@@ -23,6 +23,8 @@ class Wishes(NamedTuple):
     #: Of a file with several meshes, the one with these arrays is taken.
     arrays: Collection[str] = ()
     separate_blocks: bool = False
+    #: Whether a reader that can make point data of the cell data does so.
+    readers_point_data: bool = False
 
 
 NO_WISHES = Wishes()

@@ -44,6 +44,10 @@ def is_case(folder: Path) -> bool:
     return any(any(folder.glob(mark)) for mark in marks)
 
 
+def without_comments(text: bytes) -> bytes:
+    return _COMMENT.sub(b"", text)
+
+
 class OpenFoam(Source):
     reads_clouds = True
 
@@ -57,10 +61,10 @@ class OpenFoam(Source):
         numbers = (re.fullmatch(r"processor(\d+)", item.name) for item in self.case.iterdir())
         last = max((int(number[1]) for number in numbers if number), default=-1)
         processors = [self.case / f"processor{number}" for number in range(last + 1)]
-        choices = [parts for parts in ([self.case], processors) if any(map(_meshes_in, parts))]
+        choices = [parts for parts in ([self.case], processors) if any(map(meshes_in, parts))]
 
         def times_of(parts: list[Path]) -> set[float]:
-            return {time for part in parts for time in _times_in(part)}
+            return {time for part in parts for time in times_in(part)}
 
         packed = collated.folders_in(self.case)
         best = max(
@@ -99,7 +103,7 @@ class OpenFoam(Source):
             # The fields are unpacked step by step.
             self._unpack(case, "*/**/polyMesh/*")
             for processor in case.glob("processor*"):
-                for time in _times_in(self.stored_parts[0]).values():
+                for time in times_in(self.stored_parts[0]).values():
                     (processor / time.name).mkdir(exist_ok=True)
         return case
 
@@ -123,7 +127,7 @@ class OpenFoam(Source):
 
     def _copies_in(self, part: Path) -> Iterator[Path]:
         """Such as p.orig beside p. The reader goes by the header, and takes either."""
-        for time in _times_in(part).values():
+        for time in times_in(part).values():
             for folder in (time, *filter(Path.is_dir, time.iterdir())):
                 names = {item.name.removesuffix(".gz"): item for item in folder.iterdir()}
                 for name, file in names.items():
@@ -135,22 +139,22 @@ class OpenFoam(Source):
                                 yield file
 
     def files(self) -> Iterable[Path]:
-        meshes = (mesh for part in self.stored_parts for mesh in _meshes_in(part))
+        meshes = (mesh for part in self.stored_parts for mesh in meshes_in(part))
         return (file for mesh in meshes for file in mesh.iterdir())
 
     def folders(self) -> Iterable[Path]:
         named = (self.case / "constant", self.case / "system", *self.case.glob("processor*"))
-        return [*named, *_times_in(self.case).values()]
+        return [*named, *times_in(self.case).values()]
 
     def check(self) -> None:
         for part in self.parts:
-            if not _meshes_in(part):
+            if not meshes_in(part):
                 raise self.fault(f"{part / 'constant' / 'polyMesh'} is missing")
-            for mesh in _meshes_in(part):
+            for mesh in meshes_in(part):
                 for name in _MESH_FILES:
-                    self.require_file(_plain_or_packed(mesh / name))
-                patches = self._start_of(file := _plain_or_packed(mesh / "boundary"), size=-1)
-                if not re.search(rb"[(}]\s*\)\s*;?\s*$", _COMMENT.sub(b"", patches)):
+                    self.require_file(plain_or_packed(mesh / name))
+                patches = self._start_of(file := plain_or_packed(mesh / "boundary"), size=-1)
+                if not re.search(rb"[(}]\s*\)\s*;?\s*$", without_comments(patches)):
                     raise self.fault(f"{file} is truncated or damaged")
                 for number in re.findall(rb"\bneighbProcNo\s+(\d+)", patches):
                     if part != self.case and int(number) >= len(self.parts):
@@ -162,7 +166,7 @@ class OpenFoam(Source):
         reader.SetFileName(os.fsencode(self.shown_case / "case.foam"))
         is_whole = self.parts == [self.case]
         reader.SetCaseType(1 if is_whole else 0)
-        reader.CreateCellToPointOff()
+        reader.SetCreateCellToPoint(self.wishes.readers_point_data)
         reader.SkipZeroTimeOff()
         if hasattr(reader, "DecomposePolyhedraOff"):
             reader.DecomposePolyhedraOff()
@@ -195,7 +199,7 @@ class OpenFoam(Source):
                 for file in part.glob("*/**/*"):
                     if file.is_file() and "polyMesh" not in file.relative_to(part).parts:
                         file.unlink()
-            if folder := _times_in(self.stored_parts[0]).get(self.times[step] or 0.0):
+            if folder := times_in(self.stored_parts[0]).get(self.times[step] or 0.0):
                 self._unpack(self.shown_case, f"{folder.name}/**/*")
         try:
             return super().read(step)
@@ -226,7 +230,7 @@ class OpenFoam(Source):
                 self.warnings.remove(warning)
                 raise FileError(f"{self.damaged} ({warning})")
         self._require_fields(dataset, step)
-        if len(_meshes_in(self.parts[0])) > 1:
+        if len(meshes_in(self.parts[0])) > 1:
             _drop_unsplit_mesh(dataset)
             if not self.wishes.separate_blocks:
                 self.warnings.append(
@@ -237,7 +241,7 @@ class OpenFoam(Source):
     def _require_fields(self, dataset: vtkDataObject, step: int) -> None:
         """The reader passes over a file without a header, and a field that a processor lacks."""
         time = self.times[step] or 0.0
-        folders = [_times_in(part).get(time) for part in self.parts]
+        folders = [times_in(part).get(time) for part in self.parts]
         known = next(filter(None, folders), None)
         if known is None:
             return  # a mesh without results
@@ -280,7 +284,7 @@ class OpenFoam(Source):
         content = self._start_of(file, size=-1)
         patches = content[max(content.rfind(b"boundaryField"), 0) :]
         if comma := _DECIMAL_COMMA.search(
-            _COMMENT.sub(b"", start) + b";" + _COMMENT.sub(b"", patches)
+            _COMMENT.sub(b"", start) + b";" + without_comments(patches)
         ):
             words = comma[0].decode(errors="replace")
             raise self.fault(f"{file} has {words!r}; write numbers with a decimal point")
@@ -311,21 +315,21 @@ def _drop_unsplit_mesh(regions: vtkDataObject) -> None:
         regions.RemoveBlock(list(cells).index("defaultRegion"))
 
 
-def _times_in(folder: Path) -> dict[float, Path]:
+def times_in(folder: Path) -> dict[float, Path]:
     items = (item for item in folder.glob("*") if _TIME.fullmatch(item.name))
     return {float(item.name): item for item in items if item.is_dir()}
 
 
-def _meshes_in(folder: Path) -> list[Path]:
+def meshes_in(folder: Path) -> list[Path]:
     """One for each region. A tutorial's polyMesh may hold nothing but a blockMeshDict."""
     meshes = [*folder.glob("constant/polyMesh"), *folder.glob("constant/*/polyMesh")]
     return [
         mesh
         for mesh in meshes
-        if any(_plain_or_packed(mesh / name).exists() for name in ("points", "faces", "owner"))
+        if any(plain_or_packed(mesh / name).exists() for name in ("points", "faces", "owner"))
     ]
 
 
-def _plain_or_packed(file: Path) -> Path:
+def plain_or_packed(file: Path) -> Path:
     packed = file.with_name(f"{file.name}.gz")
     return packed if packed.exists() and not file.exists() else file

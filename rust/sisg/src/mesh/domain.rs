@@ -245,6 +245,15 @@ impl Domain {
         self.blocks[self.piece_of(self.source.source(cell))]
     }
 
+    /// The blocks that go by a `name`: their whole label, or the path that it quotes, or the end of that path.
+    pub fn blocks_named(&self, name: &str) -> impl Iterator<Item = u64> {
+        let is_named = move |label: &str| {
+            let path = label.strip_prefix("block '").and_then(|rest| rest.strip_suffix('\'')).unwrap_or(label);
+            label == name || path.strip_suffix(name).is_some_and(|start| start.is_empty() || start.ends_with('/'))
+        };
+        self.labels.iter().zip(&self.blocks).filter(move |(label, _)| is_named(label)).map(|(_, &block)| block)
+    }
+
     /// The block number and the cells of each piece.
     pub fn pieces(&self) -> impl Iterator<Item = (u64, Range<usize>)> {
         let start = |piece: usize| match self.first_cells.get(piece) {

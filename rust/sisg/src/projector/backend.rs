@@ -42,6 +42,7 @@ impl Backend {
             && is_multilinear
             && (options.axisymmetric, options.periodic, options.feature_angle) == (None, None, None)
             && options.method != Method::Siac
+            && options.symmetry.is_empty()
             && !context.is_parallel()
             && let Some(grid) = Grid::new(mesh)?
         {
@@ -149,7 +150,7 @@ enum Shortcut {
 
 fn shortcut(grid: &Grid, field: &Field, options: &Options, context: &Context) -> Option<Shortcut> {
     let shortcut = match options.method {
-        _ if !is_plain(field, options) => None,
+        _ if !is_plain(field, options) || options.boundary_values && field.at_points.is_some() => None,
         Method::Projection if options.damping_length().is_none() || grid.can_damp(options.tolerance) => {
             Some(Shortcut::Axes)
         }

@@ -4,6 +4,7 @@ use super::levels::SolversByDimension;
 use super::report::{FieldReport, MeshReport};
 use crate::cell_loop::faulty_cells;
 use crate::error::Result;
+use crate::field::{Field, Location};
 use crate::index::Selection;
 use crate::interval::Interval;
 use crate::mesh::Cells;
@@ -120,6 +121,14 @@ pub fn warn_of_overruled(report: &mut FieldReport, cells: u64) {
             "cells of a lower dimension ({cells} in all) have other values than the cells whose points they share, and those decide; set regions to keep both"
         );
         report.warn("overruled_cells", text);
+    }
+}
+
+pub fn remark_on_boundary(report: &mut FieldReport, field: &Field, options: &Options) {
+    if options.boundary_values && matches!(field.location, Location::Cells) && !report.has_boundary_conditions {
+        let text = "no boundary faces were read, so boundary_values changed nothing; \
+                    read the patches or side sets too, as by ticking them under Mesh Regions in ParaView";
+        report.note("no_boundary_faces", text.into());
     }
 }
 

@@ -1,6 +1,6 @@
 //! Takes a field on any mesh through its chain of stages: smooth, differentiate, smooth again.
 
-use super::boundary::{BoundaryFaces, FixedValues};
+use super::boundary::{BoundaryFaces, Conditions, Rim, symmetric_blocks};
 use super::indicator::ErrorIndicator;
 use super::levels::{Plan, SolversByDimension};
 use super::masks::SolverCache;
@@ -30,6 +30,8 @@ const WRITERS_ROUNDING: f64 = 1e-13;
 pub struct GeneralProjector {
     topology: Topology,
     boundary: Option<BoundaryFaces>,
+    /// Built when a field first has a reader's values at points.
+    rim: Option<Rim>,
     overruled: Option<OverruledCells>,
     state: State,
 }
@@ -49,10 +51,11 @@ struct State {
 impl GeneralProjector {
     /// Collective.
     pub fn new(pieces: &[Mesh], options: &Options, context: &Context) -> Result<(Self, MeshReport)> {
-        let topology = Topology::new(pieces, options, context)?;
-        let boundary =
-            options.boundary_values.then(|| BoundaryFaces::find(&topology.domain, &topology.merged, context));
-        let boundary = boundary.transpose()?.flatten();
+        let mut topology = Topology::new(pieces, options, context)?;
+        let boundary = match topology.faces.take() {
+            Some(faces) => Some(BoundaryFaces::new(faces, &topology.domain, &topology.merged, options, context)?),
+            None => symmetric_blocks(&[], &topology.domain, options, context).map(|_| None)?,
+        };
         let overruled = OverruledCells::find(&topology, options, context)?;
         let has_mass_matrix = implementation(options.method).needs().foundation == Foundation::MassMatrix;
         context.begin(if has_mass_matrix { "Building the mass matrix" } else { "Measuring the cells" }, 0.4, 1.0)?;
@@ -62,7 +65,7 @@ impl GeneralProjector {
         let report = findings::describe_mesh(&topology, &body, &lower, context)?;
         let (body, lower) = (SolverCache::new(body), SolverCache::new(lower));
         let state = State { body, lower, buffers: Buffers::default(), joined: Vec::new(), indicator: None };
-        Ok((Self { topology, boundary, overruled, state }, report))
+        Ok((Self { topology, boundary, rim: None, overruled, state }, report))
     }
 
     pub fn domain(&self) -> &Domain {
@@ -92,6 +95,11 @@ impl GeneralProjector {
         context: &Context,
     ) -> Result<Vec<FieldReport>> {
         self.forget_error_indicator();
+        let fields = &agree_on_point_values(fields, options, context)?[..];
+        if self.rim.is_none() && fields.iter().any(|field| field.at_points.is_some()) {
+            self.rim =
+                self.body().map(|body| Rim::new(self.domain(), body, self.boundary.as_ref(), context)).transpose()?;
+        }
         let runs = match self
             .body()
             .filter(|body| body.highest_degree == 1 && implementation(options.method).needs().shares_passes)
@@ -110,6 +118,7 @@ impl GeneralProjector {
             run.iter().zip(shared).for_each(|(&index, report)| reports[index] = report);
         }
         for (field, report) in fields.iter().zip(&mut reports) {
+            report.has_boundary_conditions = self.boundary.is_some() || self.rim.is_some();
             if let (Some(overruled), Location::Cells) = (&self.overruled, field.location) {
                 let lost = overruled.count_lost(
                     SourceField::of_cells(self.domain(), field),
@@ -139,8 +148,8 @@ impl GeneralProjector {
             }
         };
         let mut fixed = Vec::new();
-        for input in fields.iter().map(|field| SourceField::of_cells(&topology.domain, field)) {
-            fixed.push(self.boundary.as_ref().map(|faces| faces.fixing(input, context)).transpose()?);
+        for field in &fields {
+            fixed.push(conditions(field, &topology.domain, (&self.boundary, &self.rim), options, context)?);
         }
         let (mut targets, mut first) = (Vec::new(), 0);
         for ((field, output), fixed) in arrays.iter_mut().zip(&fixed) {
@@ -199,9 +208,9 @@ impl GeneralProjector {
             }
         }
 
-        let boundary = self.boundary.as_ref().filter(|_| matches!(field.location, Location::Cells));
-        let fixed = boundary.map(|boundary| boundary.fixing(input, context)).transpose()?;
-        let whole = Stage::whole(&self.topology, input, options);
+        let fixed = conditions(field, domain, (&self.boundary, &self.rim), options, context)?;
+        let patches = self.boundary.as_ref().map(|faces| (faces, fixed.as_ref()));
+        let whole = Stage { patches, ..Stage::whole(&self.topology, input, options) };
         let request @ Request { tolerance, smoothing_length, .. } = whole.request;
         let Some(before_derivatives) = implementation(options.method).needs().before_derivatives else {
             if options.error_indicator && !later.is_empty() {
@@ -214,7 +223,8 @@ impl GeneralProjector {
             let may_jump = options.method == Method::Recovery && input.derivative().is_some();
             let jumps = may_jump && self.jumps(field, context)?;
             let request = Request { derivatives: &derivatives, jumps, is_comparable: later.is_empty(), ..request };
-            return self.state.run_one(&Stage { request, ..whole }, output, fixed.as_ref(), context);
+            let fixed = fixed.as_ref().filter(|_| derivatives.is_empty());
+            return self.state.run_one(&Stage { request, ..whole }, output, fixed, context);
         };
 
         let (mut earlier, mut width, mut reports) = (Vec::new(), width, Vec::new());
@@ -272,16 +282,46 @@ impl GeneralProjector {
     }
 }
 
+/// Collective: the same fields, with values at points on all ranks or on none.
+fn agree_on_point_values<'a>(fields: &[Field<'a>], options: &Options, context: &Context) -> Result<Vec<Field<'a>>> {
+    let counts = |field: &Field| options.boundary_values && field.at_points.is_some();
+    let mut are_given: Vec<f64> = fields.iter().map(|field| f64::from(counts(field))).collect();
+    if options.boundary_values {
+        context.maximise(&mut are_given)?;
+    }
+    let agreed = |(field, is_given): (&Field<'a>, f64)| Field {
+        at_points: (is_given > 0.0).then(|| field.at_points.unwrap_or(Reals::F64(&[]))),
+        ..*field
+    };
+    Ok(fields.iter().zip(are_given).map(agreed).collect())
+}
+
+/// Collective: what the boundary says of a field. It speaks only of cell data.
+fn conditions<'a>(
+    field: &Field<'a>,
+    domain: &'a Domain,
+    (faces, rim): (&'a Option<BoundaryFaces>, &Option<Rim>),
+    options: &Options,
+    context: &Context,
+) -> Result<Option<Conditions<'a>>> {
+    if !matches!(field.location, Location::Cells) {
+        return Ok(None);
+    }
+    let input = SourceField::of_cells(domain, field);
+    let given = rim.as_ref().zip(field.at_points).map(|(rim, at_points)| rim.given(input, at_points, context));
+    Conditions::new(input, faces.as_ref(), given.transpose()?, options, context)
+}
+
 impl State {
     /// Collective: [`run`](Self::run) for one array.
     fn run_one(
         &mut self,
         stage: &Stage,
         output: &mut RealsMut,
-        fixed: Option<&FixedValues>,
+        fixed: Option<&Conditions>,
         context: &Context,
     ) -> Result<FieldReport> {
-        let components = 0..if stage.gives_q_criterion() { 1 } else { stage.width() };
+        let components = 0..stage.result_width();
         let mut target = Target { components, output, fixed, report: FieldReport::default() };
         self.run(stage, std::slice::from_mut(&mut target), context)?;
         let indicator = self.indicator.as_ref();

@@ -43,9 +43,9 @@ impl Projector {
     }
 
     /// Changes the options. Returns `false`, and changes nothing, if they need a new projector:
-    /// that is, if `space`, `degree`, `boundary_values`, `separate_blocks`, `merge_points`, `axisymmetric`,
+    /// that is, if `space`, `degree`, `boundary_values`, `symmetry`, `separate_blocks`, `merge_points`, `axisymmetric`,
     /// `periodic` or `feature_angle` differ, or the method changes to or from SIAC or the recovery.
-    /// Not collective.
+    /// A change to or from the normal derivative may need one too. Not collective.
     pub fn configure(&mut self, options: &Options) -> Result<bool> {
         options.validate()?;
         let fits = self.options.same_space(options);
@@ -92,7 +92,7 @@ impl Projector {
             fail!(Field, "it has {components} components; from 1 to {MAX_COMPONENTS} are allowed");
         }
         let outputs = Derivative::steps(&self.options, components)?.last().map_or(components, |step| step.outputs);
-        Ok(if self.options.operation == Operation::QCriterion { 1 } else { outputs })
+        Ok(self.options.operation.components_of(outputs))
     }
 
     /// Smooths a field, and returns its values as [point][component].
@@ -173,6 +173,7 @@ impl Projector {
                 };
                 fill_value::warn_of_suspect(field, &ranges, report, context)?;
                 findings::remark_on_field(report, options, gives_tensor);
+                findings::remark_on_boundary(report, field, options);
             }
             Ok(reports)
         })

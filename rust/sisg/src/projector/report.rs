@@ -91,6 +91,9 @@ pub struct FieldReport {
     /// Nodes at which Line SIAC's kernel does not fit into the mesh.
     #[serde(skip)]
     pub(crate) unfiltered_nodes: u64,
+    /// Whether there were faces on the boundary, or a reader's values at its points.
+    #[serde(skip)]
+    pub(crate) has_boundary_conditions: bool,
     /// Nodes whose patch is made of thin, curved cells.
     #[serde(skip)]
     pub(crate) bent_nodes: u64,

@@ -39,6 +39,11 @@ impl Solutions {
         }
     }
 
+    /// Some components, as [component][level][node].
+    pub fn of_components(&mut self, components: std::ops::Range<usize>) -> &mut [Vec<Vec<f64>>] {
+        &mut self.0[components]
+    }
+
     /// A component's vector on each level.
     pub fn of_component(&mut self, component: usize) -> &mut [Vec<f64>] {
         &mut self.0[component]

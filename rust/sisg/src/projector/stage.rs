@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::boundary::{FixedValues, OnLevel};
+use super::boundary::{BoundaryFaces, Conditions, Levels, take_normal_derivative};
 use super::grouping::group_size;
 use super::indicator::{ErrorIndicator, error_indicator};
 use super::levels::Level;
@@ -23,6 +23,8 @@ use crate::topology::Topology;
 pub struct Stage<'a> {
     pub method: Method,
     pub topology: &'a Topology,
+    /// The faces on the body's boundary, with what they say of the array that the operation began with.
+    pub patches: Option<(&'a BoundaryFaces, Option<&'a Conditions<'a>>)>,
     /// What is asked of the method on the body.
     pub request: Request<'a>,
     /// Whether the caller gets the result. If not, the next stage differentiates it.
@@ -35,17 +37,27 @@ pub struct Stage<'a> {
 pub struct Target<'a, 'b> {
     pub components: Range<usize>,
     pub output: &'a mut RealsMut<'b>,
-    /// The faces that fix its values on the body's boundary.
-    pub fixed: Option<&'a FixedValues<'a>>,
+    /// What sets its values on the body's boundary.
+    pub fixed: Option<&'a Conditions<'a>>,
     pub report: FieldReport,
 }
 
+/// The same components, counted from `first`. An empty range stays empty.
+fn shifted(components: &Range<usize>, first: usize) -> Range<usize> {
+    if components.is_empty() { 0..0 } else { components.start - first..components.end - first }
+}
+
 impl Target<'_, '_> {
+    /// Those of some `components` that are its own.
+    fn share_of(&self, components: &Range<usize>) -> Range<usize> {
+        self.components.start.max(components.start)..self.components.end.min(components.end)
+    }
+
     /// Writes those of the `columns` that are its own. They have the components from `first` on.
     fn write(&mut self, first: usize, columns: &[impl Fn(usize) -> f64 + Sync], threads: &Threads) {
-        let own = self.components.start.max(first)..self.components.end.min(first + columns.len());
+        let own = self.share_of(&(first..first + columns.len()));
         if !own.is_empty() {
-            let columns = &columns[own.start - first..own.end - first];
+            let columns = &columns[shifted(&own, first)];
             self.output.set_components(own.start - self.components.start, self.components.len(), threads, columns);
         }
     }
@@ -100,7 +112,14 @@ impl<'a> Stage<'a> {
             may_have_constant_sum: true,
             whole_ranges: None,
         };
-        Self { method: options.method, topology, request, is_last: true, progress: Interval { low: 0.0, high: 1.0 } }
+        Self {
+            method: options.method,
+            topology,
+            patches: None,
+            request,
+            is_last: true,
+            progress: Interval { low: 0.0, high: 1.0 },
+        }
     }
 
     /// The components that the method smooths.
@@ -108,9 +127,14 @@ impl<'a> Stage<'a> {
         self.request.derivatives.last().map_or(self.request.input.outputs(), |last| last.outputs)
     }
 
-    /// Whether those are a gradient's, of which the caller gets only the Q-criterion.
-    pub fn gives_q_criterion(&self) -> bool {
-        self.is_last && self.request.options.operation == Operation::QCriterion
+    /// Whether those are a gradient's, of which the caller gets only a combination.
+    fn combines_gradient(&self) -> bool {
+        self.is_last && matches!(self.request.options.operation, Operation::QCriterion | Operation::NormalDerivative)
+    }
+
+    /// The components that the stage writes.
+    pub fn result_width(&self) -> usize {
+        if self.is_last { self.request.options.operation.components_of(self.width()) } else { self.width() }
     }
 
     /// Collective: writes the result and its figures to the `targets`, which share out its components in order.
@@ -128,12 +152,13 @@ impl<'a> Stage<'a> {
         run.buffers.solutions.make_room(size, &run.spaces);
         for first in (0..width).step_by(size) {
             let mut group = run.smooth(first..width.min(first + size))?;
-            if self.gives_q_criterion() {
+            run.show_derivative_on_patches(&group)?;
+            if self.combines_gradient() {
                 run.keep_for_indicator(&group);
-                group = run.take_q_criterion(group, &mut targets[0].report);
+                group = run.combine_gradient(group, &mut targets[0].report)?;
             }
             run.fix_and_report(&group, targets)?;
-            if !self.gives_q_criterion() {
+            if !self.combines_gradient() {
                 run.keep_for_indicator(&group);
             }
             run.write(&group, targets);
@@ -156,7 +181,7 @@ impl<'a> Stage<'a> {
         buffers: &'r mut Buffers,
         context: &'r Context,
     ) -> Result<Run<'r, 'a>> {
-        let is_comparable = self.request.is_comparable && !self.gives_q_criterion();
+        let is_comparable = self.request.is_comparable && !self.combines_gradient();
         let request = Request { tolerance: self.request.tolerance / gain, is_comparable, ..self.request };
         let (mut jobs, mut spaces) = (Vec::new(), Vec::new());
         for Level { operators, methods } in levels {
@@ -177,8 +202,9 @@ impl<'a> Stage<'a> {
 
 impl<'a> Run<'_, 'a> {
     fn group_size(&self) -> usize {
-        let needs_all =
-            self.stage.gives_q_criterion() || self.jobs.iter().any(|job| job.preparation.needs_all_components);
+        let needs_all = self.stage.combines_gradient()
+            || !self.stage.request.options.symmetry.is_empty()
+            || self.jobs.iter().any(|job| job.preparation.needs_all_components);
         let is_linear = self.jobs.iter().all(|job| job.problem.highest_degree() <= 1);
         let width = self.stage.width();
         if needs_all { width } else { group_size(self.stage.request.input, is_linear).min(width) }
@@ -206,50 +232,73 @@ impl<'a> Run<'_, 'a> {
         Ok(Group { components, infos })
     }
 
-    /// Takes the nine components of a gradient to the one of its Q-criterion.
-    fn take_q_criterion(&mut self, gradient: Group, report: &mut FieldReport) -> Group {
-        gradient.infos.iter().flatten().for_each(|info| report.add_solve(info));
-        self.buffers.solutions.take_q_criterion(&self.spaces, &self.context.threads);
-        Group { components: 0..1, infos: vec![vec![SolveInfo::UNMEASURED]; self.spaces.len()] }
+    /// Collective: a patch has only its tangential derivative, so it takes the body's.
+    fn show_derivative_on_patches(&mut self, group: &Group) -> Result<()> {
+        let Stage { topology, patches, request, is_last, .. } = self.stage;
+        let values = self.buffers.solutions.of_components(0..group.components.len());
+        match (patches, Levels::new(topology.merged.dimension, &self.spaces, values)) {
+            (Some((faces, _)), Some(mut levels)) if *is_last && request.options.operation != Operation::Value => {
+                faces.show_body(topology.domain.target(), |_| true, &mut levels, self.context)
+            }
+            _ => Ok(()),
+        }
     }
 
-    /// Collective: gives the body the values of the boundary faces, and adds the group's figures to the reports.
-    fn fix_and_report(&mut self, group: &Group, targets: &mut [Target]) -> Result<()> {
-        let target_of =
-            |targets: &[Target], component: usize| targets.partition_point(|target| target.components.end <= component);
-        let (mut figures, mut are_fixed) = (Vec::new(), Vec::new());
-        for (k, component) in group.components.clone().enumerate() {
-            let mut own = Figures::NOTHING;
-            are_fixed.push(self.fix_boundary(k, targets[target_of(targets, component)].fixed, &mut own)?);
-            figures.push(self.own_figures(group, k, own)?);
+    /// Collective: takes the components of a gradient to those of its Q-criterion or its normal derivative.
+    fn combine_gradient(&mut self, gradient: Group, report: &mut FieldReport) -> Result<Group> {
+        let (Stage { topology, patches, request, .. }, solutions) = (self.stage, &mut self.buffers.solutions);
+        gradient.infos.iter().flatten().for_each(|info| report.add_solve(info));
+        if request.options.operation == Operation::QCriterion {
+            solutions.take_q_criterion(&self.spaces, &self.context.threads);
+        } else if let Some(body) = self.jobs.first() {
+            let values = solutions.of_components(gradient.components);
+            let mut levels = Levels::new(self.spaces[0].dimension, &self.spaces, values).expect("it is the first's");
+            let patches = patches.filter(|_| levels.body.dimension == topology.merged.dimension);
+            take_normal_derivative(
+                topology.domain.target(),
+                body.problem.boundary(),
+                patches,
+                &mut levels,
+                self.context,
+            )?;
         }
-        Figures::combine(&mut figures, self.context)?;
-        for (k, component) in group.components.clone().enumerate() {
-            let report = &mut targets[target_of(targets, component)].report;
-            group.infos.iter().for_each(|level| report.add_solve(&level[k]));
-            report.add_component(figures[k].before, figures[k].after);
-            if are_fixed[k] {
-                report.boundary_nodes = figures[k].boundary_nodes as u64;
-                report.boundary_change.push(figures[k].boundary_change);
+        let width = self.stage.result_width();
+        Ok(Group { components: 0..width, infos: vec![vec![SolveInfo::UNMEASURED; width]; self.spaces.len()] })
+    }
+
+    /// Collective: gives the body the boundary's values, and adds the group's figures to the reports.
+    fn fix_and_report(&mut self, group: &Group, targets: &mut [Target]) -> Result<()> {
+        let (first, dimension) = (group.components.start, self.stage.topology.merged.dimension);
+        let mut figures = vec![Figures::NOTHING; group.components.len()];
+        let mut are_fixed = vec![false; figures.len()];
+        for target in &*targets {
+            let own = target.share_of(&group.components);
+            let values = self.buffers.solutions.of_components(shifted(&own, first));
+            let levels = Levels::new(dimension, &self.spaces, values).filter(|_| !own.is_empty());
+            let (Some(fixed), Some(levels)) = (target.fixed, levels) else { continue };
+            let changes = fixed.apply(shifted(&own, target.components.start), levels, self.context)?;
+            for (k, change) in shifted(&own, first).zip(changes) {
+                (figures[k].boundary_nodes, figures[k].boundary_change) = (change.nodes as f64, change.integral);
+                (figures[k].before.range, are_fixed[k]) = (change.given_range, true);
+            }
+        }
+        for (k, own) in figures.iter_mut().enumerate() {
+            *own = self.own_figures(group, k, *own)?;
+        }
+        // The normal derivative is NaN inside, and so is its integral.
+        let has_integral = !(self.stage.is_last && self.stage.request.options.operation == Operation::NormalDerivative);
+        Figures::combine(&mut figures, has_integral, self.context)?;
+        for target in targets {
+            for k in shifted(&target.share_of(&group.components), first) {
+                group.infos.iter().for_each(|level| target.report.add_solve(&level[k]));
+                target.report.add_component(figures[k].before, figures[k].after);
+                if are_fixed[k] {
+                    target.report.boundary_nodes = figures[k].boundary_nodes as u64;
+                    target.report.boundary_change.push(figures[k].boundary_change);
+                }
             }
         }
         Ok(())
-    }
-
-    /// Collective: applies the `fixed` values to solution `k` of the body. Tells whether there is a body with faces.
-    fn fix_boundary(&mut self, k: usize, fixed: Option<&FixedValues>, figures: &mut Figures) -> Result<bool> {
-        let top = self.stage.topology.merged.dimension;
-        let (Some(fixed), &[body, faces, ..], [x, on_faces, ..]) =
-            (fixed, &self.spaces[..], self.buffers.solutions.of_component(k))
-        else {
-            return Ok(false);
-        };
-        if body.dimension != top || faces.dimension + 1 != top {
-            return Ok(false);
-        }
-        let change = fixed.apply(OnLevel { space: faces, x: on_faces }, OnLevel { space: body, x }, self.context)?;
-        (figures.boundary_nodes, figures.boundary_change) = (change.nodes as f64, change.integral);
-        Ok(true)
     }
 
     /// Collective: adds this rank's share for solution `k`. The integrals are the first level's, and the ranges cover all levels.

@@ -22,7 +22,7 @@ impl Figures {
         Self { before: Summary::NOTHING, after: Summary::NOTHING, boundary_nodes: 0.0, boundary_change: 0.0 };
 
     /// Collective: makes the figures of all ranks out of each rank's share. Fails if a number has overflowed.
-    pub fn combine(all: &mut [Self], context: &Context) -> Result<()> {
+    pub fn combine(all: &mut [Self], has_integral: bool, context: &Context) -> Result<()> {
         let mut ranges: Vec<Interval> = all.iter().flat_map(|own| [own.before.range, own.after.range]).collect();
         let sums =
             all.iter().map(|own| [own.before.integral, own.after.integral, own.boundary_nodes, own.boundary_change]);
@@ -34,7 +34,7 @@ impl Figures {
         {
             let (before, after) =
                 (Summary { integral: before, range: ranges[0] }, Summary { integral: after, range: ranges[1] });
-            Summary { integral: after.integral, range: before.range }.checked()?;
+            Summary { integral: if has_integral { after.integral } else { 0.0 }, range: before.range }.checked()?;
             *own = Self { before, after, boundary_nodes, boundary_change };
         }
         Ok(())

@@ -34,7 +34,7 @@ impl Derivative {
         let by_rows = |i, j| 3 * i + j;
         Ok(match (options.operation, width) {
             (Operation::Value, _) => vec![],
-            (Operation::Gradient, _) => vec![field.gradient(width)],
+            (Operation::Gradient | Operation::NormalDerivative, _) => vec![field.gradient(width)],
             (Operation::Hessian, _) => vec![field.gradient(whole), field.of_gradient(whole).gradient(3 * width)],
             (Operation::Laplacian, _) => {
                 vec![field.gradient(whole), field.of_gradient(whole).divergence(width, by_rows)]

@@ -12,7 +12,7 @@ mod hanging;
 
 mod whole;
 
-pub use faces::find_backings;
+pub use faces::BackedFaces;
 pub use hanging::{Boundary, BoundaryFace, Master, Ties};
 pub use key::{Key, home, key};
 pub use merging::{Image, Laps, LowerBlocks, Merged, Periodicity};

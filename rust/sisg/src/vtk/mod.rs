@@ -136,6 +136,7 @@ fn needs_smoothing(projector: &mut Projector, field: &Field, operation: Operatio
 fn result_name(name: &str, operation: Operation) -> String {
     match operation {
         Operation::Value => name.into(),
+        Operation::NormalDerivative => format!("{name}_normal_derivative"),
         _ => format!("{name}_{}", format!("{operation:?}").to_lowercase()),
     }
 }

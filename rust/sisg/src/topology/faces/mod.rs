@@ -5,6 +5,6 @@ mod cuts;
 mod face;
 mod open_faces;
 
-pub use backing::find_backings;
+pub use backing::BackedFaces;
 pub use face::{Face, Few, REACH, describe};
 pub use open_faces::{open_faces, with_neighbours};

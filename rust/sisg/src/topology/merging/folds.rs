@@ -1,8 +1,9 @@
-//! Finds the folds and junctions of surfaces and lines, across which nothing is smoothed.
+//! Finds the folds and junctions of surfaces and lines, and the baffles in a body, across which nothing is smoothed.
 //!
 //! The cells at a point fall into *sheets*: groups that are joined by smooth edges. Each point decides for itself,
 //! so a crease that fades out splits the surface only as far as it goes.
 
+use hashbrown::HashSet;
 use petgraph::unionfind::UnionFind;
 use serde::{Deserialize, Serialize};
 
@@ -26,6 +27,15 @@ const OVERLAPPING_COSINE: f64 = 0.99;
 /// A Jacobian whose square is below this share of its cell's has no direction.
 const COLLAPSED: f64 = 1e-8;
 
+/// Where a mesh is cut.
+#[derive(Clone, Copy)]
+pub enum Cut<'a> {
+    /// At junctions, and at folds of more than so many degrees.
+    Folds(f64),
+    /// At these sides of the body's cells, each a cell and the index of its side.
+    Sides(&'a HashSet<(u32, usize)>),
+}
+
 /// A cell at one of its nodes.
 #[derive(Serialize, Deserialize)]
 struct Sector {
@@ -42,6 +52,8 @@ struct Sector {
 struct Spoke {
     /// The same for all cells that have this side.
     signature: u64,
+    /// Whether it is one of the [`Cut::Sides`].
+    is_cut: bool,
     /// From the node along an edge that ends there. Otherwise zero.
     direction: Point,
     /// The unit vector across the side, into the cell.
@@ -50,13 +62,21 @@ struct Spoke {
 
 /// Collective: the sheet of each node of each cell. It is 0 at a point with only one. Otherwise it is
 /// [`FIRST_SHEET`] or a hash, and the same on all ranks.
-pub fn find_sheets(cells: &Cells, merged: &Merged, degrees: f64, context: &Context) -> Result<Vec<u64>> {
-    let least_cosine = (degrees.to_radians() + ANGLE_ROUNDING).min(std::f64::consts::PI).cos();
+pub fn find_sheets(cells: &Cells, merged: &Merged, cut: Cut, context: &Context) -> Result<Vec<u64>> {
     // By representative: the entries of the connectivity that have it, each with its cell.
     let mut entries: Vec<[u32; 3]> = Vec::new();
     let mut is_wanted = memory::zeros::<bool>(cells.points.len());
-    for cell in (0..cells.len()).filter(|&cell| matches!(cells.kind(cell).dimension, 1 | 2)) {
-        cells.nodes(cell).iter().for_each(|&point| is_wanted[merged.representative[point as usize] as usize] = true);
+    let mut want = |point: u32| is_wanted[merged.representative[point as usize] as usize] = true;
+    match cut {
+        Cut::Folds(_) => {
+            let thin = (0..cells.len()).filter(|&cell| matches!(cells.kind(cell).dimension, 1 | 2));
+            thin.flat_map(|cell| cells.nodes(cell)).for_each(|&point| want(point));
+        }
+        Cut::Sides(sides) => {
+            for &(cell, side) in sides {
+                numbered_sides(cells, cell as usize).swap_remove(side).into_iter().for_each(&mut want);
+            }
+        }
     }
     merged.linked().for_each(|(point, _)| is_wanted[point as usize] = true);
     for cell in 0..cells.len() {
@@ -65,7 +85,7 @@ pub fn find_sheets(cells: &Cells, merged: &Merged, degrees: f64, context: &Conte
         memory::extend(&mut entries, own.filter(|&[point, ..]| is_wanted[point as usize]));
     }
     entries.sort_unstable();
-    let sector = |&[_, entry, cell]: &[u32; 3]| sector(cells, merged, cell as usize, entry as usize);
+    let sector = |&[_, entry, cell]: &[u32; 3]| sector(cells, merged, cut, cell as usize, entry as usize);
 
     let mut is_linked = memory::zeros::<bool>(cells.points.len());
     merged.linked().for_each(|(point, _)| is_linked[point as usize] = true);
@@ -75,7 +95,7 @@ pub fn find_sheets(cells: &Cells, merged: &Merged, degrees: f64, context: &Conte
         let mut found = Vec::new();
         for at_point in points {
             let sectors: Vec<Sector> = at_point.iter().map(sector).collect();
-            let sheets = sheets_at(merged.key(at_point[0][0]), &sectors, least_cosine);
+            let sheets = sheets_at(merged.key(at_point[0][0]), &sectors, cut);
             memory::extend(
                 &mut found,
                 at_point.iter().map(|&[_, entry, _]| entry).zip(sheets).filter(|&(_, sheet)| sheet != 0),
@@ -95,7 +115,7 @@ pub fn find_sheets(cells: &Cells, merged: &Merged, degrees: f64, context: &Conte
         arrived.into_iter().map(|from| ((from.value.0, from.rank, from.value.1), from.value.2)).unzip();
     let (mut answers, mut rest) = (Vec::new(), &sectors[..]);
     for askers in askers.chunk_by(|a, b| a.0 == b.0) {
-        let sheets = sheets_at(askers[0].0, rest.split_off(..askers.len()).expect("each asker sent one"), least_cosine);
+        let sheets = sheets_at(askers[0].0, rest.split_off(..askers.len()).expect("each asker sent one"), cut);
         memory::extend(
             &mut answers,
             askers.iter().zip(sheets).map(|(&(_, rank, entry), sheet)| (rank, (entry, sheet))),
@@ -109,7 +129,12 @@ pub fn find_sheets(cells: &Cells, merged: &Merged, degrees: f64, context: &Conte
 }
 
 /// The sheet of each of the `sectors` at the point `key`.
-fn sheets_at(key: Key, sectors: &[Sector], least_cosine: f64) -> Vec<u64> {
+fn sheets_at(key: Key, sectors: &[Sector], cut: Cut) -> Vec<u64> {
+    let least_cosine = match cut {
+        Cut::Folds(degrees) => (degrees.to_radians() + ANGLE_ROUNDING).min(std::f64::consts::PI).cos(),
+        Cut::Sides(_) if sectors.iter().flat_map(|sector| &sector.spokes).any(|spoke| spoke.is_cut) => -1.0,
+        Cut::Sides(_) => return vec![0; sectors.len()],
+    };
     let dimension = sectors.iter().filter(|sector| !sector.is_hidden).map(|sector| sector.dimension).max();
     let counts =
         |sector: &Sector| !sector.is_hidden && Some(sector.dimension) == dimension && !sector.spokes.is_empty();
@@ -121,7 +146,7 @@ fn sheets_at(key: Key, sectors: &[Sector], least_cosine: f64) -> Vec<u64> {
 
     let (mut groups, mut open) = (UnionFind::<usize>::new(sectors.len()), Vec::new());
     let mut join_if_smooth = |(a, first): (usize, Spoke), (b, second): (usize, Spoke)| {
-        if (-dot(first.inward, second.inward)).max(-1.0) >= least_cosine {
+        if !(first.is_cut || second.is_cut) && (-dot(first.inward, second.inward)).max(-1.0) >= least_cosine {
             groups.union(a, b);
         }
     };
@@ -132,6 +157,8 @@ fn sheets_at(key: Key, sectors: &[Sector], least_cosine: f64) -> Vec<u64> {
             match [on_edge.next(), on_edge.next(), on_edge.next()] {
                 [Some(_), None, _] => open.push(own),
                 [Some(&first), Some(&second), None] => join_if_smooth(first, second),
+                // A body has no junctions, so these are repeated cells.
+                [Some(&first), ..] if matches!(cut, Cut::Sides(_)) => join_if_smooth(first, own),
                 _ => {}
             }
         }
@@ -156,12 +183,20 @@ fn sheets_at(key: Key, sectors: &[Sector], least_cosine: f64) -> Vec<u64> {
 }
 
 /// A cell at one `entry` of the connectivity.
-fn sector(cells: &Cells, merged: &Merged, cell: usize, entry: usize) -> Sector {
+fn sector(cells: &Cells, merged: &Merged, cut: Cut, cell: usize, entry: usize) -> Sector {
     let (dimension, point) = (cells.kind(cell).dimension, cells.connectivity[entry]);
     let (position, mut spokes) = (|point: u32| cells.points[point as usize], Vec::new());
-    if matches!(dimension, 1 | 2) {
+    let is_here = |other: u32| merged.representative[other as usize] == merged.representative[point as usize];
+    let signature_of = |nodes: &[u32]| mix_set(nodes.iter().map(|&node| merged.image(node).origin));
+    if let Cut::Sides(cut_sides) = cut {
+        for (index, nodes) in numbered_sides(cells, cell).iter().enumerate() {
+            if dimension == merged.dimension && nodes.iter().any(|&node| is_here(node)) {
+                let is_cut = cut_sides.contains(&(cell as u32, index));
+                spokes.push(Spoke { signature: signature_of(nodes), is_cut, direction: [0.0; 3], inward: [0.0; 3] });
+            }
+        }
+    } else if matches!(dimension, 1 | 2) {
         let axis = main_axis(cells, cell, entry - cells.offsets[cell] as usize);
-        let is_here = |other: u32| merged.representative[other as usize] == merged.representative[point as usize];
         for_each_side(cells, cell, |_, nodes| {
             let nodes: Vec<u32> = nodes.collect();
             let (start, end) = (nodes[0], nodes[nodes.len() - 1]);
@@ -180,9 +215,8 @@ fn sector(cells: &Cells, merged: &Merged, cell: usize, entry: usize) -> Sector {
                 || cells.corners(cell).all(is_here)
                 || dimension == 2 && is_here(start) && is_here(end);
             if nodes.iter().any(|&node| is_here(node)) && !has_collapsed {
-                let signature = mix_set(nodes.iter().map(|&node| merged.image(node).origin));
                 let direction = scale(f64::from(is_here(start)) - f64::from(is_here(end)), unit(chord));
-                spokes.push(Spoke { signature, direction, inward });
+                spokes.push(Spoke { signature: signature_of(&nodes), is_cut: false, direction, inward });
             }
         });
     }
@@ -192,6 +226,13 @@ fn sector(cells: &Cells, merged: &Merged, cell: usize, entry: usize) -> Sector {
         .any(|&other| merged.key(other) == merged.key(point));
     let signature = mix_set(cells.nodes(cell).iter().map(|&node| merged.key(node)));
     Sector { signature, dimension, is_hidden: cells.is_hidden(cell) || is_repeat, spokes }
+}
+
+/// The points of each side of a cell.
+fn numbered_sides(cells: &Cells, cell: usize) -> Vec<Vec<u32>> {
+    let mut sides = Vec::new();
+    for_each_side(cells, cell, |_, points| sides.push(points.collect()));
+    sides
 }
 
 /// A line's unit tangent or a surface's unit normal, at the node with this `place` in the cell.

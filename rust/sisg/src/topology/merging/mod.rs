@@ -13,7 +13,7 @@ mod periodicity;
 mod point_keys;
 mod share;
 
-pub use folds::find_sheets;
+pub use folds::{Cut, find_sheets};
 pub use joining::{Joined, join};
 pub use lower_blocks::LowerBlocks;
 pub use merged::Merged;
