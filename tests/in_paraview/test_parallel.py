@@ -111,7 +111,7 @@ def launches(request, user, inputs, tmp_path_factory):
     selected = (
         item.callspec.params["run"]
         for item in request.session.items
-        if item.module is request.module
+        if item.module is request.module and "run" in item.fixturenames
     )
     with ThreadPoolExecutor(2) as pool:
         yield {
