@@ -38,8 +38,10 @@ def test_an_empty_patch_shows_the_volume(method):
     sides = patch(body, (2, 0, False), (2, 1 / 6, True))
     blocks = {"body": body, "lid": lid, "sides": sides}
     result = blocks_of(blocks, method=method, boundary_values=True)
-    assert_allclose(get(result["sides"]), grids.values_at(result["body"], points_of(sides)))
-    assert_allclose(get(result["sides"])[points_of(sides)[:, 1] == 1], 1)
+    assert_allclose(
+        get(result["sides"]), grids.values_at(result["body"], points_of(sides)), rtol=0, atol=1e-9
+    )
+    assert_allclose(get(result["sides"])[points_of(sides)[:, 1] == 1], 1, rtol=0, atol=1e-9)
 
 
 @pytest.mark.parametrize("separate_blocks", [False, True])
@@ -50,7 +52,7 @@ def test_each_of_two_bodies_has_its_own_patch(separate_blocks):
     blocks |= {"a": patch(air, (0, 1, True)), "s": patch(solid, (0, 1, False))}
     result = blocks_of(blocks, separate_blocks=separate_blocks, **WITH_PATCHES)
     for name, value in {"air": 1e5, "a": 1e5, "solid": 0, "s": 0}.items():
-        assert_allclose(get(result[name]), value, atol=1e-6)
+        assert_allclose(get(result[name]), value, atol=1e-6, rtol=0)
         assert result[name].GetNumberOfPoints() == blocks[name].GetNumberOfPoints()
 
 
@@ -75,7 +77,7 @@ def test_nothing_flows_through_a_symmetry_plane_in_any_axes(method, has_values):
     for values in get(result["body"])[on_top], get(result["top"]):
         along, across, _ = turn.inv().apply(values).T
         assert abs(across).max() < 1e-12
-        assert_allclose(along, 1, atol=0.01)
+        assert_allclose(along, 1, atol=0.01, rtol=0)
 
 
 def test_a_scalar_has_no_new_peak_on_a_symmetry_plane():
@@ -94,7 +96,12 @@ def test_symmetry_needs_a_block_of_faces():
 def test_a_patch_shows_the_derivative_of_the_volume():
     result = blocks_of(channel(), operation="curl", **WITH_PATCHES)
     on_wall = get(result["wall"], "u_curl")
-    assert_allclose(on_wall, grids.values_at(result["body"], points_of(result["wall"]), "u_curl"))
+    assert_allclose(
+        on_wall,
+        grids.values_at(result["body"], points_of(result["wall"]), "u_curl"),
+        rtol=0,
+        atol=1e-9,
+    )
     assert_allclose(on_wall[:, 2], -2, rtol=0.03)
 
 
@@ -116,7 +123,7 @@ def test_the_normal_derivative_on_patches_gives_the_shear_and_no_flux_through_a_
     blocks = channel()
     result = blocks_of(blocks, operation="normal_derivative", **WITH_PATCHES)
     assert_allclose(get(result["wall"], "u_normal_derivative")[:, 0], -2, rtol=0.03)
-    assert_allclose(get(result["top"], "u_normal_derivative"), 0, atol=1e-12)
+    assert_allclose(get(result["top"], "u_normal_derivative"), 0, atol=1e-12, rtol=0)
 
 
 def test_a_readers_point_data_stands_in_for_patches_that_were_not_read():
@@ -125,7 +132,7 @@ def test_a_readers_point_data_stands_in_for_patches_that_were_not_read():
     free = get(smooth(body, method="reconstruction"))
     add(body, "point", u=np.where(on_wall[:, None], 0, averaged))
     result, findings = CellToPoint(**WITH_PATCHES).run(body)
-    assert_allclose(get(result), np.where(on_wall[:, None], 0, free), atol=1e-12)
+    assert_allclose(get(result), np.where(on_wall[:, None], 0, free), atol=1e-12, rtol=0)
     assert findings.notes == []
 
 
