@@ -14,6 +14,8 @@ GRADIENT, VTK_GRADIENT = (replace(job, operation="gradient") for job in (SMOOTHE
 RECONSTRUCTION_FILTER = Job("reconstruction")
 RECONSTRUCTION, PATCH = (replace(SMOOTHER, method=name) for name in ("reconstruction", "patch"))
 SIAC, QUARTIC = (replace(SMOOTHER, method=name, degree=4) for name in ("siac", "projection"))
+RECOVERY = replace(GRADIENT, method="recovery")
+LINE_SIAC = replace(GRADIENT, method="siac", degree=1)
 TENTH, RECONSTRUCTION_TENTH = (replace(job, scale=0.1) for job in (SMOOTHER, RECONSTRUCTION))
 
 
@@ -129,6 +131,12 @@ TARGETS = [
            SIAC, "first", [QUARTIC], {"DG boxes": 1}),
     Target("SIAC, next, against the projection to the same space",
            SIAC, "next", [QUARTIC], {"DG boxes": 1}),
+    *(Target(f"The recovery of a gradient, {measure}, against the projection",
+             RECOVERY, measure, [GRADIENT], dict.fromkeys(("triangles", "quadratic tets"), goal))
+      for measure, goal in (("first", 4), ("next", 1), ("memory", 2))),
+    *(Target(f"Line SIAC of a gradient, {measure}, against the projection",
+             LINE_SIAC, measure, [GRADIENT], {"triangles": None})
+      for measure in ("first", "next", "memory")),
     Target("300 blocks with an array each, first, against 100",
            SMOOTHER, "first", [replace(SMOOTHER, scale=1 / 3)], {"blocks": 7}),
 ]

@@ -379,6 +379,7 @@ def test_a_line_along_the_rows_is_the_plain_convolution(degree):
         ("point", {"line_direction": [0, 0, 1]}, "points out of the mesh"),
         ("point", {"line_direction": [0, 0, 0]}, "not all zero"),
         ("point", {"line_direction": [1, 0]}, "line_direction"),
+        ("point", {"line_scale": 1e-15}, "lost in the rounding"),
         ("point", {"line_scale": -1}, "above 0"),
         ("point", {"line_scale": 1e9, "periodic": "x"}, "lower line_scale"),
         ("point", {"operation": "hessian"}, "no second derivative"),

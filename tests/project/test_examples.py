@@ -116,6 +116,7 @@ def test_each_material_keeps_its_integral(example):
         *((script, 1, 2) for script, *_ in APPLICATIONS),
         ("versus_averaging", 2, 0),
         ("shock_and_wall", 1, 0),
+        ("three_rivals", 1, 0),
         ("geometry", 5, 0),
     ],
 )

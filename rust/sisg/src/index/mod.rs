@@ -1,4 +1,4 @@
-//! The mesh index: what lies beside each cell. Every method asks it, and none keeps a table of its own.
+//! The mesh index: what lies beside each cell.
 
 mod border;
 mod cell_nodes;

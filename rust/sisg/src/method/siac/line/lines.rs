@@ -10,6 +10,8 @@ use crate::point::{Point, distance, dot, magnitude, norm, scale, step, sub, unit
 
 /// The default scale, as a share of the cells' longest edge.
 const SHARE_OF_EDGE: f64 = 0.75;
+/// A scale below this share of the coordinates leaves a derivative too few digits.
+const LEAST_SCALE: f64 = 1e-10;
 /// A mesh no wider than this many rounding errors is flat.
 const FLAT_UNITS: f64 = 16.0;
 /// A direction lies in a flat mesh if no more than this share of it points out.
@@ -65,6 +67,10 @@ pub fn directions(given: Option<Point>, span: bool, problem: &Problem, context: 
 /// averaged at the vertices and linear between them.
 pub fn scales(given: Option<f64>, hats: &Hats, problem: &Problem, context: &Context) -> Result<Vec<f64>> {
     if let Some(scale) = given {
+        let points = (0..hats.nodes.len()).map(|node| problem.selection().cells.points[hats.point(node) as usize]);
+        if scale < LEAST_SCALE * context.max(points.map(magnitude).fold(0.0, f64::max))? {
+            fail!(Options, "line_scale is {scale:e}, which is lost in the rounding of the mesh's coordinates");
+        }
         return Ok(memory::filled(scale, hats.nodes.len()));
     }
     let (body, dofs) = (problem.selection(), &problem.space().dofs);
