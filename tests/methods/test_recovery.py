@@ -26,7 +26,7 @@ def test_a_linear_fields_gradient_is_exact_on_curved_cells(cell_type):
     grid = block(cell_type, 2, jitter=0.1, curved=True)
     add(grid, "point", u=points_of(grid) @ SLOPE)
     gradient = get(recover(grid, operation="gradient"), "u_gradient")
-    assert_allclose(gradient - SLOPE * (np.ptp(points_of(grid), axis=0) > 0), 0, atol=1e-9)
+    assert_allclose(gradient - SLOPE * (np.ptp(points_of(grid), axis=0) > 0), 0, rtol=0, atol=1e-9)
 
 
 def test_gauss_point_values_of_the_cells_degree_come_back():
@@ -35,20 +35,20 @@ def test_gauss_point_values_of_the_cells_degree_come_back():
 
     grid = grids.with_gauss_values(block(23, 4, jitter=0.2), oracle.rule(9, 2)[0], quadratic)
     result = recover(grid)
-    assert_allclose(get(result), quadratic(points_of(result)), atol=1e-11)
+    assert_allclose(get(result), quadratic(points_of(result)), rtol=0, atol=1e-11)
 
 
 def test_regions_keep_their_own_slopes():
     grid = with_field(block(5, 6), lambda x, y, z: abs(x - 0.5) + y)
     add(grid, "cell", material=(grids.centres_of(grid)[:, 0] > 0.5).astype(int))
     gradient = get(recover(grid, operation="gradient", regions="material"), "u_gradient")
-    assert_allclose(abs(gradient) - [1, 1, 0], 0, atol=1e-12)
+    assert_allclose(abs(gradient) - [1, 1, 0], 0, rtol=0, atol=1e-12)
 
 
 def test_a_revolved_divergence_has_its_hoop_term():
     grid = with_field(block(9, 5, jitter=0.2), lambda x, y, z: np.c_[x, y, z])
     result = recover(grid, operation="divergence", axisymmetric="y")
-    assert_allclose(get(result, "u_divergence"), 3, atol=1e-11)
+    assert_allclose(get(result, "u_divergence"), 3, rtol=0, atol=1e-11)
 
 
 def test_only_cells_that_share_no_point_get_a_higher_degree():

@@ -358,7 +358,7 @@ def test_another_mesh_is_filtered_along_lines_and_keeps_a_linear_gradient(make):
     result = siac(add(grid, "point", u=points_of(grid) @ slope), operation="gradient", degree=1)
     assert any("Line SIAC" in note for note in sisg.report(result)["notes"])
     is_spanned = np.ptp(points_of(grid), axis=0) > 0
-    assert_allclose(get(result, "u_gradient") - slope * is_spanned, 0, atol=1e-8)
+    assert_allclose(get(result, "u_gradient") - slope * is_spanned, 0, rtol=0, atol=1e-8)
 
 
 @pytest.mark.parametrize("degree", [1, 2])
