@@ -137,7 +137,9 @@ def all_steps(arguments: argparse.Namespace) -> list[Step]:
     from ..files.sources.base import Wishes
 
     named = [name for _, name in Options(options_in(arguments)).named or ()]
-    wishes = Wishes(named, arguments.separate_blocks, arguments.readers_point_data)
+    wishes = Wishes(
+        named, arguments.separate_blocks, arguments.readers_point_data, arguments.boundary_values
+    )
     return steps_of(arguments.input, wishes)
 
 

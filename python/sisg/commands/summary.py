@@ -33,14 +33,17 @@ def array_lines(steps: list[Findings]) -> Iterator[str]:
         reports = [step.arrays[name] for step in steps if name in step.arrays]
         range_before = _hull(pair for report in reports for pair in report["range_before"])
         range_after = _hull(pair for report in reports for pair in report["range_after"])
-        line = f"{name}: range {range_before} -> {range_after}"
+        # What is combined from a gradient has a result, but no input of its own.
+        is_derived = range_before == "empty" != range_after
+        line = f"{name}: range {'' if is_derived else f'{range_before} -> '}{range_after}"
         before, after = reports[-1]["integral_before"], reports[-1]["integral_after"]
         last = "last " if len(steps) > 1 else ""
         if len(before) == 1 and None not in before + after:
             line += f", {last}integral {before[0]:.8g} -> {after[0]:.8g}"
-        if reports[-1]["boundary_nodes"] and reports[-1]["boundary_change"]:
-            change = _numbers(reports[-1]["boundary_change"])
-            line += f", boundary values changed the {last}integral by {change}"
+        is_fixed, changes = reports[-1]["boundary_nodes"], reports[-1]["boundary_change"]
+        if changes and (is_fixed or any(changes)):
+            cause = "boundary values" if is_fixed else "mirroring"
+            line += f", {cause} changed the {last}integral by {_numbers(changes)}"
         if reports[-1]["error_indicator"] is not None:
             line += f", {last}error indicator {reports[-1]['error_indicator']:.3g}"
         if reports[-1]["error_percentage"] is not None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import NamedTuple
@@ -16,6 +17,9 @@ from .description import SetUp
 from .inventory import Inventory
 from .neighbourhood import FEWEST_BLOCKS, Neighbourhoods
 from .selection import Choice
+
+#: The topic of the library's note that `boundary_values` found no faces.
+_NO_FACES = "no_boundary_faces"
 
 
 class Scope(NamedTuple):
@@ -52,6 +56,17 @@ class Scopes:
             and not {"periodic", "feature_angle", "symmetry"} & tree.options.library.keys()
             and not mesh["warnings"]
         )
+        self._has_boundary_values = bool(tree.options.library.get("boundary_values"))
+        self._has_faces = mesh["lower_dimension_cells"] > 0
+
+    @cached_property
+    def _may_have_baffles(self) -> bool:
+        """Collective. They split points, and a neighbourhood may lack some of their faces."""
+
+        def is_split() -> bool:
+            return bool(self.whole.leaves) and self.whole.projector.output_mesh(0) is not None
+
+        return self._has_boundary_values and self._ranks.combine(is_split, operator.or_)
 
     @cached_property
     def coverage(self) -> Coverage:
@@ -69,7 +84,7 @@ class Scopes:
         if not (self._may_narrow and self._inventory.is_partial((choice.kind, choice.name))):
             return whole
         near = self._neighbourhoods.around(choice)
-        if near is None:
+        if near is None or self._may_have_baffles:
             return whole
         if near != self._last.blocks:
             indices = [index for index, leaf in enumerate(whole.leaves) if leaf.block in near]
@@ -81,5 +96,8 @@ class Scopes:
 
     def complete_report(self, report: FieldReport, choice: Choice, scope: Scope) -> None:
         """Makes the library's report on an array hold for the whole mesh."""
+        if scope.blocks is not None and self._has_faces and _NO_FACES in report["note_topics"]:
+            index = report["note_topics"].index(_NO_FACES)
+            del report["note_topics"][index], report["notes"][index]
         if self._inventory.is_partial((choice.kind, choice.name)):
             self.coverage.reword(report, choice, scope.blocks)

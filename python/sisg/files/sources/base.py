@@ -25,6 +25,7 @@ class Wishes(NamedTuple):
     separate_blocks: bool = False
     #: Whether a reader that can make point data of the cell data does so.
     readers_point_data: bool = False
+    boundary_values: bool = False
 
 
 NO_WISHES = Wishes()

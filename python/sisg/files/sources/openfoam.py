@@ -232,7 +232,7 @@ class OpenFoam(Source):
         self._require_fields(dataset, step)
         if len(meshes_in(self.parts[0])) > 1:
             _drop_unsplit_mesh(dataset)
-            if not self.wishes.separate_blocks:
+            if not (self.wishes.separate_blocks or self.wishes.boundary_values):
                 self.warnings.append(
                     "the regions of the case are smoothed as one mesh; "
                     "--separate-blocks keeps the jumps between them"
