@@ -205,6 +205,9 @@ def test_every_property_has_help_and_the_rare_ones_are_advanced(played):
     assert all(len(text.split()) > 5 for _, text in properties.values())
     advanced = {name for name, (where, _) in properties.items() if where == "advanced"}
     assert advanced == {
+        "Symmetry",
+        "LineScale",
+        "LineDirection",
         "Axisymmetric",
         "Periodic",
         "FeatureAngle",
