@@ -8,9 +8,10 @@ from .datasets import selection
 from .datasets.arrays import DEGREES, GHOSTS, each_array
 from .datasets.composite import Tree
 from .datasets.inventory import Inventory
-from .reporting import Findings
+from .reporting import NO_FACES, Findings
 from .smoother import Smoother
 
+_OPENFOAM_VOLUME = "internalMesh"
 #: The roles that pass from a cell array to its result.
 _FIELD_ROLES = (
     vtkDataSetAttributes.SCALARS,
@@ -30,6 +31,9 @@ class CellToPoint(Smoother):
         return selection.cell_arrays(inventory, self._options, findings)
 
     def _output(self, tree: Tree, results: list[vtkDataSet], findings: Findings) -> vtkDataObject:
+        # Boundary values are on by default, so their lack is news only with patches to tick.
+        if not any(leaf.name.rpartition("/")[2] == _OPENFOAM_VOLUME for leaf in tree.leaves):
+            findings.notes[:] = [note for note in findings.notes if note.topic != NO_FACES]
         for leaf, result in zip(tree.leaves, results):
             if self._options.operation == "value":
                 self._set_roles(leaf.dataset, result, findings)

@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 ARRAY_NAME = "sisg_report"
 #: The topic of the warning about results that lost a sign or the range of a fraction.
 UNPHYSICAL = "unphysical"
+#: The topic of the note that `boundary_values` found no faces.
+NO_FACES = "no_boundary_faces"
 
 
 class MeshCounts(TypedDict, total=False):

@@ -142,6 +142,12 @@ def test_boundary_values_without_faces_gets_one_note():
     assert "no boundary faces were read" in note and "Mesh Regions" in note
 
 
+def test_the_second_filter_asks_for_patches_only_where_a_reader_has_them():
+    for name, topics in (("internalMesh", ["no_boundary_faces"]), ("part", [])):
+        _, findings = CellToPoint(**WITH_PATCHES).run(case(**{name: box(2, constant(1))}))
+        assert [note.topic for note in findings.notes] == topics
+
+
 def test_the_command_takes_symmetry(tmp_path):
     pyvista.wrap(case(**channel(4))).save(tmp_path / "in.vtm")
     sisg_command("smooth", tmp_path / "in.vtm", tmp_path / "out.vtm", "--symmetry", "top")

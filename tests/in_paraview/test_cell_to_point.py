@@ -32,6 +32,8 @@ CASES = {
     "blocks": ["blocks", {}],
 }
 OWN_PROPERTIES = {
+    "Symmetry",
+    "SeparateBlocks",
     "Axisymmetric",
     "Periodic",
     "FeatureAngle",

@@ -18,7 +18,7 @@ from ..abi import Array
 from ..errors import FieldError
 from . import table
 from .sections import Plane, Section, plane_through, section_of
-from .trials import AVERAGING, INPUT, METHODS, Comparison, Panel
+from .trials import AVERAGING, INPUT, METHODS, READER, Comparison, Panel
 
 #: A value this share of the range beyond the input's gets a colour of its own.
 _MARGIN = 0.002
@@ -85,7 +85,7 @@ def _literal(text: str) -> str:
 
 
 def _colour_of(contender: str) -> str:
-    return f"C{(AVERAGING, *METHODS).index(contender)}"
+    return f"C{(AVERAGING, *METHODS, READER).index(contender)}"
 
 
 def _heading(name: str, comparison: Comparison) -> str:

@@ -10,16 +10,13 @@ from typing import NamedTuple
 from .. import _native
 from ..abi import Mesh
 from ..parallel import Ranks
-from ..reporting import FieldReport, mesh_report
+from ..reporting import NO_FACES, FieldReport, mesh_report
 from .composite import Leaf, Tree
 from .coverage import Coverage
 from .description import SetUp
 from .inventory import Inventory
 from .neighbourhood import FEWEST_BLOCKS, Neighbourhoods
 from .selection import Choice
-
-#: The topic of the library's note that `boundary_values` found no faces.
-_NO_FACES = "no_boundary_faces"
 
 
 class Scope(NamedTuple):
@@ -96,8 +93,8 @@ class Scopes:
 
     def complete_report(self, report: FieldReport, choice: Choice, scope: Scope) -> None:
         """Makes the library's report on an array hold for the whole mesh."""
-        if scope.blocks is not None and self._has_faces and _NO_FACES in report["note_topics"]:
-            index = report["note_topics"].index(_NO_FACES)
+        if scope.blocks is not None and self._has_faces and NO_FACES in report["note_topics"]:
+            index = report["note_topics"].index(NO_FACES)
             del report["note_topics"][index], report["notes"][index]
         if self._inventory.is_partial((choice.kind, choice.name)):
             self.coverage.reword(report, choice, scope.blocks)
