@@ -1,6 +1,6 @@
 //! The allocator of all large buffers. A shortage is an error, where Rust's own vectors would end the host process.
 //!
-//! A failed allocation unwinds with its [`Error`], which [`Context::run`](crate::parallel::Context::run) returns on
+//! A failed allocation unwinds with its [`Error`], which `Context::run` returns on
 //! all ranks. So these functions return plain vectors, and can be called from any thread and any depth.
 //!
 //! Small vectors stay Rust's own. Under a limit on the address space, every buffer leaves [`headroom`] for them.
