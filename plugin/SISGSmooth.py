@@ -148,8 +148,9 @@ DECLARED = {
         default=None,
         values=[],
         text="The names of the blocks of faces that are symmetry planes or slip walls. Cell "
-        "arrays are mirrored there, and one of 2 or 3 components has no normal part. The "
-        "command finds them in an OpenFOAM case by itself.",
+        "arrays are mirrored there, and one of 2 or 3 components has no normal part. With "
+        "the reconstruction or boundary values, the command finds those of an OpenFOAM case"
+        " by itself.",
     ),
     "fill_value": Declared(
         default=None,

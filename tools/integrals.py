@@ -19,6 +19,7 @@ LEFT_OUT = (
 GAUSS_POINTS = 12  # in each direction: exact up to a degree-6 field on degree-6 quadrilaterals
 FEW_GAUSS_POINTS = 3  # exact on these, and many times faster
 LINEAR_SOLIDS = ("vtkTetra", "vtkVoxel", "vtkHexahedron", "vtkWedge")
+LAGRANGE_BOXES = ("vtkLagrangeCurve", "vtkLagrangeQuadrilateral", "vtkLagrangeHexahedron")
 STEP = 1e-4  # of the differences that stand in for derivatives, whose order in VTK varies
 
 _tables = {}
@@ -89,6 +90,25 @@ def measures(tangents):
     return np.sqrt(np.abs(np.linalg.det(tangents @ tangents.swapaxes(1, 2))))
 
 
+def lobatto_integrals(cell, x):
+    """Each node's integral in a straight box with Gauss-Lobatto nodes at `x`, or else None."""
+    dimension = cell.GetCellDimension()
+    degree = round(len(x) ** (1 / dimension)) - 1
+    if degree < 3 or (degree + 1) ** dimension != len(x):
+        return None
+    legendre = np.polynomial.Legendre.basis(degree)
+    roots = np.r_[-1, legendre.deriv().roots(), 1]
+    even = np.reshape(cell.GetParametricCoords(), (-1, 3))[:, :dimension]
+    nodes = roots[np.rint(degree * even).astype(int)]  # (node, axis), from -1 to 1
+    signs = nodes[: 2**dimension]  # (corner, axis)
+    factors = (1 + nodes[:, None] * signs) / 2  # (node, corner, axis)
+    if abs(factors.prod(axis=2) @ x[: len(signs)] - x).max() > 1e-5 * abs(x).max():
+        return None
+    slopes = [signs[:, k] / 2 * np.delete(factors, k, 2).prod(axis=2) for k in range(dimension)]
+    weights = (2 / (degree * (degree + 1) * legendre(nodes) ** 2)).prod(axis=1)
+    return weights * measures(np.stack(slopes, axis=1) @ x[: len(signs)])
+
+
 def shape_integrals(cell):
     """The integral over the cell of each node's shape function, and whether a solid is tangled."""
     name = cell.GetClassName()
@@ -97,6 +117,8 @@ def shape_integrals(cell):
     if (corners := simplices(cell, name)) is not None:
         sizes = measures((corners[:, 1:] - corners[:, :1]) @ x)
         return sizes @ corners.mean(axis=1) / np.prod(range(1, corners.shape[1])), False
+    if name in LAGRANGE_BOXES and (integrals := lobatto_integrals(cell, x)) is not None:
+        return integrals, False
     if name in LINEAR_SOLIDS:
         weights, shapes, slopes = tabulate(cell, name, FEW_GAUSS_POINTS)
         volumes = np.linalg.det(slopes @ x)

@@ -41,8 +41,9 @@ class LibraryKeywords(TypedDict, total=False):
     integral changes, and the report says by how much."""
     symmetry: str | Iterable[str] | None
     """The names of the blocks of faces that are symmetry planes or slip walls. Cell
-    arrays are mirrored there, and one of 2 or 3 components has no normal part. The
-    command finds them in an OpenFOAM case by itself."""
+    arrays are mirrored there, and one of 2 or 3 components has no normal part. With
+    the reconstruction or boundary values, the command finds those of an OpenFOAM case
+    by itself."""
     fill_value: float | None
     """A number that stands for no value, such as 1e20 on land in an ocean model. Cells
     that hold it, in the array's own precision, are left out as those with NaN are."""

@@ -91,3 +91,13 @@ def test_curved_layers_keep_the_slope_at_the_wall(cell_type, aspect):
 def test_positive_data_stays_above_zero():
     falling = grids.line(np.arange(6), [1e-4, 1.0, 2, 3, 4])
     assert reconstructed(falling).min() > 0
+
+
+@pytest.mark.parametrize("angle", [20, 35, 50, 65])
+def test_a_smeared_shock_that_meets_a_wall_makes_no_marked_extreme(angle):
+    grid = grids.block(QUAD, 30)
+    x, y, _ = (centres_of(grid) - 0.5).T
+    across = x * np.sin(np.radians(angle)) + y * np.cos(np.radians(angle))
+    shock = 3 + np.tanh(20 * across)
+    values = reconstructed(add(grid, "cell", u=shock))
+    assert abs(values - 3).max() <= 1 + 0.04 * np.ptp(shock) + 1e-9

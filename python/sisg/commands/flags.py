@@ -144,9 +144,13 @@ def all_steps(arguments: argparse.Namespace) -> list[Step]:
 
 
 def add_symmetry_of_case(arguments: argparse.Namespace) -> None:
-    """An OpenFOAM case names its own symmetry planes and slip walls."""
+    """An OpenFOAM case names its own symmetry planes and slip walls.
+
+    They change the integral, so the plain projection, which promises to keep it, goes without.
+    """
+    is_wanted = arguments.boundary_values or arguments.method == "reconstruction"
     can_mirror = arguments.space in (None, "lagrange") and importlib.util.find_spec("vtkmodules")
-    if arguments.symmetry is None and can_mirror:
+    if arguments.symmetry is None and is_wanted and can_mirror:
         from ..files.sources.openfoam_symmetry import symmetric_patches
 
         arguments.symmetry = symmetric_patches(arguments.input)

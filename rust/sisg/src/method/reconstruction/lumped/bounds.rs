@@ -15,6 +15,10 @@ use crate::parallel::Context;
 pub const ROUNDING: f64 = 1e-13;
 /// If the values around one cell span the field's whole range but for this share, they may well be a jump.
 const NEARLY_WHOLE: f64 = 0.05;
+/// A shock that meets a wall at an angle looks like a slope there. So a boundary node passes the whole field's range by
+/// more than this share only if the data is clearly linear, with defects smaller by the second factor.
+const NEW_EXTREME: f64 = 0.04;
+const CLEARLY_LINEAR: f64 = 0.5;
 
 /// What is known of whole components, on all ranks.
 #[derive(Clone, Copy)]
@@ -32,6 +36,7 @@ struct Evidence<'a, const W: usize> {
     /// These two are by node: its guess with the range of its cells' values, and the range of their defects.
     estimates: &'a [Estimate<W>],
     defects: &'a [Ranges<W>],
+    whole: Ranges<W>,
     whole_widths: Pack<W>,
 }
 
@@ -73,7 +78,8 @@ pub fn widen<const W: usize>(
 
     // By node: the share of the way to its wanted bounds that it may go.
     let (around, shares) = (&*around, room.take::<Least<W>>(graph.node_count()));
-    let evidence = Evidence { graph, estimates, defects: around, whole_widths: limits.whole.widths() };
+    let evidence =
+        Evidence { graph, estimates, defects: around, whole: limits.whole, whole_widths: limits.whole.widths() };
     evidence.find_inner_shares(shares, room.lend(), context);
     evidence.find_one_sided_shares(guesser, shares, room, context)?;
     graph.share(context, shares)?;
@@ -109,6 +115,12 @@ impl<const W: usize> Evidence<'_, W> {
         let own = self.estimates[node].bounds();
         let excess = wanted_bounds(&self.estimates[node], self.defects[node]).widths() - own.widths();
         (own.magnitudes() * ROUNDING).if_below(excess, excess, Pack::ZERO)
+    }
+
+    /// How far a node wants to leave the range of the whole field.
+    #[inline(always)]
+    fn beyond_whole(&self, node: usize) -> Pack<W> {
+        wanted_bounds(&self.estimates[node], self.defects[node]).and(self.whole).widths() - self.whole_widths
     }
 
     #[inline(always)]
@@ -202,15 +214,19 @@ impl<const W: usize> Evidence<'_, W> {
                 let (node, slopes) = (seeds[seed] as usize, slopes.at(seed));
                 let excess = self.excess(node);
                 let carried = (slopes.reach / excess).min(Pack::splat(1.0));
+                let allowed = (excess - self.beyond_whole(node) + self.whole_widths * NEW_EXTREME) / excess;
                 let mut least = Pack::ZERO.if_below(excess.min(slopes.reach), Pack::splat(1.0), Pack::ZERO);
                 for link in self.graph.links_of(node) {
                     if !is_one_sided[seed] || least.is_zero() {
                         break;
                     }
                     let Surroundings { values, defects } = self.surroundings(self.graph.cells.nodes_of(link.cell));
-                    let linear = smoothness(misfit_roughness(defects.magnitudes(), slopes.linear_scale));
-                    // The cells around an inner cell span two slopes, and these only one.
-                    least = least.min(self.smoothness(defects, values.widths() * 2.0) * carried.max(linear));
+                    let linear =
+                        |factor: f64| smoothness(misfit_roughness(defects.magnitudes(), slopes.linear_scale * factor));
+                    // The cells around an inner cell span two slopes and show a whole defect. These show half of each.
+                    let resolved = smoothness(unresolved_roughness(defects.magnitudes() * 2.0, self.whole_widths));
+                    let smooth = self.smoothness(defects, values.widths() * 2.0).min(resolved);
+                    least = least.min(smooth * carried.max(linear(1.0))).min(allowed.max(linear(CLEARLY_LINEAR)));
                 }
                 *share = least;
             },
