@@ -45,6 +45,6 @@ where
         sums[node] = add(sums[node], term);
     }
     context.check()?;
-    space.nodes.halo.share(context, &mut sums, |a, b| std::array::from_fn(|k| a[k] + b[k]))?;
+    space.nodes.halo.share(context, &mut sums, add)?;
     Ok(sums)
 }
